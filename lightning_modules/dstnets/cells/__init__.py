@@ -1,0 +1,10 @@
+"""The RNN variants. Each file holds a cell's equations, in plain torch and as fused kernels."""
+
+from dstnets.cells.cell import Cell
+from dstnets.cells.elman import ELMAN
+from dstnets.cells.gru import GRU
+from dstnets.cells.lstm import LSTM
+
+CELLS: dict[str, Cell] = {"elman": ELMAN, "gru": GRU, "lstm": LSTM}
+
+__all__ = ["CELLS", "Cell"]

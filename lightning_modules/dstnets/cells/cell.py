@@ -1,0 +1,38 @@
+"""What a recurrent cell must provide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+State = tuple[Tensor, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """One RNN variant, in two forms that compute the same thing.
+
+    Its parameters are one matrix of shape (gates * units, inputs + 1 + units), which multiplies
+    [x; 1; h]: input weights, one bias per gate, recurrent weights.
+
+    Attributes:
+        initial_biases: The starting bias of each gate, in the order of the matrix's rows.
+        states: How many vectors it carries from step to step. The first is h.
+        saved: How many vectors its fused step writes on the tape, states included.
+        step: The specification, in plain torch: (weight, x, state, recurrent mask) -> state.
+        forward: The fused form, which is `unroll` over the compiled step.
+        backward: Its gradient, which is `unroll_back` over the compiled backward step.
+    """
+
+    initial_biases: tuple[float, ...]
+    states: int
+    saved: int
+    step: Callable[[Tensor, Tensor, State, Tensor], State]
+    forward: Callable[..., None]
+    backward: Callable[..., None]
+
+
+def affine(weight: Tensor, x: Tensor, h: Tensor) -> Tensor:
+    """Wx + b + Uh, for x of shape (batch, inputs) and h of shape (batch, units)."""
+    w, b, u = weight.split([x.shape[1], 1, h.shape[1]], dim=1)
+    return x @ w.T + b.T + h @ u.T

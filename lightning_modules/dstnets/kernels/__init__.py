@@ -1,0 +1,1 @@
+"""The compiled time loop, and the SIMD arithmetic that it is written in."""

@@ -1,0 +1,64 @@
+"""Compile each kernel on first use, once per machine."""
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+
+from dstnets.kernels.lanes import OPTIONS
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Make `function` callable from Python, on arrays of the same types at every call."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*arrays: Any) -> None:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _compile(function, tuple(map(numba.typeof, arrays)))
+        compiled(*arrays)
+
+    return call
+
+
+def _compile(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
+    folder = _folder()
+    # Workers that start together wait here for the first one, and then load its result.
+    with FileLock(folder / f"{function.__module__}.{function.__name__}.lock"):
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            return numba.njit(signature, cache=True, nogil=True, **OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def _folder() -> Path:
+    # Numba notices changes to a function's own file only, so the folder is named for them all.
+    sources = sorted([*_PACKAGE.glob("kernels/*.py"), *_PACKAGE.glob("cells/*.py")])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    for root in _roots():
+        folder = root / f"kernels-{digest[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    raise OSError("no writable folder for compiled kernels: set NUMBA_CACHE_DIR to one")
+
+
+def _roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield _PACKAGE / "__pycache__"
+    yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dstnets"

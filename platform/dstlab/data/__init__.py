@@ -1,0 +1,1 @@
+"""Files to one hourly table, and from there to features, folds and sequences."""

@@ -1,0 +1,44 @@
+"""The columns that dstlab knows by name. A table may hold any others."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """A quantity, the range that is physically possible, and what OMNI writes for "missing"."""
+
+    unit: str
+    low: float
+    high: float
+    fills: tuple[float, ...]
+
+
+_COMPONENT = Column("nT", -500, 500, (999.9, 9999.99))
+
+COLUMNS = {
+    "b": Column("nT", 0, 500, (999.9, 9999.99)),
+    "bx": _COMPONENT,
+    "by_gse": _COMPONENT,
+    "bz_gse": _COMPONENT,
+    "by_gsm": _COMPONENT,
+    "bz_gsm": _COMPONENT,
+    "temperature": Column("K", 0, 1e8, (9999999,)),
+    "n": Column("per cm³", 0, 900, (999.9, 999.99)),
+    "v": Column("km/s", 50, 5000, (9999, 99999.9)),
+    "pressure": Column("nPa", 0, 1000, (99.99,)),
+    "kp": Column("", 0, 9, (99,)),
+    "dst": Column("nT", -3000, 500, (9999, 99999, 99999.99)),
+    "ae": Column("nT", 0, 9000, (9999, 99999)),
+    "ap": Column("nT", 0, 400, (999,)),
+    "f107": Column("sfu", 0, 5000, (999.9,)),
+    "al": Column("nT", -9000, 9000, (99999,)),
+    "au": Column("nT", -9000, 9000, (99999,)),
+}
+
+# A column that is 1 in every row that the simulator made, so that the label survives in files.
+SIMULATED = "simulated"
+
+
+def unit_of(name: str) -> str:
+    """The unit of a column, or "" if it has none or is the user's own."""
+    return COLUMNS[name].unit if name in COLUMNS else ""

@@ -1,0 +1,63 @@
+"""Inputs computed from the table's columns and from the clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True)
+class Derived:
+    """`compute` maps a table that has the columns `needs` to one or more series.
+
+    An hour's value may depend on that hour and earlier ones only.
+    """
+
+    needs: tuple[str, ...]
+    compute: Callable[[pd.DataFrame], ArrayLike]
+
+
+def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
+    angle = 2 * np.pi * np.asarray(turns)
+    return np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+def season(table: pd.DataFrame) -> ArrayLike:
+    return _harmonic(pd.DatetimeIndex(table.index).dayofyear / 365)
+
+
+def time_of_day(table: pd.DataFrame) -> ArrayLike:
+    return _harmonic(pd.DatetimeIndex(table.index).hour / 24)
+
+
+def vbs(table: pd.DataFrame) -> "pd.Series[float]":
+    """The dawn-to-dusk electric field while Bz points south, in mV/m."""
+    return (-table["v"] * table["bz_gsm"]).clip(lower=0) / 1000
+
+
+def sqrt_pressure(table: pd.DataFrame) -> "pd.Series[float]":
+    """The root of the protons' dynamic pressure in nPa, which is proportional to √n·V."""
+    return (1.6726e-6 * table["n"] * table["v"] ** 2) ** 0.5
+
+
+def newell(table: pd.DataFrame) -> ArrayLike:
+    """The coupling function of Newell et al. (2007), V^(4/3) Bt^(2/3) sin^(8/3)(θ/2), over 1000."""
+    by, bz, v = (table[name].to_numpy() for name in ("by_gsm", "bz_gsm", "v"))
+    gate = np.abs(np.sin(np.arctan2(by, bz) / 2))
+    return np.asarray(v ** (4 / 3) * np.hypot(by, bz) ** (2 / 3) * gate ** (8 / 3) / 1000)
+
+
+DERIVED = {
+    "season": Derived((), season),
+    "time_of_day": Derived((), time_of_day),
+    "vbs": Derived(("v", "bz_gsm"), vbs),
+    "sqrt_pressure": Derived(("n", "v"), sqrt_pressure),
+    "newell": Derived(("v", "by_gsm", "bz_gsm"), newell),
+}
+
+
+def columns_behind(name: str) -> tuple[str, ...]:
+    """The table's columns that an input reads."""
+    return DERIVED[name].needs if name in DERIVED else (name,)

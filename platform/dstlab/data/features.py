@@ -1,0 +1,98 @@
+"""From the hourly table to the arrays that a network reads."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from dstlab.data.derived import DERIVED, columns_behind
+from dstlab.data.gaps import GapPolicy, fill_gaps
+from dstlab.data.periods import HOUR
+from dstlab.errors import InputError, suggest
+
+_log = logging.getLogger(__name__)
+
+PAPER_INPUTS = ("b", "by_gsm", "bz_gsm", "n", "v", "season", "time_of_day")
+
+
+class Task(BaseModel):
+    """What is predicted, how many hours ahead, and how gaps in the inputs are treated."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    target: str = "dst"
+    lead: int = Field(0, ge=0, le=240, strict=True)
+    gaps: GapPolicy = "hold"
+    max_gap_hours: int = Field(72, ge=0, strict=True)
+
+
+@dataclass(frozen=True)
+class Features:
+    """The inputs for each hour predicted, which were measured `lead` hours before it.
+
+    Attributes:
+        times: The hours predicted, without a break.
+        values: For each input, an array of shape (hours, its width), without NaN.
+        usable: Where every input was measured, or filled within the gap limit.
+        filled: Where a usable hour has a filled input.
+    """
+
+    times: pd.DatetimeIndex
+    values: dict[str, NDArray[np.float32]]
+    usable: NDArray[np.bool_]
+    filled: NDArray[np.bool_]
+
+    @property
+    def first_hour(self) -> int:
+        """Hours from 1970 to the first row."""
+        return int(self.times[0].timestamp()) // 3600
+
+    def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
+        return np.hstack([self.values[name] for name in inputs])
+
+
+def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Features:
+    """Fill the gaps in the columns behind `inputs`, then derive the inputs from them."""
+    columns: dict[str, NDArray[np.float64]] = {}
+    usable, missing = np.ones(len(table), bool), np.zeros(len(table), bool)
+    for name in inputs:
+        for column in columns_behind(name):
+            if column not in columns:
+                raw = require_column(table, column, f'the input "{name}"')
+                columns[column], trusted = fill_gaps(raw, task.gaps, task.max_gap_hours)
+                usable &= trusted
+                missing |= np.isnan(raw)
+
+    whole = pd.DataFrame(columns, index=table.index)
+    values = {}
+    for name in inputs:
+        series = DERIVED[name].compute(whole) if name in DERIVED else whole[name]
+        values[name] = np.asarray(series, np.float32).reshape(len(table), -1)
+    times = pd.DatetimeIndex(table.index) + task.lead * HOUR
+    return Features(times, values, usable, missing & usable)
+
+
+def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np.float64]:
+    """A column's values, or an error that says what it was needed for."""
+    if column not in table:
+        known = [name for name in [*table.columns, *DERIVED] if name != column]
+        raise InputError(
+            f'The data have no column "{column}", needed for {purpose}. {suggest(column, known)}'
+        )
+    if table[column].isna().all():
+        raise InputError(f'Column "{column}", needed for {purpose}, is missing in every hour.')
+    return table[column].to_numpy(np.float64)
+
+
+def report_gaps(usable: NDArray[np.bool_], filled: NDArray[np.bool_], task: Task) -> None:
+    """Tell the user what the gap policy did to these hours."""
+    _log.info(
+        f"{len(usable):,} hours: {filled.sum():,} with inputs filled (gaps: {task.gaps}), and "
+        f"{(~usable).sum():,} left out, in gaps past the limit of {task.max_gap_hours} h."
+    )
+    if task.gaps == "interpolate" and task.lead > 0:
+        _log.warning("gaps: interpolate reads later hours, which a real forecast cannot do.")

@@ -1,0 +1,81 @@
+"""Spans of whole hours, and how users write them."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dstlab.errors import InputError
+
+HOUR = pd.Timedelta(hours=1)
+FIRST_YEAR, LAST_YEAR = 1900, 2100
+
+Moment = int | str | datetime.date
+
+_FORMS = "a year (2003), a month (2003-11), a date (2003-11-20) or a time (2003-11-20T20:00)"
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """The hours from `first` to `last`, both included."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+
+    @classmethod
+    def parse(cls, value: Moment) -> "Period":
+        """Read 2003, "2001-2004", "2003-11-20" or "2003-10-28/2003-11-02T12:00"."""
+        text = str(value).strip()
+        if years := re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", text):
+            return cls.between(*years.groups())
+        ends = text.split("/")
+        return cls.between(*ends) if len(ends) == 2 else cls.between(text, text)
+
+    @classmethod
+    def between(cls, start: Moment | None, end: Moment | None) -> "Period":
+        """From the first hour of `start` to the last hour of `end`. None leaves an end open."""
+        first = _hours_of(FIRST_YEAR if start is None else start)[0]
+        last = _hours_of(LAST_YEAR if end is None else end)[1]
+        if first > last:
+            raise InputError(f"The period from {start} to {end} ends before it starts.")
+        return cls(first, last)
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.first <= other.last and other.first <= self.last
+
+    def __str__(self) -> str:
+        """The shortest text that `parse` reads back."""
+        for form in ("%Y", "%Y-%m-%d", "%Y-%m-%dT%H:00"):
+            start, end = self.first.strftime(form), self.last.strftime(form)
+            if Period.between(start, end) == self:
+                break
+        return start if start == end else f"{start}{'-' if form == '%Y' else '/'}{end}"
+
+
+def within(times: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.bool_]:
+    """Which of the times lie in any of the periods."""
+    mask = np.zeros(len(times), bool)
+    for period in periods:
+        mask |= (times >= period.first) & (times <= period.last)
+    return mask
+
+
+def _hours_of(moment: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
+    text = str(moment).strip()
+    match = re.fullmatch(r"(\d{4})(-\d\d)?(-\d\d)?([T ]\d\d.*)?", text)
+    try:
+        if not match:
+            raise ValueError(text)
+        first = pd.to_datetime(text, format="ISO8601", utc=True).floor("h")
+    except ValueError:
+        raise InputError(f'"{text}" is not {_FORMS}.') from None
+    if not FIRST_YEAR <= first.year <= LAST_YEAR:
+        raise InputError(f'"{text}" is outside the years {FIRST_YEAR} to {LAST_YEAR}.')
+    lengths = [pd.DateOffset(years=1), pd.DateOffset(months=1), pd.DateOffset(days=1)]
+    if match[4]:
+        return first, first
+    return first, first + lengths[(match.lastindex or 1) - 1] - HOUR

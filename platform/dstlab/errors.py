@@ -1,0 +1,29 @@
+"""The errors that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DstlabError(Exception):
+    """Something went wrong that the message explains. The command line exits with 1."""
+
+
+class InputError(DstlabError, ValueError):
+    """A file, spec or argument is at fault. The command line exits with 2."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    choices = list(known)
+    if near := difflib.get_close_matches(str(word).lower(), choices, n=1):
+        return f'Did you mean "{near[0]}"?'
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none yet."
+
+
+def check_format(found: object, supported: int, what: str) -> None:
+    """Refuse something stored in a format that this version does not know."""
+    if found != supported:
+        raise InputError(
+            f"{what} has format version {found}, and this dstlab reads version {supported}. "
+            "Upgrade dstlab."
+        )

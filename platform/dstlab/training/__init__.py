@@ -1,0 +1,1 @@
+"""One fit: arrays and settings in, weights and curves out."""

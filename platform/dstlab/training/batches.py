@@ -1,0 +1,48 @@
+"""The batches of an epoch, gathered by index straight from the hourly arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from dstlab.data.sequences import Rows, Scored, Sequences, cover
+from dstlab.training.scaling import Floats
+from dstnets.modules import Batch
+
+
+class Batches:
+    """Scores `rows` of y, and no other: sequences may read any row of x, but no other target.
+
+    With `random`, each pass shifts the sequences' boundaries and shuffles them. Every pass has
+    the same number of full batches, for which a few sequences may be repeated or left out.
+    Without it, each pass scores every row once, on the boundaries that `phase` sets.
+    """
+
+    def __init__(
+        self,
+        x: Sequences,
+        y: Floats,
+        rows: Rows,
+        *,
+        size: int,
+        phase: int = 0,
+        random: np.random.Generator | None = None,
+    ) -> None:
+        targets, counted = np.zeros_like(y), np.zeros_like(y)
+        targets[rows], counted[rows] = y[rows], 1
+        self._x, self._y, self._counted = x, Scored(targets, x.stride), Scored(counted, x.stride)
+        self._rows, self._random = rows, random
+        self._starts = cover(rows, x.stride, phase)
+        self._size = min(size, len(self._starts))
+
+    def __len__(self) -> int:
+        return -(-len(self._starts) // self._size)
+
+    def __iter__(self) -> Iterator[Batch]:
+        starts = self._starts
+        if self._random is not None:
+            shifted = cover(self._rows, self._x.stride, int(self._random.integers(self._x.stride)))
+            starts = np.resize(self._random.permutation(shifted), len(self) * self._size)
+        for first in range(0, len(starts), self._size):
+            chosen = starts[first : first + self._size]
+            yield Batch(*(torch.from_numpy(a[chosen]) for a in (self._x, self._y, self._counted)))

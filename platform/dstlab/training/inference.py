@@ -1,0 +1,59 @@
+"""Run a trained network over hourly features."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from dstlab.data.features import Features
+from dstlab.data.sequences import Rows, Sequences, cover
+from dstlab.training.results import TrainedNetwork
+from dstlab.training.scaling import Floats
+from dstlab.training.settings import Settings
+from dstnets.cells import CELLS
+from dstnets.network import Network
+
+
+def run_network(trained: TrainedNetwork, features: Features, rows: Rows) -> Floats:
+    """The network's value at each of the sorted `rows`, in the target's unit."""
+    settings, stride = trained.settings, trained.settings.stride
+    inputs = trained.input_scaling.apply(features.matrix(settings.inputs))
+    x = Sequences(inputs, settings.window, stride)
+    starts = cover(rows, stride, features.first_hour)
+    outputs = np.empty((len(starts), stride), np.float32)
+    size = inference_batch_size(settings)
+
+    with one_core(), torch.no_grad():
+        network = Network(
+            CELLS[settings.cell],
+            inputs=inputs.shape[1],
+            generator=torch.Generator(),
+            **settings.network_options(),
+        ).eval()
+        network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
+        for first in range(0, len(starts), size):
+            batch = torch.from_numpy(x[starts[first : first + size]])
+            outputs[first : first + size] = network(batch, stride).numpy()
+
+    sequence = np.searchsorted(starts, rows, side="right") - 1
+    return trained.target_scaling.undo(outputs[sequence, rows - starts[sequence]])
+
+
+def inference_batch_size(settings: Settings) -> int:
+    """Sequences per batch: about 64,000 hours, which keeps a batch within a few megabytes."""
+    return 16 * max(1, 4000 // (settings.window + settings.stride))
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Run torch on one thread, with denormals flushed: fading gradients are full of them."""
+    threads = torch.get_num_threads()
+    was_flushing = (torch.tensor(1e-30) * 1e-10).item() == 0
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_flush_denormal(was_flushing)

@@ -1,0 +1,27 @@
+"""What a fit leaves behind. It is plain arrays, so reading it needs no torch."""
+
+from dataclasses import dataclass
+
+from dstlab.training.scaling import Floats, Scaling
+from dstlab.training.settings import Settings
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """RMSE in the target's unit. The training one is over the epoch's batches, with dropout on."""
+
+    number: int
+    train_rmse: float
+    val_rmse: float
+
+
+@dataclass(frozen=True)
+class TrainedNetwork:
+    settings: Settings
+    weights: dict[str, Floats]
+    input_scaling: Scaling
+    target_scaling: Scaling
+
+
+class DivergedError(ArithmeticError):
+    """Training produced an infinite or undefined error."""

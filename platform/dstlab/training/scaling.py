@@ -1,0 +1,34 @@
+"""Bring inputs and target to a scale near 1."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """scaled = (value - centre) / spread, for each column."""
+
+    centre: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, values: Floats, method: Literal["zscore", "minmax"]) -> "Scaling":
+        """Fit to training hours, of shape (hours, columns). "minmax" maps them onto [-1, 1]."""
+        wide = values.astype(np.float64)
+        low, high = wide.min(axis=0), wide.max(axis=0)
+        if method == "zscore":
+            centre, spread = wide.mean(axis=0), wide.std(axis=0)
+        else:
+            centre, spread = (high + low) / 2, (high - low) / 2
+        return cls(centre.astype(np.float32), np.where(high > low, spread, 1).astype(np.float32))
+
+    def apply(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.spread
+
+    def undo(self, scaled: Floats) -> Floats:
+        return scaled * self.spread + self.centre
