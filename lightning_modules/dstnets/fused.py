@@ -1,4 +1,4 @@
-"""A cell's compiled kernels as one differentiable torch operation."""
+"""The bridge from torch to a cell's compiled kernels."""
 
 from typing import Any
 
@@ -8,65 +8,79 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from dstnets.cells import Cell
-from dstnets.kernels.lanes import LANES
+from dstnets.kernels.lanes import LANES, Floats
+from dstnets.kernels.unroll import Buffers, Errors
 
 
-def run_fused(
-    cell: Cell, x: Tensor, masks: Tensor, weight: Tensor, readout: Tensor, scored: int
-) -> Tensor:
-    """What `Network` computes, for float32 on the CPU. Only weight and readout get gradients."""
-    x, masks = x.contiguous(), masks.contiguous()
-    if torch.is_grad_enabled() and (weight.requires_grad or readout.requires_grad):
-        y: Tensor = _Fused.apply(cell, x, masks, weight, readout, scored)
+class Fused:
+    """Runs one network's kernels on float32 CPU tensors, in buffers that it keeps between calls."""
+
+    def __init__(self, cell: Cell, inputs: int, units: int) -> None:
+        self._cell, self._units = cell, units
+        self._width, self._rows = inputs + 1 + units, len(cell.initial_biases) * units
+        self._kept: Buffers | None = None
+
+    def run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+        """The outputs, which autograd can differentiate with respect to the weights."""
+        y: Tensor = _Function.apply(self, weights, x, masks, scored)
         return y
-    return _forward(cell, x, masks, weight, readout, scored, keep_tape=False)[0]
+
+    def mean_square(
+        self, weights: Tensor, x: Tensor, masks: Tensor, y: Tensor, counted: Tensor
+    ) -> tuple[float, float, Tensor]:
+        """The sum of squared errors, their count, and the gradient of their mean."""
+        gain = _array(counted)
+        error, gradient = self.differentiate(weights, x, masks, gain, _array(y))
+        count = float(gain.sum())
+        gradient *= 2 / count
+        return float(np.vdot(error, error)), count, torch.from_numpy(gradient)
+
+    def predict(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+        y = np.empty((len(x), scored), np.float32)
+        self._cell.predict(self._buffers(2), _array(weights), _array(x), _array(masks), y)
+        return torch.from_numpy(y)
+
+    def differentiate(
+        self, weights: Tensor, x: Tensor, masks: Tensor, gain: Floats, target: Floats
+    ) -> tuple[Floats, Floats]:
+        """The errors gain∘y - target, and the sum of error · ∂y/∂weights."""
+        errors = Errors(gain, target, np.empty_like(gain))
+        flat = _array(weights)
+        gradient = np.empty_like(flat)
+        buffers = self._buffers(x.shape[1] + 1)
+        self._cell.differentiate(buffers, flat, _array(x), _array(masks), errors, gradient)
+        return errors.error, gradient
+
+    def _buffers(self, slots: int) -> Buffers:
+        if self._kept is None or len(self._kept.tape) != slots:
+            shapes = [
+                (slots, self._width + self._cell.saved * self._units, LANES),
+                (self._width, self._rows),
+                (-(-self._rows // LANES), self._width, LANES),
+            ]
+            # torch aligns its memory to cache lines, and numpy does not.
+            self._kept = Buffers(*(torch.empty(s, dtype=torch.float32).numpy() for s in shapes))
+        return self._kept
 
 
-def _tiles(count: int) -> int:
-    return -(-count // LANES)
+def _array(tensor: Tensor) -> Floats:
+    return np.ascontiguousarray(tensor.numpy(force=True), np.float32)
 
 
-def _forward(
-    cell: Cell,
-    x: Tensor,
-    masks: Tensor,
-    weight: Tensor,
-    readout: Tensor,
-    scored: int,
-    *,
-    keep_tape: bool,
-) -> tuple[Tensor, Tensor]:
-    batch, steps, _ = x.shape
-    rows = weight.shape[1] + cell.saved * (len(readout) - 1)
-    slots = (_tiles(batch), steps + 1) if keep_tape else (1, 2)
-    tape = x.new_empty(*slots, rows, LANES)  # torch aligns to cache lines; numpy does not
-    y = np.empty((scored, _tiles(batch), LANES), np.float32)
-    cell.forward(*(t.detach().numpy() for t in (x, masks, weight, readout, tape)), y)
-    return torch.from_numpy(y.reshape(scored, -1)[:, :batch].T), tape
+class _Function(torch.autograd.Function):
+    """Keeps no tape. Its backward pass runs each tile forward again, which stays in cache."""
 
-
-class _Fused(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, cell: Cell, x: Tensor, masks: Tensor, weight: Tensor, readout: Tensor, scored: int
+        ctx: Any, fused: Fused, weights: Tensor, x: Tensor, masks: Tensor, scored: int
     ) -> Tensor:
-        y, tape = _forward(cell, x, masks, weight, readout, scored, keep_tape=True)
-        ctx.cell = cell
-        ctx.save_for_backward(masks, weight, readout, tape)
-        return y
+        ctx.fused = fused
+        ctx.save_for_backward(weights, x, masks)
+        return fused.predict(weights, x, masks, scored)
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, d_output: Tensor) -> tuple[Tensor | None, ...]:
-        masks, weight, readout, tape = (t.detach().numpy() for t in ctx.saved_tensors)
-        (batch, scored), (rows, width) = d_output.shape, weight.shape
-        d_y = np.zeros((scored, len(tape), LANES), np.float32)
-        d_y.reshape(scored, -1)[:, :batch] = d_output.numpy().T
-        feedback = weight[:, width + 1 - len(readout) :].T.copy()
-        blocks = d_output.new_zeros(_tiles(rows), width, LANES).numpy()
-        lanes = np.zeros((len(readout), LANES), np.float32)
-
-        ctx.cell.backward(d_y, masks, feedback, readout, tape, blocks, lanes)
-
-        d_weight = np.ascontiguousarray(blocks.transpose(0, 2, 1).reshape(-1, width)[:rows])
-        return None, None, None, torch.from_numpy(d_weight), torch.from_numpy(lanes.sum(1)), None
+    def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor | None, ...]:
+        target = -_array(d_y)  # with no gain, the error is d_y
+        _, gradient = ctx.fused.differentiate(*ctx.saved_tensors, np.zeros_like(target), target)
+        return None, torch.from_numpy(gradient), None, None, None

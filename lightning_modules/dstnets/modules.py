@@ -1,6 +1,8 @@
 """A LightningModule for each RNN variant."""
 
-from typing import Any, ClassVar, Literal, NamedTuple
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import torch
 from pytorch_lightning import LightningModule
@@ -8,6 +10,7 @@ from torch import Tensor
 
 from dstnets.cells import CELLS
 from dstnets.network import Network
+from dstnets.optimizer import ClippedOptimizer, Method
 
 
 class Batch(NamedTuple):
@@ -18,15 +21,41 @@ class Batch(NamedTuple):
     counted: Tensor  # like y: 1 where it holds a target, 0 where it is to be ignored
 
 
+class Loader(Protocol):
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Batch]: ...
+
+
+class Bursts:
+    """A loader of batches, regrouped for the Trainer, which then takes `length` steps at a time.
+
+    What the Trainer does around each of its steps takes longer than a small network's whole
+    update, so each of its steps is a burst of updates. Batches are still gathered one by one.
+    """
+
+    def __init__(self, batches: Loader, length: int = 64) -> None:
+        self.batches, self.length = batches, length
+
+    def __len__(self) -> int:
+        return -(-len(self.batches) // self.length)
+
+    def __iter__(self) -> Iterator[Iterable[Batch]]:
+        batches = iter(self.batches)
+        for _ in range(len(self)):
+            yield itertools.islice(batches, self.length)
+
+
 class RecurrentModule(LightningModule):
     """Fits a `Network` by mean squared error. Subclasses name the cell.
 
-    After each validation it logs `val_loss`, and `train_loss` over the batches since the last.
+    It trains on `Bursts` and validates on plain batches. After each validation it logs
+    `val_loss`, and `train_loss` over the batches since the last one.
 
     Args:
         optimizer: Adam with betas (0.9, 0.999), or RMSprop with decay 0.9.
         learning_rate: The rate, or the peak of the one-cycle schedule.
         schedule: "one_cycle" warms up over a tenth of the steps, then follows a cosine down.
+        gradient_clip: The largest norm that a gradient may have.
         network: The keyword arguments of `Network`.
     """
 
@@ -35,57 +64,61 @@ class RecurrentModule(LightningModule):
     def __init__(
         self,
         *,
-        optimizer: Literal["adam", "rmsprop"] = "adam",
+        optimizer: Method = "adam",
         learning_rate: float = 1e-3,
         schedule: Literal["constant", "one_cycle"] = "constant",
+        gradient_clip: float | None = None,
         **network: Any,
     ) -> None:
         super().__init__()
+        self.automatic_optimization = False
         self.network = Network(CELLS[self.cell], **network)
-        self.optimizer_name, self.learning_rate, self.schedule = optimizer, learning_rate, schedule
-        # Plain sums, because `self.log` at every step would cost a tenth of a small step.
-        self._sums = {"train_loss": [0.0, 0.0], "val_loss": [0.0, 0.0]}
+        self.method, self.learning_rate, self.schedule = optimizer, learning_rate, schedule
+        self.gradient_clip = gradient_clip
+        self._squares: dict[str, list[tuple[float, float]]] = {"train_loss": [], "val_loss": []}
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
         y: Tensor = self.network(x, scored)
         return y
 
-    def training_step(self, batch: Batch) -> Tensor:
-        return self._loss(batch, "train_loss")
+    def training_step(self, burst: Iterable[Batch]) -> None:
+        (optimizer,), schedulers = self.trainer.optimizers, self.trainer.lr_scheduler_configs
+        network, device = self.network, self.device
+        for batch in burst:
+            self._squares["train_loss"].append(network.backpropagate(*(t.to(device) for t in batch)))
+            optimizer.step()
+            for config in schedulers:
+                config.scheduler.step()
 
     def validation_step(self, batch: Batch) -> None:
-        self._loss(batch, "val_loss")
+        x, y, counted = batch
+        squares = (self(x, y.shape[1]) * counted - y).square().sum()
+        self._squares["val_loss"].append((squares.item(), counted.sum().item()))
 
     def on_validation_epoch_end(self) -> None:
-        for name, sums in self._sums.items():
-            if sums[1]:
-                self.log(name, sums[0] / sums[1])
-            sums[:] = 0.0, 0.0
-
-    def _loss(self, batch: Batch, name: str) -> Tensor:
-        x, y, counted = batch
-        squares = torch.nn.functional.mse_loss(self(x, y.shape[1]) * counted, y, reduction="sum")
-        count = counted.sum().item()
-        self._sums[name][0] += squares.item()
-        self._sums[name][1] += count
-        return squares / count
+        for name, batches in self._squares.items():
+            if batches:
+                squares, count = map(sum, zip(*batches, strict=True))
+                self.log(name, torch.tensor(squares / count))
+            batches.clear()
 
     def configure_optimizers(self) -> Any:
-        optimizer: torch.optim.Optimizer
-        if self.optimizer_name == "adam":
-            optimizer = torch.optim.Adam(self.parameters(), self.learning_rate, fused=True)
-        else:
-            optimizer = torch.optim.RMSprop(self.parameters(), self.learning_rate, alpha=0.9)
+        optimizer = ClippedOptimizer(
+            self.parameters(), self.method, lr=self.learning_rate, clip=self.gradient_clip
+        )
         if self.schedule == "constant":
             return optimizer
-        scheduler = torch.optim.lr_scheduler.OneCycleLR(
+        self.trainer.fit_loop.setup_data()
+        bursts: Any = self.trainer.train_dataloader
+        steps = len(bursts.batches) * (self.trainer.max_epochs or 1)
+        one_cycle = torch.optim.lr_scheduler.OneCycleLR(
             optimizer,
             self.learning_rate,
-            total_steps=max(20, int(self.trainer.estimated_stepping_batches)),
+            total_steps=max(20, steps),  # it needs two steps or more to warm up
             pct_start=0.1,
             cycle_momentum=False,
         )
-        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+        return [optimizer], [one_cycle]
 
 
 class ElmanModule(RecurrentModule):

@@ -20,16 +20,16 @@ class Cell:
         states: How many vectors it carries from step to step. The first is h.
         saved: How many vectors its fused step writes on the tape, states included.
         step: The specification, in plain torch: (weight, x, state, recurrent mask) -> state.
-        forward: The fused form, which is `unroll` over the compiled step.
-        backward: Its gradient, which is `unroll_back` over the compiled backward step.
+        predict: The fused form: `kernels.unroll.predict` around the compiled step.
+        differentiate: The same for `kernels.unroll.differentiate`, with the backward step too.
     """
 
     initial_biases: tuple[float, ...]
     states: int
     saved: int
     step: Callable[[Tensor, Tensor, State, Tensor], State]
-    forward: Callable[..., None]
-    backward: Callable[..., None]
+    predict: Callable[..., None]
+    differentiate: Callable[..., None]
 
 
 def affine(weight: Tensor, x: Tensor, h: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from dstnets.kernels.activations import sigmoid, tanh
 from dstnets.kernels.cache import kernel
 from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
 from dstnets.kernels.products import add_outer, multiply
-from dstnets.kernels.unroll import unroll, unroll_back
+from dstnets.kernels.unroll import Buffers, Errors, differentiate, predict
 
 
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
@@ -41,11 +41,11 @@ def _fused_step(weight: Floats, operand: Rows, before: Rows, after: Rows) -> Non
     h, gates, c = after[:n], after[n : 3 * n], after[3 * n :]
     z, r, reset = gates[:n], gates[n:], scratch(len(operand))
 
-    multiply(weight[: 2 * n], operand, gates)
+    multiply(weight[:, : 2 * n], operand, gates)
     for j in range(2 * n):
         gates[j] = sigmoid(gates[j])
     _reset(operand, r, reset)
-    multiply(weight[2 * n :], reset, c)
+    multiply(weight[:, 2 * n :], reset, c)
     for j in range(n):
         c[j] = tanh(c[j])
         h[j] = z[j] * before[j] + (1 - z[j]) * c[j]
@@ -63,10 +63,10 @@ def _fused_step_back(
     for j in range(n):
         d_c[j] = d_h[j] * (1 - z[j]) * (1 - c[j] * c[j])
         d_z[j] = d_h[j] * (before[j] - c[j]) * z[j] * (1 - z[j])
-    multiply(feedback[:, 2 * n :], d_c, d_reset)
+    multiply(feedback[2 * n :], d_c, d_reset)
     for j in range(n):
         d_r[j] = d_reset[j] * fed[j] * r[j] * (1 - r[j])
-    multiply(feedback[:, : 2 * n], d_gates, d_fed)
+    multiply(feedback[: 2 * n], d_gates, d_fed)
     for j in range(n):
         d_h[j] = d_h[j] * z[j] + (d_fed[j] + d_reset[j] * r[j]) * mask[j]
 
@@ -76,19 +76,17 @@ def _fused_step_back(
 
 
 @kernel
-def _forward(
-    x: Floats, masks: Floats, weight: Floats, readout: Floats, tape: Floats, y: Floats
-) -> None:
-    unroll(_fused_step, x, masks, weight, readout, tape, y)
+def _predict(buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats) -> None:
+    predict(_fused_step, buffers, weights, x, masks, y)
 
 
 @kernel
-def _backward(
-    d_y: Floats, masks: Floats, u: Floats, v: Floats, tape: Floats, d_w: Floats, d_v: Floats
+def _differentiate(
+    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
 ) -> None:
-    unroll_back(_fused_step_back, d_y, masks, u, v, tape, d_w, d_v)
+    differentiate(_fused_step, _fused_step_back, buffers, weights, x, masks, errors, gradient)
 
 
 GRU = Cell(
-    initial_biases=(0, 0, 0), states=1, saved=4, step=_step, forward=_forward, backward=_backward
+    initial_biases=(0, 0, 0), states=1, saved=4, step=_step, predict=_predict, differentiate=_differentiate
 )

@@ -11,7 +11,7 @@ from dstnets.kernels.activations import sigmoid, tanh
 from dstnets.kernels.cache import kernel
 from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
 from dstnets.kernels.products import add_outer, multiply
-from dstnets.kernels.unroll import unroll, unroll_back
+from dstnets.kernels.unroll import Buffers, Errors, differentiate, predict
 
 
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
@@ -61,20 +61,18 @@ def _fused_step_back(
 
 
 @kernel
-def _forward(
-    x: Floats, masks: Floats, weight: Floats, readout: Floats, tape: Floats, y: Floats
-) -> None:
-    unroll(_fused_step, x, masks, weight, readout, tape, y)
+def _predict(buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats) -> None:
+    predict(_fused_step, buffers, weights, x, masks, y)
 
 
 @kernel
-def _backward(
-    d_y: Floats, masks: Floats, u: Floats, v: Floats, tape: Floats, d_w: Floats, d_v: Floats
+def _differentiate(
+    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
 ) -> None:
-    unroll_back(_fused_step_back, d_y, masks, u, v, tape, d_w, d_v)
+    differentiate(_fused_step, _fused_step_back, buffers, weights, x, masks, errors, gradient)
 
 
 # The forget gate starts open, so that gradients reach far back from the first step on.
 LSTM = Cell(
-    initial_biases=(0, 1, 0, 0), states=2, saved=6, step=_step, forward=_forward, backward=_backward
+    initial_biases=(0, 1, 0, 0), states=2, saved=6, step=_step, predict=_predict, differentiate=_differentiate
 )

@@ -16,15 +16,15 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
-    """Make `function` callable from Python, on arrays of the same types at every call."""
+    """Make `function` callable from Python, on arguments of the same types at every call."""
     compiled: Any = None
 
     @functools.wraps(function)
-    def call(*arrays: Any) -> None:
+    def call(*arguments: Any) -> None:
         nonlocal compiled
         if compiled is None:
-            compiled = _compile(function, tuple(map(numba.typeof, arrays)))
-        compiled(*arrays)
+            compiled = _compile(function, tuple(map(numba.typeof, arguments)))
+        compiled(*arguments)
 
     return call
 

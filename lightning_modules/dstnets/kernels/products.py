@@ -30,7 +30,11 @@ def _pointer(context: Any, builder: Any, kind: Any, value: Any, *indices: Any) -
 
 @intrinsic(prefer_literal=True)
 def _block(_: Any, height: Any, first: Any, a: Any, b: Any, out: Any, add: Any) -> Any:
-    """Emit `height` rows of a @ b from row `first` on, with a running sum per row."""
+    """Emit `height` rows of aᵀ @ b from row `first` on, with a running sum per row.
+
+    `a` has contiguous rows, or else is in Fortran order with columns of 16. Either way a block's
+    weights lie at fixed offsets, so that the loop needs hardly any address arithmetic.
+    """
     if not isinstance(height, types.IntegerLiteral):
         return None
 
@@ -46,8 +50,10 @@ def _block(_: Any, height: Any, first: Any, a: Any, b: Any, out: Any, add: Any) 
         depth = context.make_array(b)(context, builder, b_value).nitems
         with cgutils.for_range(builder, depth) as loop:
             lanes = builder.load(_pointer(context, builder, b, b_value, loop.index), align=4)
-            for total, row in zip(sums, rows, strict=True):
-                weight = builder.load(_pointer(context, builder, a, a_value, row, loop.index))
+            weights = _pointer(context, builder, a, a_value, loop.index, start)
+            for row, total in enumerate(sums):
+                offset = row * LANES if a.layout == "F" else row
+                weight = builder.load(cgutils.gep(builder, weights, offset))
                 term = builder.fmul(broadcast(builder, weight), lanes, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
 
@@ -62,8 +68,8 @@ def _product(a: Floats, b: Rows, out: Rows, add: bool) -> None:
     # Six rows fill 12 of AVX2's 16 registers. Fewer than five leave the multipliers idle, so
     # blocks of five are used where they avoid a short last block.
     row = 0
-    while row < len(a):
-        left = len(a) - row
+    while row < a.shape[1]:
+        left = a.shape[1] - row
         if left in (5, 10, 15, 20, 25):
             _block(5, row, a, b, out, add)
             row += 5
@@ -80,7 +86,7 @@ def _product(a: Floats, b: Rows, out: Rows, add: bool) -> None:
 
 @compiled
 def multiply(a: Floats, b: Rows, out: Rows) -> None:
-    """out[:m] = a @ b, for a of shape (m, k) and b of shape (k,)."""
+    """out[:m] = aᵀ @ b, for a of shape (k, m) with contiguous rows, and b of shape (k,)."""
     _product(a, b, out, False)
 
 
@@ -129,4 +135,4 @@ def add_outer(d_weight: Rows, first_row: int, d: Rows, operand: Rows) -> None:
             for i in range(LANES):
                 padded[i] = d[start + i] if 0 <= start + i < len(d) else splat(0)
             _transpose(padded, turned)
-        _product(as_floats(operand), turned, d_weight[block], True)
+        _product(as_floats(operand).T, turned, d_weight[block], True)

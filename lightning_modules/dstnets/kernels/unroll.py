@@ -1,117 +1,173 @@
 """The time loop that all cells share: inputs in, dropout, the cell's step, the linear output.
 
-A batch is cut into tiles of 16 sequences, and each tile runs through all of its steps before
-the next begins. For every step the forward pass saves on the tape
+A batch is cut into tiles of 16 sequences. A tile runs forward through all of its steps and
+straight back again before the next begins, so that its tape is still in cache. For each step,
+the tape holds
 
     the operand [x; 1; h], masked by dropout, that the weights multiplied, and
     the cell's state after the step: h first, then whatever else its backward step needs.
 
-Slot 0 of a tile holds the zero state. A tape of one tile and two slots is written over and
-over, which is all that predicting needs.
+Slot 0 holds the zero state. Predicting needs two slots only, and writes them in turn.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import njit
 
-from dstnets.kernels.lanes import (
-    LANES,
-    Floats,
-    Rows,
-    as_floats,
-    as_lanes,
-    inlined,
-    scratch,
-    splat,
-)
+from dstnets.kernels.lanes import LANES, Floats, Rows, as_floats, as_lanes, compiled, scratch, splat
 
 
-@inlined
-def _spread(batch: Floats, tile: int, rows: Rows) -> None:
-    """Copy a tile of `batch`, of shape (sequences, n), into n rows. Spare lanes get zeros."""
-    count = min(LANES, len(batch) - tile * LANES)
+class Buffers(NamedTuple):
+    """The memory that a kernel works in. `width` is inputs + 1 + units."""
+
+    tape: Floats  # (steps + 1, or 2 to predict; width + the cell's saved rows; 16)
+    transposed: Floats  # (width, gates * units): the weight matrix, as `multiply` takes it
+    d_weight: Floats  # (gates * units / 16, width, 16): its gradient, as `add_outer` lays it out
+
+
+@compiled
+def _spread(batch: Floats, rows: Rows) -> None:
+    """Copy up to 16 sequences' values, of shape (sequences, n), into n rows of Lanes."""
     floats = as_floats(rows)
-    for i in range(batch.shape[1]):
-        if count < LANES:
-            rows[i] = splat(0)
-        for lane in range(count):
-            floats[i, lane] = batch[tile * LANES + lane, i]
+    if len(batch) >= LANES:
+        for i in range(batch.shape[1]):
+            for lane in range(LANES):
+                floats[i, lane] = batch[lane, i]
+    else:
+        for i in range(batch.shape[1]):
+            for lane in range(LANES):
+                floats[i, lane] = batch[lane, i] if lane < len(batch) else 0
 
 
-# Inlined before typing, so that `step` is a direct call and the caller can be cached.
-@njit(inline="always")
-def unroll(
-    step: Any, x: Floats, masks: Floats, weight: Floats, readout: Floats, tape: Floats, y: Floats
-) -> None:
-    """Fill y, of shape (scored steps, tiles, 16), from x, of shape (sequences, steps, inputs)."""
+@compiled
+def _collect(rows: Rows, batch: Floats) -> None:
+    """The inverse of `_spread`."""
+    floats = as_floats(rows)
+    for lane in range(min(LANES, len(batch))):
+        for i in range(batch.shape[1]):
+            batch[lane, i] = floats[i, lane]
+
+
+@compiled
+def _clear(rows: Rows) -> None:
+    for i in range(len(rows)):
+        rows[i] = splat(0)
+
+
+@compiled
+def _transpose_weights(weights: Floats, transposed: Floats) -> None:
+    width, rows = transposed.shape
+    for i in range(rows):
+        for k in range(width):
+            transposed[k, i] = weights[i * width + k]
+
+
+# These are inlined before typing, so that a step is a direct call and the kernel can be cached.
+_generic = njit(inline="always")
+
+
+@_generic
+def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows) -> None:
     _, steps, inputs = x.shape
-    units, width, warm_up = len(readout) - 1, weight.shape[1], steps - len(y)
-    mask = scratch(inputs + 2 * units)
+    units, width, warm_up = len(readout) - 1, len(buffers.transposed), steps - len(y)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
-    outputs = as_lanes(y)
+    tape = as_lanes(buffers.tape)
+    wrap = -1 if len(tape) > 2 else 1
+    _clear(tape[0])
 
-    for tile in range(y.shape[1]):
-        _spread(masks, tile, mask)
-        slots = as_lanes(tape)[tile % len(tape)]
-        wrap = -1 if len(slots) > 2 else 1
-        for j in range(slots.shape[1]):
-            slots[0, j] = splat(0)
+    for t in range(steps):
+        before, slot = tape[t & wrap][width:], tape[(t + 1) & wrap]
+        operand, fed, after = slot[:width], slot[inputs + 1 :], slot[width:]
+        _spread(x[:, t], operand)
+        operand[inputs] = splat(1)
+        for j in range(units):
+            fed[j] = before[j] * recurrent_mask[j]
+        for i in range(inputs):
+            operand[i] = operand[i] * mask[i]
 
-        for t in range(steps):
-            before, slot = slots[t & wrap][width:], slots[(t + 1) & wrap]
-            operand, after = slot[:width], slot[width:]
-            _spread(x[:, t], tile, operand)
-            for i in range(inputs):
-                operand[i] = operand[i] * mask[i]
-            operand[inputs] = splat(1)
+        step(buffers.transposed, operand, before, after)
+
+        if t >= warm_up:
+            total = splat(readout[units])
             for j in range(units):
-                operand[inputs + 1 + j] = before[j] * recurrent_mask[j]
-
-            step(weight, operand, before, after)
-
-            if t >= warm_up:
-                total = splat(readout[units])
-                for j in range(units):
-                    total += readout[j] * hidden_mask[j] * after[j]
-                outputs[t - warm_up, tile] = total
+                total += readout[j] * hidden_mask[j] * after[j]
+            y[t - warm_up] = total
 
 
-@njit(inline="always")
-def unroll_back(
-    step_back: Any,
-    d_y: Floats,
-    masks: Floats,
-    feedback: Floats,
-    readout: Floats,
-    tape: Floats,
-    d_weight: Floats,
-    d_readout: Floats,
+@_generic
+def predict(
+    step: Any, buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats
 ) -> None:
-    """Add to d_weight (laid out as `add_outer` says) and to d_readout (a sum per lane).
+    """Fill y, of shape (sequences, scored steps), from x, of shape (sequences, steps, inputs)."""
+    mask, outputs = scratch(masks.shape[1]), scratch(y.shape[1])
+    readout = weights[buffers.transposed.size :]
+    _transpose_weights(weights, buffers.transposed)
+    for first in range(0, len(x), LANES):
+        _spread(masks[first:], mask)
+        _forward(step, x[first:], mask, readout, buffers, outputs)
+        _collect(outputs, y[first:])
 
-    `feedback` is the transpose of the columns of the weight matrix that multiply h.
-    """
-    units, width, steps = len(readout) - 1, d_weight.shape[1], tape.shape[1] - 1
-    inputs, warm_up = width - 1 - units, steps - len(d_y)
-    mask, d_state = scratch(inputs + 2 * units), scratch(tape.shape[2] - width)
+
+class Errors(NamedTuple):
+    """error = gain∘y - target, for outputs y. Each has the shape (sequences, scored steps)."""
+
+    gain: Floats
+    target: Floats
+    error: Floats
+
+
+@_generic
+def differentiate(
+    step: Any,
+    step_back: Any,
+    buffers: Buffers,
+    weights: Floats,
+    x: Floats,
+    masks: Floats,
+    errors: Errors,
+    gradient: Floats,
+) -> None:
+    """Fill `errors.error`, and `gradient` with the sum of error · ∂y/∂weights."""
+    _, steps, inputs = x.shape
+    (width, rows), scored = buffers.transposed.shape, errors.error.shape[1]
+    units, warm_up = width - 1 - inputs, steps - scored
+    readout, d_readout = weights[rows * width :], gradient[rows * width :]
+    feedback = weights[: rows * width].reshape(rows, width)[:, inputs + 1 :]
+    tape, d_weight = as_lanes(buffers.tape), as_lanes(buffers.d_weight)
+    mask, d_state, d_v = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(units + 1)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
-    d_outputs, d_v, d_w = as_lanes(d_y), as_lanes(d_readout), as_lanes(d_weight)
+    d_y, gain, target = scratch(scored), scratch(scored), scratch(scored)
 
-    for tile in range(len(tape)):
-        _spread(masks, tile, mask)
-        slots = as_lanes(tape)[tile]
-        for j in range(len(d_state)):
-            d_state[j] = splat(0)
+    _transpose_weights(weights, buffers.transposed)
+    _clear(d_v)
+    for block in range(len(d_weight)):
+        _clear(d_weight[block])
 
+    for first in range(0, len(x), LANES):
+        _spread(masks[first:], mask)
+        _forward(step, x[first:], mask, readout, buffers, d_y)
+        _spread(errors.gain[first:], gain)
+        _spread(errors.target[first:], target)
+        for s in range(scored):
+            d_y[s] = gain[s] * d_y[s] - target[s]
+        _collect(d_y, errors.error[first:])
+
+        _clear(d_state)
         for t in range(steps - 1, -1, -1):
-            before, slot = slots[t][width:], slots[t + 1]
+            before, slot = tape[t][width:], tape[t + 1]
             operand, after = slot[:width], slot[width:]
             if t >= warm_up:
-                d_output = d_outputs[t - warm_up, tile]
+                d_output = d_y[t - warm_up]
                 d_v[units] += d_output
                 for j in range(units):
                     d_masked = d_output * hidden_mask[j]
                     d_v[j] += d_masked * after[j]
                     d_state[j] += d_masked * readout[j]
 
-            step_back(feedback, recurrent_mask, operand, before, after, d_state, d_w)
+            step_back(feedback, recurrent_mask, operand, before, after, d_state, d_weight)
+
+    for i in range(rows):
+        for k in range(width):
+            gradient[i * width + k] = buffers.d_weight[i // LANES, k, i % LANES]
+    for j in range(units + 1):
+        d_readout[j] = as_floats(d_v)[j].sum()

@@ -17,7 +17,7 @@ from dstlab.training.inference import inference_batch_size, one_core
 from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
-from dstnets.modules import MODULES
+from dstnets.modules import MODULES, Bursts
 
 
 def fit(
@@ -52,6 +52,7 @@ def fit(
             optimizer=settings.optimizer,
             learning_rate=settings.learning_rate,
             schedule=settings.schedule,
+            gradient_clip=settings.gradient_clip,
             generator=generator,
             **settings.network_options(),
         )
@@ -59,7 +60,6 @@ def fit(
             accelerator="cpu",
             devices=1,
             max_epochs=settings.max_epochs,
-            gradient_clip_val=settings.gradient_clip,
             callbacks=[best],
             num_sanity_val_steps=0,
             logger=False,
@@ -69,7 +69,7 @@ def fit(
         )
         trainer.fit(
             module,
-            Batches(x, y, train, size=settings.batch_size, random=random),
+            Bursts(Batches(x, y, train, size=settings.batch_size, random=random)),
             Batches(x, y, validation, size=inference_batch_size(settings), phase=features.first_hour),
         )
     return TrainedNetwork(settings, best.weights, input_scaling, target_scaling)
