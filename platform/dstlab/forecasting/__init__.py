@@ -1,0 +1,1 @@
+"""What predicts: ensembles of trained networks, and the files that hold them."""

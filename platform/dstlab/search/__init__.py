@@ -1,0 +1,1 @@
+"""The spec, the Optuna study, and the driver that runs trials on Ray Tune."""

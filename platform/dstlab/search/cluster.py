@@ -1,0 +1,109 @@
+"""Start a private Ray on this machine, or join a cluster."""
+
+import contextlib
+import logging
+import os
+import site
+import socket
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray._private import ray_constants
+
+from dstlab.errors import DstlabError, InputError
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
+
+
+def check_address(address: str | None) -> str | None:
+    """The cluster to join, falling back on RAY_ADDRESS. None stands for a private Ray."""
+    address = address or os.environ.get("RAY_ADDRESS")
+    if not address or address == "local":
+        return None
+    if "://" in address:
+        raise InputError(
+            f"Cannot use the Ray address {address}: the driver must run on a node of the cluster, "
+            "beside its workspace. Run dstlab there, by hand or through `ray job submit`, with "
+            "--ray-address auto or HOST:PORT."
+        )
+    if address != "auto":
+        host, _, port = address.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise InputError(f'The Ray address must be auto or HOST:PORT, not "{address}".')
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=4).close()
+        except OSError as error:
+            raise DstlabError(f"Cannot reach a Ray cluster at {address}: {error}.") from None
+    return address
+
+
+@contextlib.contextmanager
+def ray_session(address: str | None, home: Path) -> Iterator[None]:
+    """Have Ray running. A Ray that the caller started is used, and left running."""
+    if ray.is_initialized():
+        yield
+        return
+    with contextlib.ExitStack() as stack:
+        if address:
+            stack.callback(ray.shutdown)
+            try:
+                ray.init(address, **_QUIET)
+            except (ConnectionError, RuntimeError) as error:
+                raise DstlabError(f"Cannot join the Ray cluster at {address}: {error}") from None
+        else:
+            stack.enter_context(_private_ray(home))
+        yield
+
+
+@contextlib.contextmanager
+def _private_ray(home: Path) -> Iterator[None]:
+    # Without this file in its HOME, a Ray head asks cloud metadata addresses who hosts it.
+    home.mkdir(parents=True, exist_ok=True, mode=0o700)
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    settings = {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds to loopback, on Linux too
+    }
+    # This process read that last setting when it imported Ray.
+    could_cluster, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    # Under /tmp, because the path of a socket must be short.
+    with tempfile.TemporaryDirectory("", "dstlab-", "/tmp", ignore_cleanup_errors=True) as sockets:
+        try:
+            with environment(settings):
+                ray.init("local", include_dashboard=False, _temp_dir=sockets, **_QUIET)
+            yield
+        finally:
+            ray.shutdown()
+            ray_constants.ENABLE_RAY_CLUSTER = could_cluster
+
+
+def fit_task(function: Callable[..., None]) -> Any:
+    """A one-core task outside its trial's placement group.
+
+    Its runtime environment also keeps these workers apart from those that Ray makes into
+    actors, so that a worker which has imported torch goes on to the next fit.
+    """
+    runtime = {"env_vars": _ONE_THREAD}
+    return ray.remote(num_cpus=1, scheduling_strategy="DEFAULT", runtime_env=runtime)(function)
+
+
+@contextlib.contextmanager
+def environment(settings: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for a while."""
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -1,0 +1,197 @@
+"""A sweep's bookkeeping: which fits to run next, and what finished ones mean. It knows no Ray."""
+
+import logging
+import statistics
+import time
+from collections import deque
+from dataclasses import dataclass
+
+import pandas as pd
+
+from dstlab.data.folds import untouched_folds
+from dstlab.evaluation.scores import Scores, rms, score
+from dstlab.search.plan import Plan, code_hash
+from dstlab.search.pruning import MIN_RIVALS, should_prune
+from dstlab.search.study import Study
+from dstlab.search.worker import Epochs, Message
+from dstlab.tracking.fits import FitJob, FitStore, FoldModel
+from dstlab.tracking.recorder import Recorder
+from dstlab.tracking.records import Manifest, Sweep, SweepState, Trial, ranked
+from dstlab.training.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A running sweep. `fits_left` and `seconds_left` assume that no more trials are pruned."""
+
+    sweep: Sweep
+    fits_trained: int
+    fits_left: int
+    seconds_left: float | None
+
+
+class Driver:
+    """A trial runs in rounds, and the driver judges it after each.
+
+    A round is one fold if the trial could be pruned, so that no work is started in vain, and
+    otherwise all folds at once, so that one trial can fill many cores.
+    """
+
+    def __init__(
+        self, plan: Plan, manifest: Manifest, study: Study, fits: FitStore, recorder: Recorder
+    ) -> None:
+        self._plan, self._study, self._fits, self._recorder = plan, study, fits, recorder
+        self._to_resume = deque(t.number for t in study.trials if t.state == "running")
+        self._rounds: dict[int, deque[list[int]]] = {}
+        self._outstanding: dict[int, set[str]] = {}
+        self._trained, self._first_start, self._warned = 0, float("inf"), False
+        self._summary = Sweep(
+            name=manifest.name,
+            state="running",
+            simulated=manifest.simulated,
+            target=plan.spec.task.target,
+            searched=plan.spec.space.searched,
+            planned_trials=max(plan.spec.trials, len(study.trials)),
+            untouched_folds=tuple(untouched_folds(plan.dataset.folds)),
+        )
+        for trial in study.trials:
+            self._record(trial)
+        self._summarise()
+
+    @property
+    def trials_to_start(self) -> int:
+        return len(self._to_resume) + self._summary.planned_trials - len(self._study.trials)
+
+    def start_trial(self) -> tuple[int, list[list[FitJob]]]:
+        """The next trial's number, and for each of its rounds the fits that are not stored yet."""
+        trial = self._study.trials[self._to_resume.popleft()] if self._to_resume else self._study.begin()
+        self._record(trial)
+        folds = list(self._plan.fold_numbers)
+        prunable = self._plan.spec.search.prune and trial.number >= MIN_RIVALS
+        rounds = [[fold] for fold in folds] if prunable else [folds]
+        missing = [[job for job in self._jobs(trial, r) if job not in self._fits] for r in rounds]
+        self._rounds[trial.number] = deque(rounds)
+        self._outstanding[trial.number] = {job.key for jobs in missing for job in jobs}
+        return trial.number, missing
+
+    def receive(self, message: Message) -> None:
+        if isinstance(message, Epochs):
+            self._recorder.log_epochs(message.trial, message.job, message.epochs)
+            return
+        self._fits.add(message.job, message.files)
+        fit = self._fits[message.job]
+        self._trained += 1
+        self._first_start = min(self._first_start, time.time() - fit.record.seconds)
+        self._outstanding.get(message.trial, set()).discard(message.job.key)
+        self._recorder.finish_fit(message.trial, fit)
+
+    def end_round(self, number: int) -> bool:
+        """Judge a trial whose round has all of its fits stored. Returns whether it goes on."""
+        trial = self._judge(self._study.trials[number], self._rounds[number].popleft())
+        self._study.update(trial)
+        self._recorder.update_trial(trial)
+        if trial.state == "running":
+            return True
+        del self._rounds[number], self._outstanding[number]
+        if trial.error:
+            _log.warning("Trial %d failed: %s.", number, trial.error)
+        if trial.state == "complete":
+            self._summarise()
+        return False
+
+    def progress(self) -> Progress:
+        left = self.trials_to_start * len(self._plan.fold_numbers) * self._plan.spec.seeds
+        left += sum(map(len, self._outstanding.values()))
+        seconds = (time.time() - self._first_start) * left / self._trained if self._trained else None
+        return Progress(self._with_trials(), self._trained, left, seconds)
+
+    def finish(self, *, crashed: bool = False) -> Sweep:
+        """Close every open run, and say how the sweep stands."""
+        self._recorder.interrupt_fits()
+        state: SweepState = "interrupted" if self.trials_to_start else "complete"
+        for trial in self._study.trials:
+            if trial.state == "running":
+                state, stopped = "interrupted", trial.model_copy(update={"state": "interrupted"})
+                self._study.update(stopped)
+                self._recorder.update_trial(stopped)
+        if crashed or (state == "complete" and not self._summary.complete_trials):
+            state = "failed"
+        self._summary = self._summary.model_copy(update={"state": state})
+        self._recorder.update_sweep(self._summary)
+        return self._with_trials()
+
+    def _judge(self, trial: Trial, folds: list[int]) -> Trial:
+        records = [self._fits[job].record for job in self._jobs(trial, folds)]
+        seconds = trial.fit_seconds + sum(record.seconds for record in records)
+        trial = trial.model_copy(update={"fit_seconds": seconds})
+        if not self._warned and any(record.code != code_hash() for record in records):
+            self._warned = True
+            _log.warning("Some fits come from another version of dstlab's code, and are kept.")
+        if failed := next((record for record in records if record.error), None):
+            error = f"fold {failed.job.fold}, seed {failed.job.seed} {failed.error}"
+            return trial.model_copy(update={"state": "failed", "error": error})
+
+        frames = [self._fold_model(trial, fold).predictions("validation") for fold in folds]
+        fold_rmse = (*trial.fold_val_rmse, *(rms(f["predicted"] - f["observed"]) for f in frames))
+        trial = trial.model_copy(update={"fold_val_rmse": fold_rmse})
+        if len(fold_rmse) < len(self._plan.fold_numbers):
+            pruned = should_prune(fold_rmse, [rival.fold_val_rmse for rival in self._complete()])
+            return trial.model_copy(update={"state": "pruned" if pruned else "running"})
+
+        models = [self._fold_model(trial, fold) for fold in self._plan.fold_numbers]
+        train = [fit.record.scores["train"].rmse or 0 for model in models for fit in model.members]
+        scores = {"val_rmse": statistics.fmean(fold_rmse), "train_rmse": statistics.fmean(train)}
+        return trial.model_copy(update={"state": "complete", **scores, **self._test_scores(models)})
+
+    def _summarise(self) -> None:
+        """Pick each fold's best trial by validation error, and only then score them on test hours."""
+        if complete := self._complete():
+            best = [
+                min(complete, key=lambda trial: trial.fold_val_rmse[fold - 1])  # noqa: B023
+                for fold in self._plan.fold_numbers
+            ]
+            update: dict[str, object] = {
+                "complete_trials": len(complete),
+                "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
+                "best_trials": tuple(trial.number for trial in best),
+            }
+            if update["best_trials"] != self._summary.best_trials:
+                update |= self._test_scores([self._fold_model(t, k) for k, t in enumerate(best, 1)])
+            self._summary = self._summary.model_copy(update=update)
+        self._recorder.update_sweep(self._summary)
+
+    def _test_scores(self, models: list[FoldModel]) -> dict[str, Scores | None]:
+        frames = [model.predictions("test") for model in models]
+        untouched = [frames[fold - 1] for fold in self._summary.untouched_folds]
+        return {"test": _pooled(frames), "test_untouched": _pooled(untouched)}
+
+    def _record(self, trial: Trial) -> None:
+        """Bring MLflow up to date with a trial, and with its fits that are already stored."""
+        self._recorder.update_trial(trial)
+        reached = len(trial.fold_val_rmse) if trial.state == "pruned" else None
+        for job in self._jobs(trial, list(self._plan.fold_numbers)[:reached]):
+            if not self._recorder.has_fit(trial.number, job) and job in self._fits:
+                self._recorder.finish_fit(trial.number, self._fits[job])
+
+    def _jobs(self, trial: Trial, folds: list[int]) -> list[FitJob]:
+        settings = Settings(**trial.params)
+        return [job for fold in folds for job in self._plan.jobs(settings, fold)]
+
+    def _fold_model(self, trial: Trial, fold: int) -> FoldModel:
+        seeds = [self._fits[job] for job in self._jobs(trial, [fold])]
+        return FoldModel.of(seeds, self._plan.spec.combine)
+
+    def _complete(self) -> list[Trial]:
+        return [trial for trial in self._study.trials if trial.state == "complete"]
+
+    def _with_trials(self) -> Sweep:
+        return self._summary.model_copy(update={"trials": ranked(self._study.trials)})
+
+
+def _pooled(frames: list[pd.DataFrame]) -> Scores | None:
+    if not frames:
+        return None
+    hours = pd.concat(frames)
+    return score(hours["observed"], hours["predicted"])

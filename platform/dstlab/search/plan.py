@@ -1,0 +1,135 @@
+"""A spec joined with data: all that can be checked or computed before Ray starts."""
+
+import functools
+import hashlib
+import json
+from dataclasses import dataclass
+from importlib import metadata, util
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dstlab.data.derived import columns_behind
+from dstlab.data.features import Features, build_features, report_gaps, require_column
+from dstlab.data.folds import SUBSETS, Fold, Subset, balanced_folds, check_disjoint
+from dstlab.data.periods import Period, within
+from dstlab.data.sequences import Rows
+from dstlab.errors import InputError
+from dstlab.search.spec import AutomaticFolds, Spec
+from dstlab.tracking.fits import FitJob
+from dstlab.training.settings import Settings
+
+_LIBRARIES = ("dstlab", "torch", "pytorch-lightning", "numba", "numpy", "pandas", "ray", "optuna", "mlflow")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """What a worker needs. `target` is aligned with the features, and is never filled.
+
+    An hour is scored if it has the target and every input that any trial may read, so that all
+    trials are compared on the same hours.
+    """
+
+    features: Features
+    target: NDArray[np.float32]
+    folds: tuple[Fold, ...]
+
+    def rows(self, fold: int, subset: Subset) -> Rows:
+        chosen = within(self.features.times, self.folds[fold - 1].periods(subset))
+        return np.flatnonzero(chosen & self.features.usable & ~np.isnan(self.target))
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Spec
+    dataset: Dataset
+    data_hash: str
+
+    @classmethod
+    def of(cls, spec: Spec, table: pd.DataFrame) -> "Plan":
+        task = spec.task
+        require_column(table, task.target, "the target")
+        features = build_features(table, spec.space.inputs, task)
+        target = table[task.target].reindex(features.times)
+        scorable = target[features.usable].dropna()
+        times = pd.DatetimeIndex(scorable.index)
+
+        if isinstance(spec.folds, AutomaticFolds):
+            held = [year for period in spec.holdout for year in _years(period)]
+            folds = balanced_folds(scorable[~times.year.isin(held)], spec.folds.count)
+        else:
+            folds = spec.folds
+        check_disjoint(folds, spec.holdout)
+        periods = {period for fold in folds for name in SUBSETS for period in fold.periods(name)}
+        _check_covered(times, sorted(periods), "The folds need", "change folds")
+        _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
+
+        report_gaps(features.usable, features.filled, task)
+        columns = {task.target, *(c for name in spec.space.inputs for c in columns_behind(name))}
+        dataset = Dataset(features, target.to_numpy(np.float32), folds)
+        return cls(spec, dataset, _hash_table(table[sorted(columns)]))
+
+    @property
+    def fold_numbers(self) -> range:
+        return range(1, len(self.dataset.folds) + 1)
+
+    def jobs(self, settings: Settings, fold: int) -> list[FitJob]:
+        """A trial's fits on one fold: one per seed."""
+        identity = [
+            self.data_hash,
+            sorted({column for name in self.spec.space.inputs for column in columns_behind(name)}),
+            self.spec.task.model_dump(mode="json", exclude_defaults=True),
+            settings.model_dump(mode="json", exclude_defaults=True),
+            fold,
+            self._written_folds[fold - 1],
+        ]
+        return [
+            FitJob(key=_digest(json.dumps([*identity, seed]).encode()), settings=settings, fold=fold, seed=seed)
+            for seed in range(self.spec.seeds)
+        ]
+
+    @functools.cached_property
+    def _written_folds(self) -> list[str]:
+        return [fold.model_dump_json() for fold in self.dataset.folds]
+
+
+def versions() -> dict[str, str]:
+    return {"code": code_hash()} | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+@functools.cache
+def code_hash() -> str:
+    """A hash of our source, which tells apart checkouts that share a version number."""
+    specs = [util.find_spec(package) for package in ("dstlab", "dstnets")]
+    roots = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+    return _digest(b"".join(p.read_bytes() for root in roots for p in sorted(root.rglob("*.py"))))[:12]
+
+
+def _years(period: Period) -> range:
+    return range(period.first.year, period.last.year + 1)
+
+
+def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, remedy: str) -> None:
+    missing = {
+        year
+        for period in periods
+        for year in set(_years(period)) - set(times[within(times, [period])].year.unique())
+    }
+    if missing:
+        have = f"run from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if len(times) else "are none"
+        raise InputError(
+            f"{who} data for {', '.join(map(str, sorted(missing)))}, and the hours that can be "
+            f"scored {have}. Add those years' files with --data, or {remedy}."
+        )
+
+
+def _hash_table(table: pd.DataFrame) -> str:
+    """The same values give the same hash, whatever files they came from."""
+    values = np.nan_to_num(table.to_numpy("<f4") + 0, nan=np.inf)  # one zero, and one kind of gap
+    return _digest(f"{table.index[0]:%Y-%m-%dT%H} {list(table.columns)}".encode() + values.tobytes())
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]

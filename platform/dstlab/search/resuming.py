@@ -1,0 +1,61 @@
+"""Decide whether a command starts a sweep, resumes it, or conflicts with it."""
+
+import logging
+import uuid
+from pathlib import Path
+
+from dstlab.errors import InputError
+from dstlab.search.plan import Plan, versions
+from dstlab.search.spec import Spec
+from dstlab.tracking.reader import read_manifest
+from dstlab.tracking.records import Manifest
+
+_log = logging.getLogger(__name__)
+
+
+def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manifest:
+    """A new manifest, or the one at `path` with this command's search settings."""
+    spec = plan.spec
+    if not path.exists():
+        return Manifest(
+            id=uuid.uuid4().hex,
+            name=name,
+            spec=spec.written,
+            task=spec.task,
+            folds=plan.dataset.folds,
+            holdout=tuple(map(str, spec.holdout)),
+            seeds=spec.seeds,
+            combine=spec.combine,
+            data_hash=plan.data_hash,
+            simulated=simulated,
+            versions=versions(),
+        )
+
+    stored = read_manifest(path)
+    if changes := _changes(stored, plan):
+        raise InputError(
+            f'The sweep "{name}" cannot resume, because these have changed: {", ".join(changes)}. '
+            "Restore them, or start another sweep with --name."
+        )
+    if updated := [key for key, value in versions().items() if stored.versions.get(key) != value]:
+        _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
+    return stored.model_copy(update={"spec": spec.written})
+
+
+def _changes(stored: Manifest, plan: Plan) -> list[str]:
+    old, new = Spec.parse(stored.spec), plan.spec
+    pairs = {
+        **{f"data.{key}": (value, getattr(new.task, key)) for key, value in old.task},
+        "folds": (stored.folds, plan.dataset.folds),
+        "holdout": (old.holdout, new.holdout),
+        "seeds": (old.seeds, new.seeds),
+        "combine": (old.combine, new.combine),
+        "search.sampler": (old.search.sampler, new.search.sampler),
+        "the number of blocks in space": (len(old.space.blocks), len(new.space.blocks)),
+    }
+    changes = [key for key, (before, after) in pairs.items() if before != after]
+    for before, after in zip(old.space.blocks, new.space.blocks, strict=False):
+        changes += [f"space.{key}" for key in before | after if before.get(key) != after.get(key)]
+    if stored.data_hash != plan.data_hash:
+        changes.append("the data's values or hours")
+    return list(dict.fromkeys(changes))

@@ -1,0 +1,122 @@
+"""A space of settings: blocks in which each setting is fixed, a choice, or a range."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from dstlab.errors import InputError, suggest
+from dstlab.search.messages import explain
+from dstlab.training.settings import Settings
+
+MAX_POINTS = 100_000
+
+
+class Range(BaseModel):
+    """Both ends are included. It takes whole numbers if its setting does."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    low: int | float
+    high: int | float
+    log: bool = False
+
+
+Dimension = tuple[Any, ...] | Range  # a fixed setting is a choice of one
+Block = dict[str, Dimension]
+
+
+@dataclass(frozen=True)
+class Space:
+    blocks: tuple[Block, ...]
+
+    @classmethod
+    def parse(cls, written: Any, inputs: tuple[str, ...]) -> "Space":
+        """Check a spec's `space`. `inputs` serve the blocks that name none of their own."""
+        blocks = written if isinstance(written, list) else [written]
+        if not blocks or not all(isinstance(block, Mapping) for block in blocks):
+            raise InputError("space must be a block of settings, or a list of such blocks.")
+        paths = [f"space.{i}" for i in range(len(blocks))] if blocks is written else ["space"]
+        return cls(
+            tuple(
+                {"inputs": (inputs,)} | {n: _dimension(n, v, f"{path}.{n}") for n, v in block.items()}
+                for path, block in zip(paths, blocks, strict=True)
+            )
+        )
+
+    @property
+    def inputs(self) -> list[str]:
+        """Every input that some trial may read."""
+        choices = itertools.chain.from_iterable(_values(block["inputs"]) for block in self.blocks)
+        return list(dict.fromkeys(itertools.chain.from_iterable(choices)))
+
+    @property
+    def searched(self) -> tuple[str, ...]:
+        """The settings that can differ between trials."""
+
+        def varies(name: str, default: Any) -> bool:
+            dimensions = {block.get(name, (default,)) for block in self.blocks}
+            return len(dimensions) > 1 or _count(dimensions.pop()) > 1
+
+        return tuple(name for name, default in Settings() if varies(name, default))
+
+    @property
+    def size(self) -> float:
+        """How many points there are at most: infinitely many, with a range of real numbers."""
+        return sum(math.prod(map(_count, block.values())) for block in self.blocks)
+
+    def points(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each distinct point of a finite space, as its block's index and its values."""
+        seen = set()
+        for index, block in enumerate(self.blocks):
+            for values in itertools.product(*map(_values, block.values())):
+                point = dict(zip(block, values, strict=True))
+                if (settings := Settings(**point)) not in seen:
+                    seen.add(settings)
+                    yield index, point
+
+
+def _count(dimension: Dimension) -> float:
+    if isinstance(dimension, Range):
+        return dimension.high - dimension.low + 1 if isinstance(dimension.low, int) else math.inf
+    return len(dimension)
+
+
+def _values(dimension: Dimension) -> tuple[Any, ...]:
+    if isinstance(dimension, Range):
+        return tuple(range(int(dimension.low), int(dimension.high) + 1))
+    return dimension
+
+
+def _dimension(name: str, written: Any, path: str) -> Dimension:
+    if name in ("seed", "seeds"):
+        raise InputError(f"{path}: the seed is never searched. Set the top-level key seeds.")
+    if name not in Settings.model_fields:
+        raise InputError(f"{path} is not a setting. {suggest(name, Settings.model_fields)}")
+
+    def checked(value: Any) -> Any:
+        try:
+            return getattr(Settings.model_validate({name: value}), name)
+        except ValidationError as error:
+            raise InputError(explain(error, Settings, path.rpartition(".")[0])) from None
+
+    if isinstance(written, Mapping):
+        try:
+            span = Range.model_validate(written)
+        except ValidationError as error:
+            raise InputError(explain(error, Range, path)) from None
+        if span.low >= span.high:
+            raise InputError(f"{path}: low ({span.low}) must be below high ({span.high}).")
+        if span.log and span.low <= 0:
+            raise InputError(f"{path}: a log range needs a low above 0, not {span.low}.")
+        return Range(low=checked(span.low), high=checked(span.high), log=span.log)
+
+    is_choice = isinstance(written, list)
+    if is_choice and name == "inputs":
+        is_choice = all(isinstance(item, list) for item in written)
+    if is_choice and not written:
+        raise InputError(f"{path}: the list of choices is empty.")
+    return tuple(dict.fromkeys(map(checked, written if is_choice else [written])))

@@ -1,0 +1,149 @@
+"""Run a driver's trials on Ray Tune."""
+
+import math
+import pickle
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+from ray.tune.schedulers import FIFOScheduler
+from ray.tune.search import Searcher
+from ray.util.queue import Queue
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from dstlab.errors import DstlabError
+from dstlab.search.cluster import environment, fit_task
+from dstlab.search.driver import Driver, Progress
+from dstlab.search.plan import Plan
+from dstlab.search.trainable import TrialActor, Work
+
+_TUNE_SETTINGS = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
+    "RAY_AIR_NEW_OUTPUT": "0",
+}
+_POLL_SECONDS = 0.5
+_RETRIES = 3
+
+
+def run_trials(
+    plan: Plan,
+    driver: Driver,
+    scratch: Path,
+    stop: threading.Event,
+    on_progress: Callable[[Progress], None],
+) -> None:
+    """Return when every trial has ended, or soon after `stop` is set. Ray must be running."""
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    queue = Queue(actor_options={"num_cpus": 0, "scheduling_strategy": here})
+    inbox = _Inbox(queue, driver, on_progress)
+    try:
+        with environment(_TUNE_SETTINGS):
+            tune.run(
+                tune.with_parameters(TrialActor, submit=_submitter(ray.put(plan.dataset), queue)),
+                name="tune",
+                storage_path=str(scratch),
+                search_alg=_Suggestions(driver, plan.spec.seeds),
+                scheduler=_Judge(driver, inbox),
+                callbacks=[inbox],
+                stop=_Stopper(stop),
+                num_samples=driver.trials_to_start,
+                resources_per_trial=tune.PlacementGroupFactory([{"memory": 1e6}]),
+                reuse_actors=True,
+                trial_dirname_creator=lambda trial: str(trial.trial_id),
+                fail_fast=True,
+                raise_on_failed_trial=False,
+                verbose=0,
+            )
+        inbox.drain()
+    finally:
+        ray.kill(queue.actor)
+    if inbox.error:
+        raise DstlabError(f"A fit could not be run. Finished fits are kept.\n{inbox.error}")
+
+
+def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
+    def run(data: Any, trial: int, job: bytes) -> None:
+        from dstlab.search.worker import run_fit
+
+        run_fit(data, trial, pickle.loads(job), queue.put)
+
+    task = fit_task(run).options(max_retries=_RETRIES)
+    return lambda trial, job: task.remote(dataset, trial, job)
+
+
+class _Suggestions(Searcher):
+    """Starts only as many trials as keep the cluster busy, so that TPE sees the most history."""
+
+    def __init__(self, driver: Driver, seeds: int) -> None:
+        super().__init__()
+        self._driver, self._seeds, self._running = driver, seeds, 0
+        self._limit, self._counted = 0, 0.0
+
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+        if time.monotonic() - self._counted > 5:  # workers may join and leave
+            cpus = ray.cluster_resources().get("CPU", 1)
+            self._limit, self._counted = math.ceil(cpus / self._seeds) + 1, time.monotonic()
+        if self._running >= self._limit:
+            return None
+        self._running += 1
+        number, rounds = self._driver.start_trial()
+        return {"work": Work(number, [[pickle.dumps(job) for job in jobs] for jobs in rounds])}
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        self._running -= 1
+
+    def set_search_properties(self, *_: Any, **__: Any) -> bool:
+        return True
+
+
+class _Inbox(tune.Callback):
+    """Passes the workers' messages to the driver, between the steps of Tune's loop."""
+
+    def __init__(self, queue: Queue, driver: Driver, on_progress: Callable[[Progress], None]) -> None:
+        self._queue, self._driver, self._on_progress = queue, driver, on_progress
+        self._polled = 0.0
+        self.error: Exception | None = None
+
+    def drain(self) -> None:
+        if waiting := self._queue.qsize():
+            for message in self._queue.get_nowait_batch(waiting):
+                self._driver.receive(message)
+
+    def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
+        if time.monotonic() - self._polled > _POLL_SECONDS:
+            self.drain()
+            self._on_progress(self._driver.progress())
+            self._polled = time.monotonic()
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self.error = trial.get_pickled_error() or trial.get_error()
+
+
+class _Judge(FIFOScheduler):
+    def __init__(self, driver: Driver, inbox: _Inbox) -> None:
+        super().__init__()
+        self._driver, self._inbox = driver, inbox
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        self._inbox.drain()
+        return self.CONTINUE if self._driver.end_round(result["trial"]) else self.STOP
+
+
+class _Stopper(tune.Stopper):
+    def __init__(self, stop: threading.Event) -> None:
+        self._stop = stop
+
+    def __call__(self, trial_id: str, result: Any) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self._stop.is_set()
+
+    def __reduce__(self) -> Any:
+        return tune.stopper.NoopStopper, ()  # Tune pickles its stopper, and an event cannot be

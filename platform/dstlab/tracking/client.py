@@ -1,0 +1,69 @@
+"""Open a workspace's MLflow store."""
+
+import contextlib
+import socket
+from collections.abc import Iterator
+from urllib.parse import urlsplit
+
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.entities import Run
+from mlflow.exceptions import MlflowException
+
+from dstlab.errors import DstlabError, InputError
+from dstlab.tracking.workspace import Workspace
+
+_PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306}
+
+
+def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
+    """A client for tracking and the registry. Only `create` may start a new local database."""
+    uri = workspace.tracking_uri
+    guard: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
+    if workspace.server:
+        _check_server(uri)
+    elif create or workspace.database.exists():
+        workspace.create()
+        # Processes that open a new database together would race to make its tables.
+        guard = FileLock(workspace.root / "mlflow.lock")
+    else:
+        raise InputError(
+            f"There is no workspace at {workspace.root}. "
+            "Run a sweep first, or point --workspace at the folder that holds mlflow.db."
+        )
+    with guard:
+        try:
+            return MlflowClient(uri, registry_uri=uri)
+        except MlflowException as error:
+            raise InputError(f"Cannot open the tracking store: {error.message}") from None
+
+
+def _check_server(uri: str) -> None:
+    try:
+        parts = urlsplit(uri)
+        port = parts.port or _PORTS.get(parts.scheme.partition("+")[0])
+    except ValueError as error:
+        raise InputError(f"The tracking URI is not valid: {error}.") from None
+    if parts.scheme in ("", "file"):
+        raise InputError(
+            f'The tracking URI "{uri}" names a folder. Give a server (http://host:5000) or a '
+            "database (sqlite:///mlflow.db), or use --workspace."
+        )
+    if parts.hostname and port:
+        try:
+            socket.create_connection((parts.hostname, port), timeout=4).close()
+        except OSError as error:
+            raise DstlabError(
+                f"Cannot reach the tracking server at {parts.hostname}:{port}: {error}."
+            ) from None
+
+
+def search_runs(client: MlflowClient, experiment_ids: list[str], **tags: object) -> Iterator[Run]:
+    """All runs with these `dstlab.` tags, whose values must be free of quotes."""
+    query = " and ".join(f"tags.`dstlab.{key}` = '{value}'" for key, value in tags.items())
+    token = None
+    while experiment_ids:
+        page = client.search_runs(experiment_ids, query, max_results=500, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return

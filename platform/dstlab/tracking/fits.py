@@ -1,0 +1,127 @@
+"""Finished fits. Each is a folder, the same in the workspace and among its run's artifacts."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dstlab.data.folds import Subset
+from dstlab.errors import check_format
+from dstlab.evaluation.scores import Scores
+from dstlab.forecasting.network_files import encode_network, load_network
+from dstlab.tracking.records import Combine, Record
+from dstlab.training.results import Epoch, TrainedNetwork
+from dstlab.training.settings import Settings
+
+FORMAT = 1
+
+_RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
+PREDICTED: tuple[Subset, ...] = ("validation", "test")
+
+
+class FitJob(Record):
+    """One network on one fold from one seed. `key` is a hash of all that decides its result."""
+
+    key: str
+    settings: Settings
+    fold: int
+    seed: int
+
+
+class FitRecord(Record):
+    """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions."""
+
+    format: int = FORMAT
+    job: FitJob
+    code: str
+    started: float
+    seconds: float
+    curve: tuple[Epoch, ...]
+    scores: dict[Subset, Scores] = {}
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    record: FitRecord
+    folder: Path
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredFit":
+        fields = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+        check_format(fields.get("format"), FORMAT, str(folder))
+        return cls(FitRecord.model_validate(fields), folder)
+
+    def network(self) -> TrainedNetwork:
+        return load_network(self.folder / _WEIGHTS)
+
+    def predictions(self, subset: Subset) -> pd.DataFrame:
+        """Columns `time`, `observed` and `predicted`."""
+        return pd.read_parquet(self.folder / f"{subset}_predictions.parquet")
+
+
+def pack_fit(
+    record: FitRecord, network: TrainedNetwork | None, predictions: dict[Subset, pd.DataFrame]
+) -> dict[str, bytes]:
+    """A fit's files by name, encoded on the worker so that the driver has only to write them."""
+    files = {_RECORD: record.model_dump_json(indent=1).encode()}
+    if network:
+        files[_WEIGHTS] = encode_network(network)
+    for subset, frame in predictions.items():
+        files[f"{subset}_predictions.parquet"] = frame.to_parquet(
+            index=False,
+            compression="zstd",
+            use_dictionary=["observed"],
+            column_encoding={"time": "DELTA_BINARY_PACKED", "predicted": "BYTE_STREAM_SPLIT"},
+        )
+    return files
+
+
+class FitStore:
+    """A workspace's finished fits by key, shared by all of its sweeps."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def __contains__(self, job: FitJob) -> bool:
+        return (self._folder / job.key).is_dir()
+
+    def __getitem__(self, job: FitJob) -> StoredFit:
+        return StoredFit.open(self._folder / job.key)
+
+    def add(self, job: FitJob, files: dict[str, bytes]) -> None:
+        """Store a fit whole or not at all."""
+        draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=self._folder))
+        try:
+            for name, content in files.items():
+                (draft / name).write_bytes(content)
+            draft.chmod(self._folder.stat().st_mode)
+            draft.rename(self._folder / job.key)
+        except OSError:
+            shutil.rmtree(draft)
+            if job not in self:  # otherwise another sweep was first, with the same result
+                raise
+
+
+@dataclass(frozen=True)
+class FoldModel:
+    """A trial's seeds on one fold: all of them averaged, or the best by validation error."""
+
+    members: tuple[StoredFit, ...]
+
+    @classmethod
+    def of(cls, seeds: Sequence[StoredFit], combine: Combine) -> "FoldModel":
+        fits = sorted(seeds, key=lambda fit: fit.record.job.seed)
+        if combine == "best":
+            fits = [min(fits, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
+        return cls(tuple(fits))
+
+    def predictions(self, subset: Subset) -> pd.DataFrame:
+        frames = [fit.predictions(subset) for fit in self.members]
+        return frames[0].assign(predicted=np.mean([f["predicted"] for f in frames], 0, float))

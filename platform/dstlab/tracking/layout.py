@@ -1,0 +1,41 @@
+"""How a sweep is laid out in MLflow: an experiment, with runs nested as sweep, trial and fit."""
+
+from typing import Any
+
+from dstlab.evaluation.scores import Scores
+from dstlab.tracking.fits import FitJob
+
+EXPERIMENT_PREFIX = "dstlab/"
+
+LEVEL = "dstlab.level"
+STATE = "dstlab.state"
+SWEEP_ID = "dstlab.sweep_id"
+TRIAL = "dstlab.trial"
+FOLD = "dstlab.fold"
+SEED = "dstlab.seed"
+SIMULATED = "dstlab.simulated"
+RECORD = "dstlab.record"  # a sweep's or trial's typed record, as JSON
+
+MANIFEST_FILE = "sweep.json"
+TABLE_FILE = "table.parquet"
+
+RUN_STATUS = {
+    "running": "RUNNING",
+    "complete": "FINISHED",
+    "failed": "FAILED",
+    "pruned": "KILLED",
+    "interrupted": "KILLED",
+}
+
+
+def trial_name(number: int, params: dict[str, Any]) -> str:
+    return f"trial {number}: {params['cell'].upper()}-{params['hidden_units']}"
+
+
+def fit_name(trial: int, job: FitJob) -> str:
+    return f"trial {trial}, fold {job.fold}, seed {job.seed}"
+
+
+def score_metrics(prefix: str, scores: Scores | None) -> dict[str, float]:
+    values = scores.model_dump(exclude_none=True) if scores else {}
+    return {f"{prefix}_{name}": value for name, value in values.items()}

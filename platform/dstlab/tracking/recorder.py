@@ -1,0 +1,238 @@
+"""Write a sweep to MLflow. Only its driver does, so that SQLite has one writer."""
+
+import json
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, RunTag
+
+from dstlab.errors import InputError
+from dstlab.tracking import layout
+from dstlab.tracking.client import search_runs
+from dstlab.tracking.fits import FitJob, StoredFit
+from dstlab.tracking.records import Manifest, Sweep, Trial
+from dstlab.tracking.workspace import Workspace
+from dstlab.training.results import Epoch
+
+_Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed)
+_PREFIXES = {"train": "train", "validation": "val", "test": "test"}
+
+
+@dataclass
+class _Run:
+    id: str
+    done: bool = False
+    epochs: int = 0
+
+
+class Recorder:
+    """Every method can be repeated, also by a later driver, without recording anything twice."""
+
+    def __init__(self, client: MlflowClient, workspace: Workspace, manifest: Manifest) -> None:
+        self._client, self._manifest = client, manifest
+        self._experiment = _experiment(client, workspace, manifest.name)
+        self._runs: dict[_Place, _Run] = {}
+        self._adopt_runs()
+
+    def _adopt_runs(self) -> None:
+        """Find what earlier drivers recorded, and drop the curves of fits that they cut short."""
+        for run in search_runs(self._client, [self._experiment], level="sweep"):
+            if run.data.tags[layout.SWEEP_ID] != self._manifest.id:
+                raise InputError(
+                    f'The tracking store has a sweep "{self._manifest.name}" from another '
+                    "workspace. Resume it there, or choose another --name."
+                )
+        unfinished = []
+        for run in search_runs(self._client, [self._experiment], sweep_id=self._manifest.id):
+            tags = run.data.tags
+            place = tuple(int(tags[t]) for t in (layout.TRIAL, layout.FOLD, layout.SEED) if t in tags)
+            closed = run.info.status != "RUNNING" and tags[layout.STATE] != "interrupted"
+            if tags[layout.LEVEL] == "fit" and not closed:
+                unfinished.append(run.info.run_id)
+            else:
+                self._runs[place] = _Run(run.info.run_id, done=closed)
+        for run_id in unfinished:
+            self._client.delete_run(run_id)
+
+    def start_sweep(self, table: pd.DataFrame) -> None:
+        manifest = self._manifest
+        label = " (simulated data)" if manifest.simulated else ""
+        run = self._open((), manifest.name + label)
+        params = {
+            **manifest.task.model_dump(),
+            "folds": len(manifest.folds),
+            "seeds": manifest.seeds,
+            "combine": manifest.combine,
+            "sampler": manifest.spec["search"]["sampler"],
+            "data_hash": manifest.data_hash,
+            **{f"version.{name}": version for name, version in manifest.versions.items()},
+        }
+        self._log(run, params=params)
+        with tempfile.TemporaryDirectory() as temporary:
+            folder = Path(temporary)
+            (folder / "spec.yaml").write_text(yaml.safe_dump(manifest.spec, sort_keys=False))
+            (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
+            if not run.done:
+                table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")
+            self._client.log_artifacts(run.id, temporary)
+
+    def update_sweep(self, sweep: Sweep) -> None:
+        metrics = {
+            "best_val_rmse": sweep.best_val_rmse,
+            **layout.score_metrics("test", sweep.test),
+            **layout.score_metrics("test_untouched", sweep.test_untouched),
+        }
+        run = self._runs[()]
+        record = sweep.model_dump_json(exclude={"trials"})
+        self._log(run, metrics=_points(metrics, sweep.complete_trials), tags={layout.RECORD: record})
+        self._set_state(run, sweep.state)
+
+    def update_trial(self, trial: Trial) -> None:
+        run = self._open((trial.number,), layout.trial_name(trial.number, trial.params))
+        if run.done:
+            return
+        metrics = {}
+        if trial.state not in ("running", "interrupted"):
+            metrics = {
+                "val_rmse": trial.val_rmse,
+                "train_rmse": trial.train_rmse,
+                "fit_seconds": trial.fit_seconds,
+                **{f"fold_{k}_val_rmse": rmse for k, rmse in enumerate(trial.fold_val_rmse, 1)},
+                **layout.score_metrics("test", trial.test),
+                **layout.score_metrics("test_untouched", trial.test_untouched),
+            }
+        tags = {layout.RECORD: trial.model_dump_json(), **_note(trial.error)}
+        self._log(run, params=trial.params, metrics=_points(metrics), tags=tags)
+        self._set_state(run, trial.state)
+
+    def has_fit(self, trial: int, job: FitJob) -> bool:
+        run = self._runs.get((trial, job.fold, job.seed))
+        return run is not None and run.done
+
+    def log_epochs(self, trial: int, job: FitJob, epochs: Iterable[Epoch]) -> None:
+        run = self._open_fit(trial, job)
+        if not run.done:
+            self._log(run, params=_fit_params(job), metrics=_curve(run, epochs))
+
+    def finish_fit(self, trial: int, fit: StoredFit) -> None:
+        record, job = fit.record, fit.record.job
+        run = self._open_fit(trial, job, record.started)
+        if run.done:
+            return
+        metrics = {"fit_seconds": record.seconds}
+        if record.scores:
+            metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
+        for subset, scores in record.scores.items():
+            metrics |= layout.score_metrics(_PREFIXES[subset], scores)
+        self._client.log_artifacts(run.id, str(fit.folder))
+        self._log(
+            run,
+            params=_fit_params(job),
+            metrics=_curve(run, record.curve) + _points(metrics),
+            tags={"dstlab.key": job.key, **_note(record.error)},
+        )
+        self._set_state(run, "failed" if record.error else "complete", record.started + record.seconds)
+
+    def interrupt_fits(self) -> None:
+        for place, run in self._runs.items():
+            if len(place) == 3 and not run.done:
+                self._set_state(run, "interrupted")
+
+    def _open_fit(self, trial: int, job: FitJob, started: float | None = None) -> _Run:
+        return self._open((trial, job.fold, job.seed), layout.fit_name(trial, job), started)
+
+    def _open(self, place: _Place, name: str, started: float | None = None) -> _Run:
+        if place not in self._runs:
+            tags = {
+                layout.LEVEL: {0: "sweep", 1: "trial", 3: "fit"}[len(place)],
+                layout.SWEEP_ID: self._manifest.id,
+                layout.STATE: "running",
+                **dict(zip((layout.TRIAL, layout.FOLD, layout.SEED), map(str, place), strict=False)),
+            }
+            if place:
+                tags["mlflow.parentRunId"] = self._runs[place[:1] if place[1:] else ()].id
+            if self._manifest.simulated:
+                tags[layout.SIMULATED] = "true"
+            run = self._client.create_run(self._experiment, _milliseconds(started), tags, name)
+            self._runs[place] = _Run(run.info.run_id)
+        return self._runs[place]
+
+    def _log(
+        self,
+        run: _Run,
+        *,
+        params: Mapping[str, Any] = {},
+        metrics: Iterable[Metric] = (),
+        tags: Mapping[str, str] = {},
+    ) -> None:
+        self._client.log_batch(
+            run.id,
+            list(metrics),
+            [Param(key, _text(value)) for key, value in params.items()],
+            [RunTag(key, value) for key, value in tags.items()],
+        )
+
+    def _set_state(self, run: _Run, state: str, ended: float | None = None) -> None:
+        self._client.set_tag(run.id, layout.STATE, state)
+        if state == "running":
+            self._client.update_run(run.id, "RUNNING")
+        else:
+            self._client.set_terminated(run.id, layout.RUN_STATUS[state], _milliseconds(ended))
+        run.done = state not in ("running", "interrupted")
+
+
+def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
+    name = layout.EXPERIMENT_PREFIX + sweep
+    if experiment := client.get_experiment_by_name(name):
+        if experiment.lifecycle_stage != "active":
+            raise InputError(
+                f'The experiment "{name}" was deleted in MLflow, which keeps its name. '
+                "Restore it, or choose another --name."
+            )
+        return str(experiment.experiment_id)
+    served = workspace.tracking_uri.startswith("http")
+    location = None if served else (workspace.artifacts / sweep).as_uri()
+    # Without this tag the UI opens on its pages for language models.
+    tags = {"mlflow.experimentKind": "custom_model_development"}
+    return client.create_experiment(name, location, tags)
+
+
+def _fit_params(job: FitJob) -> dict[str, Any]:
+    return {**job.settings.model_dump(mode="json"), "fold": job.fold, "seed": job.seed}
+
+
+def _curve(run: _Run, epochs: Iterable[Epoch]) -> list[Metric]:
+    """The points that the run does not have yet."""
+    points = []
+    for epoch in epochs:
+        if epoch.number > run.epochs:
+            run.epochs = epoch.number
+            values = {"epoch_train_rmse": epoch.train_rmse, "epoch_val_rmse": epoch.val_rmse}
+            points += _points(values, epoch.number)
+    return points
+
+
+def _points(values: Mapping[str, float | None], step: int = 0) -> list[Metric]:
+    now = _milliseconds(None)
+    return [Metric(key, value, now, step) for key, value in values.items() if value is not None]
+
+
+def _note(text: str | None) -> dict[str, str]:
+    return {"mlflow.note.content": text} if text else {}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _milliseconds(seconds: float | None) -> int:
+    return int(1000 * (time.time() if seconds is None else seconds))

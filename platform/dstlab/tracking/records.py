@@ -1,0 +1,91 @@
+"""The typed records of a sweep and its trials."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from dstlab.data.features import Task
+from dstlab.data.folds import Fold, Periods
+from dstlab.evaluation.scores import Scores
+
+FORMAT = 1
+
+Combine = Literal["mean", "best"]
+TrialState = Literal["running", "complete", "pruned", "failed", "interrupted"]
+SweepState = Literal["running", "complete", "failed", "interrupted"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Manifest(Record):
+    """What a sweep is: fixed when it first starts, except for `spec["search"]`."""
+
+    format: int = FORMAT
+    id: str
+    name: str
+    spec: dict[str, Any]
+    task: Task
+    folds: tuple[Fold, ...]
+    holdout: Periods
+    seeds: int
+    combine: Combine
+    data_hash: str
+    simulated: bool
+    versions: dict[str, str]
+
+
+class Trial(Record):
+    """One point of a sweep's space.
+
+    Attributes:
+        params: Every setting of its fits, searched or not.
+        fold_val_rmse: The validation RMSE of its fold models, for as many folds as it has run.
+        val_rmse: Their mean, which ranks it. Only a complete trial has this and the scores below.
+        train_rmse: The training RMSE of the fits in its fold models, averaged.
+        test: Its own fold models' scores, pooled over all folds' test hours.
+        test_untouched: The same over the folds whose test hours validate no fold.
+        fit_seconds: The time spent inside its fits, each on one core.
+    """
+
+    number: int
+    state: TrialState
+    params: dict[str, Any]
+    fold_val_rmse: tuple[float, ...] = ()
+    val_rmse: float | None = None
+    train_rmse: float | None = None
+    test: Scores | None = None
+    test_untouched: Scores | None = None
+    fit_seconds: float = 0
+    error: str | None = None
+
+
+class Sweep(Record):
+    """A sweep and its results so far.
+
+    Attributes:
+        searched: The settings that vary between trials.
+        best_trials: For each fold, the complete trial that is best on its validation hours.
+        test: The pooled test scores of those fold models, which are the ones `promote` takes.
+        test_untouched: The same over `untouched_folds`, whose test hours validate no fold.
+        trials: Complete trials by rank, then the others by number.
+    """
+
+    name: str
+    state: SweepState
+    simulated: bool
+    target: str
+    searched: tuple[str, ...]
+    planned_trials: int
+    complete_trials: int = 0
+    best_val_rmse: float | None = None
+    best_trials: tuple[int, ...] = ()
+    test: Scores | None = None
+    untouched_folds: tuple[int, ...] = ()
+    test_untouched: Scores | None = None
+    trials: tuple[Trial, ...] = ()
+
+
+def ranked(trials: list[Trial]) -> tuple[Trial, ...]:
+    return tuple(sorted(trials, key=lambda t: (t.val_rmse is None, t.val_rmse or 0, t.number)))

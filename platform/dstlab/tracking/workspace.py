@@ -1,0 +1,85 @@
+"""The folder that holds a user's stores."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from dstlab.data.table import PathLike
+from dstlab.errors import InputError, check_format
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Where things are kept. `server` is a tracking URI that stands in for the local database."""
+
+    root: Path
+    server: str | None
+
+    @classmethod
+    def locate(cls, folder: PathLike | None = None, tracking_uri: str | None = None) -> "Workspace":
+        """Fall back on DSTLAB_WORKSPACE and MLFLOW_TRACKING_URI. Nothing is created."""
+        root = Path(folder or os.environ.get("DSTLAB_WORKSPACE") or "dstlab-workspace")
+        root = root.expanduser().resolve()
+        if root.exists() and not root.is_dir():
+            raise InputError(f"The workspace {root} is a file. It must be a folder.")
+        workspace = cls(root, tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None)
+        if workspace._stamp.exists():
+            check_format(json.loads(workspace._stamp.read_text()).get("format"), FORMAT, str(root))
+        return workspace
+
+    def create(self) -> None:
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            if not self._stamp.exists():
+                write_atomically(self._stamp, json.dumps({"format": FORMAT}))
+        except OSError as error:
+            raise InputError(f"Cannot write to the workspace {self.root}: {error.strerror}.") from None
+
+    @property
+    def _stamp(self) -> Path:
+        return self.root / "workspace.json"
+
+    @property
+    def database(self) -> Path:
+        return self.root / "mlflow.db"
+
+    @property
+    def tracking_uri(self) -> str:
+        return self.server or f"sqlite:///{self.database}"
+
+    @property
+    def artifacts(self) -> Path:
+        return self.root / "artifacts"
+
+    @property
+    def fits(self) -> Path:
+        return self.root / "fits"
+
+    def sweep_folder(self, name: str) -> Path:
+        return self.root / "sweeps" / check_name(name, "sweep")
+
+    def driver_lock(self, name: str) -> FileLock:
+        """Held by the process that runs a sweep. The system frees it if that process dies."""
+        return FileLock(self.sweep_folder(name) / "driver.lock")
+
+
+def check_name(name: str, kind: str) -> str:
+    """Names become folders, URIs and search filters, so they keep to characters safe in all."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", name):
+        raise InputError(
+            f'"{name}" cannot name a {kind}. Use up to 64 ASCII letters, digits, dots, dashes and '
+            "underscores, starting with a letter or digit."
+        )
+    return name
+
+
+def write_atomically(path: Path, text: str) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
