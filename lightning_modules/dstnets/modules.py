@@ -82,13 +82,16 @@ class RecurrentModule(LightningModule):
         return y
 
     def training_step(self, burst: Iterable[Batch]) -> None:
-        (optimizer,), schedulers = self.trainer.optimizers, self.trainer.lr_scheduler_configs
+        (optimizer,) = self.trainer.optimizers
+        schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
         network, device = self.network, self.device
         for batch in burst:
-            self._squares["train_loss"].append(network.backpropagate(*(t.to(device) for t in batch)))
+            self._squares["train_loss"].append(
+                network.backpropagate(*(t.to(device) for t in batch))
+            )
             optimizer.step()
-            for config in schedulers:
-                config.scheduler.step()
+            for scheduler in schedulers:
+                scheduler.step()
 
     def validation_step(self, batch: Batch) -> None:
         x, y, counted = batch

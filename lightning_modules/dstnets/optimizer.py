@@ -35,7 +35,9 @@ class ClippedOptimizer(torch.optim.Optimizer):
         return loss
 
 
-def _update(weights: Tensor, gradient: Tensor, state: dict[str, Any], group: dict[str, Any]) -> None:
+def _update(
+    weights: Tensor, gradient: Tensor, state: dict[str, Any], group: dict[str, Any]
+) -> None:
     if not state:
         state.update(step=0, mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
     state["step"] += 1

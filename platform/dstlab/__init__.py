@@ -1,1 +1,60 @@
-"""dstlab"""
+"""Find, compare and ship recurrent networks that predict Dst from the solar wind.
+
+The names in `__all__` are the public interface, and every submodule is private.
+
+>>> import dstlab
+>>> dstlab.sweep("quick", data="omni/", name="first")  # doctest: +SKIP
+>>> dstlab.promote("first")  # doctest: +SKIP
+>>> dstlab.predict("dst", "omni/", start="2017-09-07", end="2017-09-10")  # doctest: +SKIP
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dstlab.api.browsing import status, sweeps, ui
+    from dstlab.api.demonstration import demo
+    from dstlab.api.predicting import evaluate, load_model, predict
+    from dstlab.api.promoting import promote
+    from dstlab.api.sweeping import presets, sweep
+    from dstlab.api.tables import read_data, simulate
+    from dstlab.errors import DstlabError, InputError
+
+# Ray, MLflow and torch take seconds to import, so each name is loaded when it is first used.
+_MODULES = {
+    "api.browsing": ("status", "sweeps", "ui"),
+    "api.demonstration": ("demo",),
+    "api.predicting": ("evaluate", "load_model", "predict"),
+    "api.promoting": ("promote",),
+    "api.sweeping": ("presets", "sweep"),
+    "api.tables": ("read_data", "simulate"),
+    "errors": ("DstlabError", "InputError"),
+}
+
+__all__ = [
+    "DstlabError",
+    "InputError",
+    "demo",
+    "evaluate",
+    "load_model",
+    "predict",
+    "presets",
+    "promote",
+    "read_data",
+    "simulate",
+    "status",
+    "sweep",
+    "sweeps",
+    "ui",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"dstlab.{module}"), name)
+    raise AttributeError(f"module 'dstlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

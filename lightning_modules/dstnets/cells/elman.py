@@ -49,5 +49,10 @@ def _differentiate(
 
 
 ELMAN = Cell(
-    initial_biases=(0,), states=1, saved=1, step=_step, predict=_predict, differentiate=_differentiate
+    initial_biases=(0,),
+    states=1,
+    saved=1,
+    step=_step,
+    predict=_predict,
+    differentiate=_differentiate,
 )

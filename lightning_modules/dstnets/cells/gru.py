@@ -88,5 +88,10 @@ def _differentiate(
 
 
 GRU = Cell(
-    initial_biases=(0, 0, 0), states=1, saved=4, step=_step, predict=_predict, differentiate=_differentiate
+    initial_biases=(0, 0, 0),
+    states=1,
+    saved=4,
+    step=_step,
+    predict=_predict,
+    differentiate=_differentiate,
 )

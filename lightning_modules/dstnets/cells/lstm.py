@@ -74,5 +74,10 @@ def _differentiate(
 
 # The forget gate starts open, so that gradients reach far back from the first step on.
 LSTM = Cell(
-    initial_biases=(0, 1, 0, 0), states=2, saved=6, step=_step, predict=_predict, differentiate=_differentiate
+    initial_biases=(0, 1, 0, 0),
+    states=2,
+    saved=6,
+    step=_step,
+    predict=_predict,
+    differentiate=_differentiate,
 )

@@ -1,0 +1,33 @@
+"""The command line: parse, call the Python API, print."""
+
+import logging
+import os
+import signal
+import sys
+
+from dstlab.cli.commands import app
+from dstlab.errors import DstlabError, InputError
+
+
+class _Stderr(logging.Handler):
+    """Looks up sys.stderr for each message, because the live display redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    logger = logging.getLogger("dstlab")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Stderr())
+    logger.propagate = False
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        app()
+    except (DstlabError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stopped:
+        sys.exit(1 if stopped.code == 130 else stopped.code)  # typer's status after Ctrl-C

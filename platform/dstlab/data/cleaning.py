@@ -26,7 +26,7 @@ def clean(rows: pd.DataFrame, source: str, row_word: str) -> pd.DataFrame:
 
     def refuse(values: "pd.Series[Any]", bad: "pd.Series[bool]", problem: str) -> None:
         if bad.any():
-            row = values.index[bad.argmax()]
+            row = values.index[int(bad.argmax())]
             raise InputError(f'{source}, {row_word} {row}: "{values[row]}" {problem}.')
 
     if rows.empty:
@@ -74,7 +74,7 @@ def _numbers(values: "pd.Series[Any]", name: str, refuse: _Refuse) -> "pd.Series
     if column := COLUMNS.get(name):
         # Compared loosely, since a fill value may have been through float32.
         fills = np.isclose(numbers.to_numpy()[:, None], column.fills, rtol=1e-7, atol=0)
-        numbers = numbers.mask(fills.any(axis=1))
+        numbers = numbers.mask(np.asarray(fills.any(axis=1)))
         refuse(
             values,
             (numbers < column.low) | (numbers > column.high),

@@ -107,7 +107,10 @@ def check_disjoint(folds: Sequence[Fold], holdout: Sequence[Period]) -> None:
     """Refuse hours that have two roles in a fold, are tested twice, or are not really held out."""
     groups = [[(f"fold {k}'s test", fold.test) for k, fold in enumerate(folds, 1)]]
     groups += [
-        [*((f"fold {k}'s {name}", fold.periods(name)) for name in SUBSETS), ("holdout", tuple(holdout))]
+        [
+            *((f"fold {k}'s {name}", fold.periods(name)) for name in SUBSETS),
+            ("holdout", tuple(holdout)),
+        ]
         for k, fold in enumerate(folds, 1)
     ]
     for group in groups:

@@ -36,7 +36,9 @@ def simulate(period: Period, seed: int) -> pd.DataFrame:
         angle = random.uniform(0, 2 * np.pi) + random.choice([-1, 1]) * np.pi * phase
         v[span] += 9 * strength * (1 - phase)
         n[span] *= 1 + 2 * np.exp(-phase / 0.12)
-        field[1:, span] += strength * np.sin(np.pi * phase) * np.array([np.sin(angle), np.cos(angle)])
+        field[1:, span] += (
+            strength * np.sin(np.pi * phase) * np.array([np.sin(angle), np.cos(angle)])
+        )
 
     b = np.sqrt((field**2).sum(axis=0) + 2)
     table = pd.DataFrame({"b": b, "by_gsm": field[1], "bz_gsm": field[2], "n": n, "v": v}, times)

@@ -70,7 +70,9 @@ def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
             raise InputError('The table needs a "time" column, or a DatetimeIndex.')
         frame = frame.reset_index(names="time")
     if not frame.columns.is_unique:
-        raise InputError(f'The table has two columns named "{frame.columns[frame.columns.duplicated()][0]}".')
+        raise InputError(
+            f'The table has two columns named "{frame.columns[frame.columns.duplicated()][0]}".'
+        )
     return clean(frame.reset_index(drop=True), "The table", "row")
 
 

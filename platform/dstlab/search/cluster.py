@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import secrets
 import site
 import socket
 import tempfile
@@ -12,8 +13,10 @@ from typing import Any
 
 import ray
 from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.tracking.workspace import write_atomically
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
@@ -64,6 +67,11 @@ def _private_ray(home: Path) -> Iterator[None]:
     # Without this file in its HOME, a Ray head asks cloud metadata addresses who hosts it.
     home.mkdir(parents=True, exist_ok=True, mode=0o700)
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    # Ray would make this token itself, but announce it on the terminal.
+    token = home / ".ray" / "auth_token"
+    if not token.exists():
+        token.parent.mkdir(exist_ok=True)
+        write_atomically(token, secrets.token_hex(32))
     settings = {
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
@@ -77,14 +85,16 @@ def _private_ray(home: Path) -> Iterator[None]:
     with tempfile.TemporaryDirectory("", "dstlab-", "/tmp", ignore_cleanup_errors=True) as sockets:
         try:
             with environment(settings):
+                AuthenticationTokenLoader.instance().reset_cache()
                 ray.init("local", include_dashboard=False, _temp_dir=sockets, **_QUIET)
             yield
         finally:
             ray.shutdown()
+            AuthenticationTokenLoader.instance().reset_cache()
             ray_constants.ENABLE_RAY_CLUSTER = could_cluster
 
 
-def fit_task(function: Callable[..., None]) -> Any:
+def fit_task(function: Callable[..., Any]) -> Any:
     """A one-core task outside its trial's placement group.
 
     Its runtime environment also keeps these workers apart from those that Ray makes into

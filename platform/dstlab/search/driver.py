@@ -27,6 +27,7 @@ class Progress:
     """A running sweep. `fits_left` and `seconds_left` assume that no more trials are pruned."""
 
     sweep: Sweep
+    fits_per_trial: int
     fits_trained: int
     fits_left: int
     seconds_left: float | None
@@ -66,7 +67,11 @@ class Driver:
 
     def start_trial(self) -> tuple[int, list[list[FitJob]]]:
         """The next trial's number, and for each of its rounds the fits that are not stored yet."""
-        trial = self._study.trials[self._to_resume.popleft()] if self._to_resume else self._study.begin()
+        trial = (
+            self._study.trials[self._to_resume.popleft()]
+            if self._to_resume
+            else self._study.begin()
+        )
         self._record(trial)
         folds = list(self._plan.fold_numbers)
         prunable = self._plan.spec.search.prune and trial.number >= MIN_RIVALS
@@ -102,10 +107,12 @@ class Driver:
         return False
 
     def progress(self) -> Progress:
-        left = self.trials_to_start * len(self._plan.fold_numbers) * self._plan.spec.seeds
-        left += sum(map(len, self._outstanding.values()))
-        seconds = (time.time() - self._first_start) * left / self._trained if self._trained else None
-        return Progress(self._with_trials(), self._trained, left, seconds)
+        each = len(self._plan.fold_numbers) * self._plan.spec.seeds
+        left = self.trials_to_start * each + sum(map(len, self._outstanding.values()))
+        seconds = (
+            (time.time() - self._first_start) * left / self._trained if self._trained else None
+        )
+        return Progress(self._with_trials(), each, self._trained, left, seconds)
 
     def finish(self, *, crashed: bool = False) -> Sweep:
         """Close every open run, and say how the sweep stands."""
@@ -119,7 +126,7 @@ class Driver:
         if crashed or (state == "complete" and not self._summary.complete_trials):
             state = "failed"
         self._summary = self._summary.model_copy(update={"state": state})
-        self._recorder.update_sweep(self._summary)
+        self._recorder.update_sweep(self._with_trials())
         return self._with_trials()
 
     def _judge(self, trial: Trial, folds: list[int]) -> Trial:
@@ -146,10 +153,10 @@ class Driver:
         return trial.model_copy(update={"state": "complete", **scores, **self._test_scores(models)})
 
     def _summarise(self) -> None:
-        """Pick each fold's best trial by validation error, and only then score them on test hours."""
+        """Pick each fold's best trial by validation error, and only then look at test hours."""
         if complete := self._complete():
             best = [
-                min(complete, key=lambda trial: trial.fold_val_rmse[fold - 1])  # noqa: B023
+                min(complete, key=lambda trial: trial.fold_val_rmse[fold - 1])
                 for fold in self._plan.fold_numbers
             ]
             update: dict[str, object] = {
@@ -160,7 +167,7 @@ class Driver:
             if update["best_trials"] != self._summary.best_trials:
                 update |= self._test_scores([self._fold_model(t, k) for k, t in enumerate(best, 1)])
             self._summary = self._summary.model_copy(update=update)
-        self._recorder.update_sweep(self._summary)
+        self._recorder.update_sweep(self._with_trials())
 
     def _test_scores(self, models: list[FoldModel]) -> dict[str, Scores | None]:
         frames = [model.predictions("test") for model in models]

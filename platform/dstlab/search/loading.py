@@ -33,14 +33,16 @@ class _Loader(yaml.SafeLoader):
 
 
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
 )
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def preset_texts() -> dict[str, str]:
     """The YAML of each preset, by name. Its first line is a comment that says what it is for."""
-    files = sorted(resources.files("dstlab.presets").iterdir(), key=lambda file: file.name)
+    files = sorted(resources.files("dstlab.search_spaces").iterdir(), key=lambda file: file.name)
     return {
         file.name.removesuffix(".yaml"): file.read_text(encoding="utf-8")
         for file in files
@@ -91,7 +93,7 @@ def _parse_yaml(text: str, source: str) -> Any:
 
 
 def _plain(value: Any, budget: list[int], depth: int = 0) -> Any:
-    """A copy made of dicts and lists, in which nothing is shared. YAML's aliases can nest hugely."""
+    """A copy in dicts and lists that share nothing. Bounded, as YAML's aliases can explode."""
     budget[0] -= 1
     if budget[0] < 0 or depth > 20:
         raise InputError(f"The spec is too large: the limit is {_MAX_VALUES:,} values, 20 deep.")

@@ -21,7 +21,17 @@ from dstlab.search.spec import AutomaticFolds, Spec
 from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
 
-_LIBRARIES = ("dstlab", "torch", "pytorch-lightning", "numba", "numpy", "pandas", "ray", "optuna", "mlflow")
+_LIBRARIES = (
+    "dstlab",
+    "torch",
+    "pytorch-lightning",
+    "numba",
+    "numpy",
+    "pandas",
+    "ray",
+    "optuna",
+    "mlflow",
+)
 
 
 @dataclass(frozen=True)
@@ -86,7 +96,12 @@ class Plan:
             self._written_folds[fold - 1],
         ]
         return [
-            FitJob(key=_digest(json.dumps([*identity, seed]).encode()), settings=settings, fold=fold, seed=seed)
+            FitJob(
+                key=_digest(json.dumps([*identity, seed]).encode()),
+                settings=settings,
+                fold=fold,
+                seed=seed,
+            )
             for seed in range(self.spec.seeds)
         ]
 
@@ -104,7 +119,9 @@ def code_hash() -> str:
     """A hash of our source, which tells apart checkouts that share a version number."""
     specs = [util.find_spec(package) for package in ("dstlab", "dstnets")]
     roots = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
-    return _digest(b"".join(p.read_bytes() for root in roots for p in sorted(root.rglob("*.py"))))[:12]
+    return _digest(b"".join(p.read_bytes() for root in roots for p in sorted(root.rglob("*.py"))))[
+        :12
+    ]
 
 
 def _years(period: Period) -> range:
@@ -128,7 +145,9 @@ def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, rem
 def _hash_table(table: pd.DataFrame) -> str:
     """The same values give the same hash, whatever files they came from."""
     values = np.nan_to_num(table.to_numpy("<f4") + 0, nan=np.inf)  # one zero, and one kind of gap
-    return _digest(f"{table.index[0]:%Y-%m-%dT%H} {list(table.columns)}".encode() + values.tobytes())
+    return _digest(
+        f"{table.index[0]:%Y-%m-%dT%H} {list(table.columns)}".encode() + values.tobytes()
+    )
 
 
 def _digest(content: bytes) -> str:

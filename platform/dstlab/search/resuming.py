@@ -23,7 +23,7 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
             spec=spec.written,
             task=spec.task,
             folds=plan.dataset.folds,
-            holdout=tuple(map(str, spec.holdout)),
+            holdout=spec.holdout,
             seeds=spec.seeds,
             combine=spec.combine,
             data_hash=plan.data_hash,

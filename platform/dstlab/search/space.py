@@ -40,9 +40,10 @@ class Space:
         if not blocks or not all(isinstance(block, Mapping) for block in blocks):
             raise InputError("space must be a block of settings, or a list of such blocks.")
         paths = [f"space.{i}" for i in range(len(blocks))] if blocks is written else ["space"]
+        default: Block = {"inputs": (inputs,)}
         return cls(
             tuple(
-                {"inputs": (inputs,)} | {n: _dimension(n, v, f"{path}.{n}") for n, v in block.items()}
+                default | {n: _dimension(n, v, f"{path}.{n}") for n, v in block.items()}
                 for path, block in zip(paths, blocks, strict=True)
             )
         )

@@ -1,4 +1,4 @@
-"""The spec: what to predict, on which folds, and which space to search. docs/spec.md explains it."""
+"""The spec: what to predict, on which folds, from which space. See docs/spec.md."""
 
 import math
 from collections.abc import Mapping

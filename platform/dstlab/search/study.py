@@ -57,7 +57,9 @@ class Study:
             stored = self._storage.get_trial_id_from_study_id_trial_number(self._id, trial.number)
             if folds := trial.fold_val_rmse:
                 # TPE ranks pruned trials by how far they came, and then by this.
-                self._storage.set_trial_intermediate_value(stored, len(folds), statistics.fmean(folds))
+                self._storage.set_trial_intermediate_value(
+                    stored, len(folds), statistics.fmean(folds)
+                )
             self._storage.set_trial_user_attr(stored, "end", trial.model_dump(mode="json"))
             values = None if trial.val_rmse is None else [trial.val_rmse]
             self._storage.set_trial_state_values(stored, _STATES[trial.state], values)

@@ -61,7 +61,10 @@ def run_sweep(
 
         try:
             if driver.trials_to_start and not stop.is_set():
-                with ray_session(address, workspace.root / "ray-home"), tempfile.TemporaryDirectory() as scratch:
+                with (
+                    ray_session(address, workspace.root / "ray-home"),
+                    tempfile.TemporaryDirectory() as scratch,
+                ):
                     _handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
                     run_trials(plan, driver, Path(scratch), stop, on_progress)
         except BaseException as error:

@@ -6,6 +6,7 @@ from typing import Any
 
 import ray
 from ray import tune
+from ray.util.queue import Queue
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,10 @@ class Work:
 
 
 class TrialActor(tune.Trainable):
-    def setup(self, config: dict[str, Any], submit: Callable[[int, bytes], Any]) -> None:  # type: ignore[override]
-        self._submit = submit
+    def setup(  # type: ignore[override]
+        self, config: dict[str, Any], submit: Callable[[int, bytes], Any], queue: Queue
+    ) -> None:
+        self._submit, self._queue = submit, queue
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
@@ -26,6 +29,11 @@ class TrialActor(tune.Trainable):
         return True
 
     def step(self) -> dict[str, Any]:
-        """Run one round. Its fits report to the driver themselves, before they return."""
-        ray.get([self._submit(self._work.number, job) for job in self._work.rounds[self.iteration]])
+        """Run one round, and pass each fit on to the driver as soon as it has finished."""
+        running = [
+            self._submit(self._work.number, job) for job in self._work.rounds[self.iteration]
+        ]
+        while running:
+            (finished,), running = ray.wait(running)
+            self._queue.put(ray.get(finished))
         return {"trial": self._work.number}

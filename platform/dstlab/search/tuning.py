@@ -45,7 +45,9 @@ def run_trials(
     try:
         with environment(_TUNE_SETTINGS):
             tune.run(
-                tune.with_parameters(TrialActor, submit=_submitter(ray.put(plan.dataset), queue)),
+                tune.with_parameters(
+                    TrialActor, submit=_submitter(ray.put(plan.dataset), queue), queue=queue
+                ),
                 name="tune",
                 storage_path=str(scratch),
                 search_alg=_Suggestions(driver, plan.spec.seeds),
@@ -62,16 +64,22 @@ def run_trials(
             )
         inbox.drain()
     finally:
-        ray.kill(queue.actor)
+        queue.shutdown(force=True)
     if inbox.error:
         raise DstlabError(f"A fit could not be run. Finished fits are kept.\n{inbox.error}")
 
 
 def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
-    def run(data: Any, trial: int, job: bytes) -> None:
+    mailbox: Any = queue.actor
+
+    def run(data: Any, trial: int, job: bytes) -> bytes:
         from dstlab.search.worker import run_fit
 
-        run_fit(data, trial, pickle.loads(job), queue.put)
+        # Not queue.put, which waits: Ray lends a waiting task's core to another task.
+        def send(epochs: Any) -> None:
+            mailbox.put_nowait.remote(pickle.dumps(epochs))
+
+        return pickle.dumps(run_fit(data, trial, pickle.loads(job), send))
 
     task = fit_task(run).options(max_retries=_RETRIES)
     return lambda trial, job: task.remote(dataset, trial, job)
@@ -105,7 +113,9 @@ class _Suggestions(Searcher):
 class _Inbox(tune.Callback):
     """Passes the workers' messages to the driver, between the steps of Tune's loop."""
 
-    def __init__(self, queue: Queue, driver: Driver, on_progress: Callable[[Progress], None]) -> None:
+    def __init__(
+        self, queue: Queue, driver: Driver, on_progress: Callable[[Progress], None]
+    ) -> None:
         self._queue, self._driver, self._on_progress = queue, driver, on_progress
         self._polled = 0.0
         self.error: Exception | None = None
@@ -113,7 +123,7 @@ class _Inbox(tune.Callback):
     def drain(self) -> None:
         if waiting := self._queue.qsize():
             for message in self._queue.get_nowait_batch(waiting):
-                self._driver.receive(message)
+                self._driver.receive(pickle.loads(message))
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
         if time.monotonic() - self._polled > _POLL_SECONDS:

@@ -45,7 +45,7 @@ def warm_up() -> None:
     gc.freeze()  # or each full collection would walk all of their objects again
 
 
-def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Message], None]) -> None:
+def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]) -> Finished:
     warm_up()
     from dstlab.training.fit import fit
     from dstlab.training.inference import run_network
@@ -62,6 +62,7 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Message],
             last_report, reported = time.time(), len(curve)
 
     rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
+    network, frames, error = None, {}, None
     try:
         network = fit(
             dataset.features,
@@ -73,9 +74,8 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Message],
             on_epoch=on_epoch,
         )
     except DivergedError as diverged:
-        network, frames, error = None, {}, str(diverged)
+        error = str(diverged)
     else:
-        error = None
         frames = {
             subset: pd.DataFrame(
                 {
@@ -97,4 +97,4 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Message],
         error=error,
     )
     kept = {subset: frame for subset, frame in frames.items() if subset in PREDICTED}
-    send(Finished(trial, job, pack_fit(record, network, kept)))
+    return Finished(trial, job, pack_fit(record, network, kept))

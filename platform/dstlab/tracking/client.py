@@ -11,6 +11,7 @@ from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
 
 _PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306}
@@ -33,9 +34,12 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
         )
     with guard:
         try:
-            return MlflowClient(uri, registry_uri=uri)
+            client = MlflowClient(uri, registry_uri=uri)
         except MlflowException as error:
             raise InputError(f"Cannot open the tracking store: {error.message}") from None
+        if not workspace.server:
+            follow_move(workspace)
+    return client
 
 
 def _check_server(uri: str) -> None:

@@ -42,7 +42,7 @@ class FitRecord(Record):
     started: float
     seconds: float
     curve: tuple[Epoch, ...]
-    scores: dict[Subset, Scores] = {}
+    scores: dict[Subset, Scores]
     error: str | None = None
 
 

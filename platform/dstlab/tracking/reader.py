@@ -15,12 +15,21 @@ from dstlab.tracking.fits import FoldModel, StoredFit
 from dstlab.tracking.records import FORMAT, Manifest, Sweep, Trial, ranked
 from dstlab.tracking.workspace import Workspace, check_name
 
+_OURS = f"name LIKE '{layout.EXPERIMENT_PREFIX}%'"
+
 
 def list_sweeps(client: MlflowClient, workspace: Workspace) -> list[Sweep]:
     """Newest first, without their trials."""
-    experiments = client.search_experiments(filter_string=f"name LIKE '{layout.EXPERIMENT_PREFIX}%'")
+    experiments = client.search_experiments(filter_string=_OURS)
     runs = search_runs(client, [e.experiment_id for e in experiments], level="sweep")
     return [_sweep_of(run, workspace) for run in runs if layout.RECORD in run.data.tags]
+
+
+def landing_page(client: MlflowClient) -> str:
+    """The UI's page for the newest sweep. Its home page would lead to those for language models."""
+    newest = client.search_experiments(max_results=1, filter_string=_OURS)
+    page = f"experiments/{newest[0].experiment_id}/runs" if newest else "experiments"
+    return f"/#/{page}?workflowType=machine_learning"
 
 
 class SweepReader:
@@ -28,7 +37,9 @@ class SweepReader:
 
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
         self._client = client
-        experiment = client.get_experiment_by_name(layout.EXPERIMENT_PREFIX + check_name(name, "sweep"))
+        experiment = client.get_experiment_by_name(
+            layout.EXPERIMENT_PREFIX + check_name(name, "sweep")
+        )
         self._experiments = [experiment.experiment_id] if experiment else []
         run = next(search_runs(client, self._experiments, level="sweep"), None)
         if run is None or layout.RECORD not in run.data.tags:
@@ -60,8 +71,13 @@ class SweepReader:
         self, manifest: Manifest, trial: int, fold: int, downloads: Path
     ) -> tuple[FoldModel, dict[str, str]]:
         """A trial's model on one fold, and the id of the run behind each fit, by the fit's key."""
-        runs = search_runs(self._client, self._experiments, trial=trial, fold=fold, state="complete")
-        fits = {r.info.run_id: StoredFit.open(self._download(r.info.run_id, "", downloads)) for r in runs}
+        runs = search_runs(
+            self._client, self._experiments, trial=trial, fold=fold, state="complete"
+        )
+        fits = {
+            r.info.run_id: StoredFit.open(self._download(r.info.run_id, "", downloads))
+            for r in runs
+        }
         if len(fits) != manifest.seeds:
             raise DstlabError(
                 f"Trial {trial} has {len(fits)} of its {manifest.seeds} runs on fold {fold}. If "

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlencode
 
 import pandas as pd
 import yaml
@@ -22,6 +23,7 @@ from dstlab.tracking.workspace import Workspace
 from dstlab.training.results import Epoch
 
 _Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed)
+_COMPARED = 20
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 
 
@@ -52,7 +54,9 @@ class Recorder:
         unfinished = []
         for run in search_runs(self._client, [self._experiment], sweep_id=self._manifest.id):
             tags = run.data.tags
-            place = tuple(int(tags[t]) for t in (layout.TRIAL, layout.FOLD, layout.SEED) if t in tags)
+            place = tuple(
+                int(tags[t]) for t in (layout.TRIAL, layout.FOLD, layout.SEED) if t in tags
+            )
             closed = run.info.status != "RUNNING" and tags[layout.STATE] != "interrupted"
             if tags[layout.LEVEL] == "fit" and not closed:
                 unfinished.append(run.info.run_id)
@@ -91,8 +95,25 @@ class Recorder:
         }
         run = self._runs[()]
         record = sweep.model_dump_json(exclude={"trials"})
-        self._log(run, metrics=_points(metrics, sweep.complete_trials), tags={layout.RECORD: record})
+        self._log(
+            run,
+            metrics=_points(metrics, sweep.complete_trials),
+            tags={layout.RECORD: record, **_note(self._comparison(sweep))},
+        )
         self._set_state(run, sweep.state)
+
+    def _comparison(self, sweep: Sweep) -> str | None:
+        """A link, in Markdown, to the UI's page that sets the leading trials side by side."""
+        leaders = [
+            self._runs[t.number,].id for t in sweep.trials[:_COMPARED] if t.state == "complete"
+        ]
+        if len(leaders) < 2:
+            return None
+        query = urlencode(
+            {"runs": json.dumps(leaders), "experiments": json.dumps([self._experiment])},
+            quote_via=quote,
+        )
+        return f"[Compare the {len(leaders)} best trials](#/compare-runs?{query})"
 
     def update_trial(self, trial: Trial) -> None:
         run = self._open((trial.number,), layout.trial_name(trial.number, trial.params))
@@ -138,7 +159,9 @@ class Recorder:
             metrics=_curve(run, record.curve) + _points(metrics),
             tags={"dstlab.key": job.key, **_note(record.error)},
         )
-        self._set_state(run, "failed" if record.error else "complete", record.started + record.seconds)
+        self._set_state(
+            run, "failed" if record.error else "complete", record.started + record.seconds
+        )
 
     def interrupt_fits(self) -> None:
         for place, run in self._runs.items():
@@ -154,7 +177,9 @@ class Recorder:
                 layout.LEVEL: {0: "sweep", 1: "trial", 3: "fit"}[len(place)],
                 layout.SWEEP_ID: self._manifest.id,
                 layout.STATE: "running",
-                **dict(zip((layout.TRIAL, layout.FOLD, layout.SEED), map(str, place), strict=False)),
+                **dict(
+                    zip((layout.TRIAL, layout.FOLD, layout.SEED), map(str, place), strict=False)
+                ),
             }
             if place:
                 tags["mlflow.parentRunId"] = self._runs[place[:1] if place[1:] else ()].id
@@ -199,7 +224,6 @@ def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
         return str(experiment.experiment_id)
     served = workspace.tracking_uri.startswith("http")
     location = None if served else (workspace.artifacts / sweep).as_uri()
-    # Without this tag the UI opens on its pages for language models.
     tags = {"mlflow.experimentKind": "custom_model_development"}
     return client.create_experiment(name, location, tags)
 

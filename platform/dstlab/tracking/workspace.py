@@ -28,6 +28,10 @@ class Workspace:
         root = root.expanduser().resolve()
         if root.exists() and not root.is_dir():
             raise InputError(f"The workspace {root} is a file. It must be a folder.")
+        if set(str(root)) & set("?%"):
+            raise InputError(
+                f"The workspace {root} has ? or % in its path, which a database URI cannot."
+            )
         workspace = cls(root, tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None)
         if workspace._stamp.exists():
             check_format(json.loads(workspace._stamp.read_text()).get("format"), FORMAT, str(root))
@@ -39,7 +43,9 @@ class Workspace:
             if not self._stamp.exists():
                 write_atomically(self._stamp, json.dumps({"format": FORMAT}))
         except OSError as error:
-            raise InputError(f"Cannot write to the workspace {self.root}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot write to the workspace {self.root}: {error.strerror}."
+            ) from None
 
     @property
     def _stamp(self) -> Path:

@@ -70,7 +70,9 @@ def fit(
         trainer.fit(
             module,
             Bursts(Batches(x, y, train, size=settings.batch_size, random=random)),
-            Batches(x, y, validation, size=inference_batch_size(settings), phase=features.first_hour),
+            Batches(
+                x, y, validation, size=inference_batch_size(settings), phase=features.first_hour
+            ),
         )
     return TrainedNetwork(settings, best.weights, input_scaling, target_scaling)
 

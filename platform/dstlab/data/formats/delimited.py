@@ -29,7 +29,10 @@ def parse(text: str, source: str) -> pd.DataFrame:
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
     try:
         names = [_name(cell) for cell in next(reader)]
-        rows = {skipped + reader.line_num: row for row in reader if "".join(row).strip()}
+        rows = {}
+        for row in reader:
+            if "".join(row).strip():
+                rows[skipped + reader.line_num] = row
     except csv.Error as error:
         raise InputError(f"{source}, line {skipped + reader.line_num}: {error}.") from None
 

@@ -29,7 +29,9 @@ _WORDS = {
     "al": 53,
     "au": 54,
 }
-_FIRST_LINE = re.compile(r"\s*\d{4}[ \t]+\d{1,3}[ \t]+\d{1,2}([ \t]+\S+){52}(([ \t]+\S+){2})?[ \t]*$", re.M)
+_FIRST_LINE = re.compile(
+    r"\s*\d{4}[ \t]+\d{1,3}[ \t]+\d{1,2}([ \t]+\S+){52}(([ \t]+\S+){2})?[ \t]*$", re.M
+)
 
 
 def recognises(text: str) -> bool:

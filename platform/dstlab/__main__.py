@@ -1,0 +1,3 @@
+from dstlab.cli import main
+
+main()

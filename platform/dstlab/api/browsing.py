@@ -1,0 +1,46 @@
+"""Look at sweeps."""
+
+import logging
+
+from dstlab.data.table import PathLike
+from dstlab.errors import DstlabError
+from dstlab.tracking.client import connect
+from dstlab.tracking.reader import SweepReader, landing_page, list_sweeps
+from dstlab.tracking.records import Sweep
+from dstlab.tracking.server import HOST, mlflow_server
+from dstlab.tracking.workspace import Workspace
+
+_log = logging.getLogger(__name__)
+
+
+def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Sweep]:
+    """All sweeps, newest first, without their trials."""
+    place = Workspace.locate(workspace, tracking_uri)
+    if not place.server and not place.database.exists():
+        return []
+    return list_sweeps(connect(place), place)
+
+
+def status(
+    name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
+) -> Sweep:
+    """A sweep with its trials, ranked by validation error. It may still be running."""
+    place = Workspace.locate(workspace, tracking_uri)
+    return SweepReader(connect(place), place, name).with_trials()
+
+
+def ui(
+    *, port: int = 5000, workspace: PathLike | None = None, tracking_uri: str | None = None
+) -> None:
+    """Serve the MLflow UI on loopback, until interrupted."""
+    place = Workspace.locate(workspace, tracking_uri)
+    page = landing_page(connect(place))
+    if place.tracking_uri.startswith("http"):
+        _log.info(
+            "The tracking server has its own UI: open %s%s", place.tracking_uri.rstrip("/"), page
+        )
+        return
+    with mlflow_server(place, port) as server:
+        _log.info("The MLflow UI is at http://%s:%d%s", HOST, port, page)
+        _log.info("Ctrl-C stops it.")
+        raise DstlabError(f"The MLflow server stopped, with exit status {server.wait()}.")

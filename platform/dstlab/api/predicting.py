@@ -1,0 +1,79 @@
+"""Run models."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from dstlab.data.periods import Moment, Period
+from dstlab.data.table import Data, PathLike, load_table
+from dstlab.evaluation.assessment import Evaluation, assess
+from dstlab.forecasting.ensemble import CARD_FILE, Ensemble
+from dstlab.forecasting.model import Model, forecast
+from dstlab.tracking.workspace import Workspace
+
+
+def load_model(
+    model: PathLike | Model = "dst",
+    *,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
+) -> Model:
+    """Load a model once, to pass to `predict` and `evaluate` many times.
+
+    Args:
+        model: A registered name (its champion), NAME@ALIAS, NAME/VERSION, an MLflow URI, or the
+            folder that holds a model's model.json.
+    """
+    if not isinstance(model, str | os.PathLike):
+        return model
+    if os.sep in str(model) and Path(model, CARD_FILE).is_file():
+        return Ensemble.load(Path(model), "the model")
+
+    from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
+
+    return load_registered(str(model), Workspace.locate(workspace, tracking_uri))
+
+
+def predict(
+    model: PathLike | Model,
+    data: Data,
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    plot: PathLike | None = None,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
+) -> pd.DataFrame:
+    """Predict each hour from `start` to `end`. Earlier rows serve as history.
+
+    Returns:
+        The columns `time` (the hour predicted), `dst_pred`, `dst_std`, `filled` and `warm_up`,
+        with the model's own target in place of `dst`. docs/models.md explains them.
+
+    Args:
+        plot: An image file to draw the predictions in, beside any observations.
+    """
+    period, table = Period.between(start, end), load_table(data)
+    loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
+    predictions = forecast(loaded, table, period)
+    if plot is not None:
+        from dstlab.evaluation.style import save
+        from dstlab.evaluation.timeline import timeline_figure
+
+        save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
+    return predictions.reset_index(names="time")
+
+
+def evaluate(
+    model: PathLike | Model,
+    data: Data,
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
+) -> Evaluation:
+    """Score a model on the hours from `start` to `end` that have a prediction and the target."""
+    period, table = Period.between(start, end), load_table(data)
+    return assess(load_model(model, workspace=workspace, tracking_uri=tracking_uri), table, period)

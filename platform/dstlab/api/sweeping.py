@@ -1,0 +1,54 @@
+"""Launch sweeps."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dstlab.data.table import Data, PathLike, load_table
+from dstlab.search.loading import load_spec, preset_texts
+from dstlab.search.plan import Plan
+from dstlab.tracking.records import Sweep
+from dstlab.tracking.workspace import Workspace, check_name
+
+if TYPE_CHECKING:
+    from dstlab.search.driver import Progress
+
+
+def sweep(
+    spec: PathLike | Mapping[str, Any],
+    data: Data = (),
+    *,
+    name: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    ray_address: str | None = None,
+    on_progress: Callable[["Progress"], None] | None = None,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
+) -> Sweep:
+    """Run a sweep, or resume or extend the one of the same name.
+
+    Ctrl-C ends it early, with the state "interrupted".
+
+    Args:
+        spec: A preset's name, a YAML file, or the same as a mapping.
+        name: By default the preset's name, or the file's without its extension.
+        overrides: Values for dotted keys of the spec, such as {"search.trials": 4}.
+        ray_address: A cluster to join. By default RAY_ADDRESS, or a private Ray on this machine.
+        on_progress: Called about twice a second.
+    """
+    place = Workspace.locate(workspace, tracking_uri)
+    checked = load_spec(spec, overrides or {})
+    if name is None:
+        name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
+    check_name(name, "sweep")
+    table = load_table(data)
+    plan = Plan.of(checked, table)
+
+    from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load
+
+    return run_sweep(name, plan, table, place, ray_address, on_progress or (lambda _: None))
+
+
+def presets() -> dict[str, str]:
+    """Each preset's commented YAML, by name."""
+    return preset_texts()

@@ -1,0 +1,196 @@
+"""The commands. They reach the API through `dstlab.<name>`, so `--help` imports none of it."""
+
+import contextlib
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import dstlab
+from dstlab.cli import output, views
+from dstlab.cli.options import (
+    Data,
+    End,
+    Json,
+    ModelName,
+    Start,
+    SweepName,
+    TrackingUri,
+    WorkspaceFolder,
+)
+from dstlab.cli.progress import progress_display
+from dstlab.errors import DstlabError, InputError, suggest
+
+app = typer.Typer(
+    help="Find, compare and ship recurrent networks that predict Dst from the solar wind.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.command()
+def sweep(
+    spec: Annotated[str, Argument(metavar="SPEC", help="A preset's name, or a YAML file.")],
+    data: Data = None,
+    name: Annotated[str | None, Option(help="Default: the preset's or the file's name.")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change the spec, as in search.trials=4."),
+    ] = None,
+    ray_address: Annotated[
+        str | None, Option(help="A cluster to join. Default: RAY_ADDRESS, or a private Ray.")
+    ] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Search a space of networks. The same command again resumes it."""
+    from dstlab.search.loading import parse_override
+
+    with progress_display() as on_progress:
+        result = dstlab.sweep(
+            spec,
+            data or (),
+            name=name,
+            overrides=dict(map(parse_override, overrides or ())),
+            ray_address=ray_address,
+            on_progress=on_progress,
+            workspace=workspace,
+            tracking_uri=tracking_uri,
+        )
+    output.show(result, views.sweep, as_json)
+    if result.state == "interrupted":
+        raise DstlabError("Interrupted. Finished fits are kept, and the same command resumes.")
+    if result.state == "failed":
+        raise DstlabError("Every trial failed.")
+
+
+@app.command()
+def status(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="A sweep's name.")] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """List the sweeps, or rank one sweep's trials."""
+    if name is None:
+        output.show(
+            dstlab.sweeps(workspace=workspace, tracking_uri=tracking_uri), views.sweeps, as_json
+        )
+    else:
+        output.show(
+            dstlab.status(name, workspace=workspace, tracking_uri=tracking_uri),
+            views.sweep,
+            as_json,
+        )
+
+
+@app.command()
+def ui(
+    port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Browse sweeps, trials, fits and models in the MLflow UI."""
+    with contextlib.suppress(KeyboardInterrupt):
+        dstlab.ui(port=port, workspace=workspace, tracking_uri=tracking_uri)
+
+
+@app.command()
+def promote(
+    name: SweepName,
+    model: Annotated[
+        str | None, Option("--as", metavar="MODEL", help="The registered name. Default: dst.")
+    ] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Register a sweep's best fold models, and their ensemble as the champion."""
+    result = dstlab.promote(name, model=model, workspace=workspace, tracking_uri=tracking_uri)
+    output.show(result, views.promotion, as_json)
+
+
+@app.command()
+def predict(
+    model: ModelName = "dst",
+    data: Data = None,
+    start: Start = None,
+    end: End = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to stdout.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the period too: .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Predict each hour, as CSV. Rows before --from serve as history."""
+    output.refuse_overwriting(out, data or [])
+    predictions = dstlab.predict(
+        model,
+        data or (),
+        start=start,
+        end=end,
+        plot=plot,
+        workspace=workspace,
+        tracking_uri=tracking_uri,
+    )
+    output.write_table(predictions, out, as_json)
+
+
+@app.command()
+def evaluate(
+    model: ModelName = "dst",
+    data: Data = None,
+    start: Start = None,
+    end: End = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Score a model against the observed values."""
+    result = dstlab.evaluate(
+        model, data or (), start=start, end=end, workspace=workspace, tracking_uri=tracking_uri
+    )
+    output.show(result, views.evaluation, as_json)
+
+
+@app.command()
+def presets(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Print this preset's YAML.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the built-in specs, or print one to start your own from."""
+    texts = dstlab.presets()
+    if name is None:
+        output.show(texts, views.presets, as_json)
+    elif name not in texts:
+        raise InputError(f'There is no preset named "{name}". {suggest(name, texts)}')
+    elif as_json:
+        output.show({name: texts[name]}, views.presets, as_json)
+    else:
+        print(texts[name], end="")
+
+
+@app.command()
+def demo(
+    data: Data = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Sweep, promote and predict a storm, on simulated data or on --data."""
+    with progress_display() as on_progress:
+        result = dstlab.demo(
+            data or None, on_progress=on_progress, workspace=workspace, tracking_uri=tracking_uri
+        )
+    command = [output.program(), "ui"]
+    command += ["--workspace", str(workspace)] if workspace else []
+    command += ["--tracking-uri", tracking_uri] if tracking_uri else []
+    output.show(result, lambda done: views.demo(done, shlex.join(command)), as_json)

@@ -1,0 +1,71 @@
+"""Send results to stdout or to a file."""
+
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from rich.console import Console, RenderableType
+
+from dstlab.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Result = TypeVar("_Result")
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Prints users' text as it is, and does not fold tables that go to a pipe."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 250
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def show(
+    result: _Result, view: Callable[[_Result], Iterable[RenderableType]], as_json: bool
+) -> None:
+    if as_json:
+        from pydantic_core import to_json
+
+        print(to_json(result, indent=2).decode())
+    else:
+        stdout = console()
+        for part in view(result):
+            stdout.print(part)
+
+
+def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None:
+    import numpy as np
+
+    stamps = np.datetime_as_string(table["time"].to_numpy("datetime64[s]"), timezone="UTC")
+    table = table.assign(time=stamps)
+    if as_json:
+        text = table.to_json(orient="records", double_precision=4) + "\n"
+    else:
+        # A spreadsheet would run a name that starts like a formula.
+        names = ["'" + name if name.startswith(tuple("=+-@")) else name for name in table.columns]
+        flags = dict.fromkeys(table.select_dtypes(bool).columns, int)
+        text = table.astype(flags).round(4).to_csv(index=False, header=names, lineterminator="\n")
+    if path is None:
+        sys.stdout.write(text)
+        return
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def refuse_overwriting(out: Path | None, data: list[Path]) -> None:
+    sources = {path.resolve() for path in data}
+    if out and out.exists() and {out.resolve(), out.resolve().parent} & sources:
+        raise InputError(f"--out would overwrite {out}, which is part of --data.")
+
+
+def program() -> str:
+    """How to run dstlab from the user's shell, whose PATH may not have it."""
+    script = Path(sys.executable).with_name("dstlab")
+    if shutil.which("dstlab") or not script.exists():
+        return "dstlab"
+    return os.path.relpath(script) if script.is_relative_to(Path.cwd()) else str(script)

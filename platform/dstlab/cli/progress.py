@@ -1,0 +1,79 @@
+"""A running sweep on stderr: a live display on a terminal, and plain lines anywhere else."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from rich.console import Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+
+from dstlab.cli import output, views
+
+if TYPE_CHECKING:
+    from dstlab.search.driver import Progress
+
+_LEADERS = 5
+_LINE_SECONDS = 30
+
+
+@contextlib.contextmanager
+def progress_display() -> Iterator[Callable[[Progress], None]]:
+    if not sys.stderr.isatty():
+        yield _Lines().update
+        return
+    console = output.console(stderr=True)
+    with Live("Starting…", console=console, transient=True, auto_refresh=False) as live:
+        yield lambda progress: live.update(_panel(progress), refresh=True)
+
+
+def _headline(progress: Progress) -> str:
+    sweep = progress.sweep
+    states = Counter(trial.state for trial in sweep.trials)
+    counts = ", ".join(f"{n} {state}" for state, n in states.items())
+    text = f"{sweep.name}: {sweep.planned_trials} trials ({counts}), "
+    text += f"{progress.fits_trained} fits trained"
+    if progress.seconds_left is None or not progress.fits_left:
+        return text
+    minutes, seconds = divmod(round(progress.seconds_left), 60)
+    left = (
+        f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
+    )
+    return f"{text}; up to {left} left"
+
+
+def _panel(progress: Progress) -> Group:
+    sweep = progress.sweep
+    done = max(0, sweep.planned_trials - progress.fits_left / progress.fits_per_trial)
+    shown = [trial for trial in sweep.trials if trial.state == "complete"][:_LEADERS]
+    shown += [trial for trial in sweep.trials if trial.state == "running"][:_LEADERS]
+    bar = ProgressBar(sweep.planned_trials, done, width=60)
+    return Group(_headline(progress), bar, "\n", views.leaderboard(sweep, shown))
+
+
+class _Lines:
+    """A line whenever a trial ends, and at least every half minute."""
+
+    def __init__(self) -> None:
+        self._ended, self._printed = -1, 0.0
+
+    def update(self, progress: Progress) -> None:
+        trials = progress.sweep.trials
+        ended = sum(trial.state != "running" for trial in trials)
+        if not trials or (
+            ended == self._ended and time.monotonic() - self._printed < _LINE_SECONDS
+        ):
+            return
+        self._ended, self._printed = ended, time.monotonic()
+        best = trials[0]
+        leader = (
+            ""
+            if best.val_rmse is None
+            else f"; trial {best.number} leads, val RMSE {best.val_rmse:.2f}"
+        )
+        print(_headline(progress) + leader, file=sys.stderr, flush=True)

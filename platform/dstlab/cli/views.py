@@ -1,0 +1,173 @@
+"""Results as text and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Column, Table
+
+from dstlab.data.columns import unit_of
+
+if TYPE_CHECKING:
+    from dstlab.api.demonstration import Demo
+    from dstlab.evaluation.assessment import Evaluation
+    from dstlab.evaluation.scores import Scores
+    from dstlab.registry.promotion import Promotion
+    from dstlab.tracking.records import Sweep, Trial
+
+View = Iterator[RenderableType]
+
+_SHORT = {
+    "hidden_units": "units",
+    "input_dropout": "di",
+    "recurrent_dropout": "dr",
+    "hidden_dropout": "dh",
+    "learning_rate": "rate",
+    "batch_size": "batch",
+    "max_epochs": "epochs",
+}
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    """Text is set left and numbers right. None shows as a dash."""
+    cells = list(zip(*rows, strict=True)) or [()] * len(headers)
+    columns = [
+        Column(
+            header,
+            justify="left" if any(isinstance(c, str) for c in values) else "right",
+            overflow="fold",
+        )
+        for header, values in zip(headers, cells, strict=True)
+    ]
+    result = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for row in rows:
+        result.add_row(*map(_cell, row))
+    return result
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.2f}" if abs(value) < 1e6 else f"{value:.1e}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _label(simulated: bool) -> str:
+    return " (simulated data)" if simulated else ""
+
+
+def scores(result: Scores, target: str) -> str:
+    unit = f" {unit_of(target)}".rstrip()
+    r = "-" if result.corr is None else f"{result.corr:.3f}"
+    text = (
+        f"RMSE {_cell(result.rmse)}{unit}, bias {_cell(result.bias)}, r {r}, {result.hours:,} hours"
+    )
+    if target != "dst":
+        return text
+    if not result.severe_hours:
+        return f"{text}; none below -200 nT"
+    return f"{text}; below -200 nT: RMSE {result.severe_rmse:.1f} nT, {result.severe_hours:,} hours"
+
+
+def settings(trial: Trial, names: Sequence[str]) -> list[str]:
+    values = [trial.params[name] for name in names]
+    return [
+        " ".join(v) if isinstance(v, list) else f"{v:g}" if isinstance(v, float) else str(v)
+        for v in values
+    ]
+
+
+def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
+    severe = result.target == "dst"
+    headers = [
+        "trial",
+        "state",
+        *(_SHORT.get(name, name) for name in result.searched),
+        "val",
+        "test",
+    ]
+    rows = [
+        [
+            trial.number,
+            trial.state,
+            *settings(trial, result.searched),
+            trial.val_rmse,
+            trial.test and trial.test.rmse,
+            *([trial.test and trial.test.severe_rmse] if severe else []),
+        ]
+        for trial in trials
+    ]
+    return table(headers + (["< -200"] if severe else []), rows)
+
+
+def sweep(result: Sweep) -> View:
+    yield (
+        f"Sweep {result.name}{_label(result.simulated)}: {result.state}. "
+        f"{result.complete_trials} of {result.planned_trials} trials complete.\n"
+    )
+    yield leaderboard(result, result.trials)
+    yield "\nRMSE of each trial's own fold models. Trials are ranked by validation alone."
+    for trial in result.trials:
+        if trial.error:
+            yield f"Trial {trial.number} failed: {trial.error}."
+    if result.test:
+        trials = ", ".join(map(str, result.best_trials))
+        yield f"\nPooled test score of each fold's best model (from trials {trials}):"
+        yield f"  {scores(result.test, result.target)}"
+    if result.test_untouched:
+        folds = ", ".join(map(str, result.untouched_folds))
+        yield f"The same on the folds whose test hours never validate ({folds}):"
+        yield f"  {scores(result.test_untouched, result.target)}"
+
+
+def sweeps(results: list[Sweep]) -> View:
+    if not results:
+        yield "No sweeps yet. Start one with `dstlab sweep`, or point --workspace at yours."
+        return
+    rows = [
+        [
+            each.name + _label(each.simulated),
+            each.state,
+            f"{each.complete_trials} of {each.planned_trials}",
+            each.best_val_rmse,
+            each.test and each.test.rmse,
+            each.test and each.test.severe_rmse,
+        ]
+        for each in results
+    ]
+    yield table(
+        ["sweep", "state", "complete trials", "best val RMSE", "test RMSE", "< -200 nT"], rows
+    )
+
+
+def promotion(result: Promotion) -> View:
+    champion = result.champion
+    change = "is now" if champion.new else "was registered before, and is"
+    name = f"{champion.model} version {champion.version}{_label(result.simulated)}"
+    yield f"{name} {change} the champion."
+    folds = ", ".join(f"{each.model} v{each.version}" for each in result.fold_models)
+    yield f"It averages {folds}."
+
+
+def evaluation(result: Evaluation) -> View:
+    yield f"{result.model}{_label(result.simulated)}: {scores(result, result.target)}"
+
+
+def presets(texts: dict[str, str]) -> View:
+    rows = [[name, text.partition("\n")[0].removeprefix("# ")] for name, text in texts.items()]
+    yield table(["preset", "what it is for"], rows)
+
+
+def demo(result: Demo, ui_command: str) -> View:
+    yield from sweep(result.sweep)
+    yield ""
+    yield from promotion(result.promotion)
+    yield f"On the holdout year {result.holdout_year}: {scores(result.holdout, 'dst')}"
+    yield f"\nThat year's worst storm is drawn in {result.plot}"
+    yield f"To browse every trial and fit, run: {ui_command}"

@@ -1,0 +1,53 @@
+"""The look that all figures share."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dstlab.data.columns import unit_of
+from dstlab.errors import InputError
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK = "#222222"
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float], **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `size` inches that is independent of pyplot, and its axes in reading order."""
+    figure = Figure(figsize=size, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E6E6", linewidth=0.7)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def label(target: str, what: str = "{}") -> str:
+    """An axis label such as "Observed Dst (nT)", from "Observed {}"."""
+    name = {"dst": "Dst", "ae": "AE", "kp": "Kp"}.get(target, literal(target))
+    unit = unit_of(target)
+    return what.format(name) + (f" ({unit})" if unit else "")
+
+
+def save(figure: Figure, path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=130)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write the figure {path}: {error}") from None

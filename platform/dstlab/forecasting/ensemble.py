@@ -1,0 +1,103 @@
+"""Fold models, alone or averaged, and the folder of data files that holds them."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dstlab.data.features import Features, Task
+from dstlab.data.folds import Periods
+from dstlab.data.periods import Period
+from dstlab.data.sequences import Rows
+from dstlab.errors import InputError, check_format
+from dstlab.forecasting.model import Estimate
+from dstlab.forecasting.network_files import encode_network, load_network
+from dstlab.training.results import TrainedNetwork
+
+FORMAT = 1
+CARD_FILE = "model.json"
+
+
+class Member(BaseModel):
+    """One fold model. `fits` are its networks' keys, which also name their files."""
+
+    model_config = ConfigDict(frozen=True)
+
+    role: Literal["main"] = "main"
+    task: Task
+    fold: int
+    trial: int
+    fits: tuple[str, ...]
+    seen: Periods
+
+
+class Card(BaseModel):
+    """All about a model but its weights."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: int = FORMAT
+    sweep: str
+    simulated: bool
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The mean of its members, each of which is the mean of its networks."""
+
+    name: str
+    card: Card
+    networks: dict[str, TrainedNetwork]
+
+    @classmethod
+    def load(cls, folder: Path, name: str) -> "Ensemble":
+        try:
+            fields = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
+            check_format(fields.get("format"), FORMAT, name)
+            card = Card.model_validate(fields)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name} is not a model of dstlab's, or is damaged: {error}") from None
+        keys = [key for member in card.members for key in member.fits]
+        return cls(name, card, {key: load_network(folder / f"{key}.safetensors") for key in keys})
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True)
+        (folder / CARD_FILE).write_text(self.card.model_dump_json(indent=1), encoding="utf-8")
+        for key, network in self.networks.items():
+            (folder / f"{key}.safetensors").write_bytes(encode_network(network))
+
+    def only(self, member: Member, name: str) -> "Ensemble":
+        card = self.card.model_copy(update={"members": (member,)})
+        return Ensemble(name, card, {key: self.networks[key] for key in member.fits})
+
+    @property
+    def task(self) -> Task:
+        return self.card.members[0].task
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(i for n in self.networks.values() for i in n.settings.inputs))
+
+    @property
+    def warm_up_hours(self) -> int:
+        return max(n.settings.window + n.settings.stride - 1 for n in self.networks.values())
+
+    @property
+    def seen(self) -> tuple[Period, ...]:
+        return tuple(sorted({period for member in self.card.members for period in member.seen}))
+
+    @property
+    def simulated(self) -> bool:
+        return self.card.simulated
+
+    def estimate(self, features: Features, rows: Rows) -> Estimate:
+        from dstlab.training.inference import run_network  # torch takes seconds to import
+
+        runs = np.array([run_network(n, features, rows) for n in self.networks.values()], float)
+        return Estimate(runs.mean(axis=0), runs.std(axis=0, ddof=1) if len(runs) > 1 else None)

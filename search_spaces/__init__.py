@@ -1,0 +1,1 @@
+"""The presets. They are installed as `dstlab.search_spaces`."""

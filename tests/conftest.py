@@ -1,0 +1,138 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import dstlab
+
+# The tests never reach past this machine, nor into the stores of whoever runs them.
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+for variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "DSTLAB_WORKSPACE"):
+    os.environ.pop(variable, None)
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def omni():
+    """The folder of real data, which is no part of this repository."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("DSTLAB_TEST_DATA", default))
+    if not (folder / "paper").is_dir():
+        pytest.skip("needs real OMNI files: set DSTLAB_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def paper_table(omni):
+    return dstlab.read_data(omni / "paper").set_index("time")
+
+
+@pytest.fixture(scope="session")
+def wind():
+    """Four simulated years."""
+    return dstlab.simulate(2001, 2004)
+
+
+@pytest.fixture(scope="session")
+def wind_file(wind, tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "simulated.csv"
+    wind.to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="session")
+def tiny_spec():
+    return {
+        "folds": {"count": 3},
+        "holdout": 2004,
+        "seeds": 2,
+        "search": {"sampler": "grid", "prune": False},
+        "space": {
+            "cell": ["gru", "lstm"],
+            "hidden_units": 6,
+            "hidden_dropout": 0.1,
+            "window": 24,
+            "stride": 24,
+            "learning_rate": 0.03,
+            "max_epochs": 6,
+        },
+    }
+
+
+@pytest.fixture(scope="session")
+def shared_ray(tmp_path_factory):
+    """One real Ray for the sweeps that run in this process, since each start costs seconds."""
+    from dstlab.search.cluster import ray_session
+
+    home = tmp_path_factory.mktemp("ray-home")
+    with ray_session(None, home):
+        yield home
+
+
+@pytest.fixture(scope="session")
+def swept(shared_ray, wind, tiny_spec, tmp_path_factory):
+    """A workspace with the complete sweep "tiny", promoted. Tests that write use `copied`."""
+    workspace = tmp_path_factory.mktemp("swept") / "work space"
+    dstlab.sweep(tiny_spec, wind, name="tiny", workspace=workspace)
+    dstlab.promote("tiny", workspace=workspace)
+    return workspace
+
+
+@pytest.fixture
+def copied(swept, tmp_path):
+    return shutil.copytree(swept, tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def mlflow_of():
+    from dstlab.tracking.client import connect
+    from dstlab.tracking.workspace import Workspace
+
+    return lambda workspace: connect(Workspace.locate(workspace))
+
+
+@pytest.fixture(scope="session")
+def runs_of(mlflow_of):
+    def runs(workspace, sweep, level):
+        client = mlflow_of(workspace)
+        experiment = client.get_experiment_by_name(f"dstlab/{sweep}").experiment_id
+        return client.search_runs([experiment], f"tags.`dstlab.level` = '{level}'")
+
+    return runs
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs the command line in a process of its own."""
+
+    def run(*arguments, expect=0, prefix=(), **options):
+        command = [*prefix, sys.executable, "-m", "dstlab", *map(str, arguments)]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        assert result.returncode == expect, result.stderr
+        assert "Traceback" not in result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def page():
+    """A page of a real browser, which can resolve no name."""
+    from playwright.sync_api import sync_playwright
+
+    browser = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    if browser is None:
+        pytest.skip("needs Chromium or Chrome")
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=browser, args=offline)
+        tab = chromium.new_page(viewport={"width": 1600, "height": 1000})
+        tab.set_default_timeout(60_000)
+        yield tab
+        chromium.close()

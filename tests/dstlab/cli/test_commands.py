@@ -1,0 +1,63 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import dstlab
+
+
+def test_help_imports_nothing_heavy(cli):
+    imports = cli("--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "pydantic", "torch", "ray", "mlflow"}
+
+
+def test_every_public_name_loads_without_torch():
+    script = "from dstlab import *; import sys; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_status_ranks_trials_as_text_and_as_json(cli, swept):
+    assert "tiny (simulated data)" in cli("status", "--workspace", swept).stdout
+    result = json.loads(cli("status", "tiny", "--json", "--workspace", swept).stdout)
+    assert result["state"] == "complete"
+    assert {"rmse", "bias", "corr", "hours"} <= result["test"].keys()
+    assert {"params", "state", "val_rmse", "test"} <= result["trials"][0].keys()
+    assert result["trials"][0]["val_rmse"] < result["trials"][1]["val_rmse"]
+
+
+def test_predict_writes_csv_to_stdout_and_notes_to_stderr(cli, swept, wind, wind_file, tmp_path):
+    period = ("--from", "2004-05-01", "--to", "2004-05-01T05:00", "--plot", tmp_path / "day.png")
+    result = cli("predict", "dst-simulated", "--data", wind_file, *period, "--workspace", swept)
+    rows = pd.read_csv(io.StringIO(result.stdout))
+    assert rows["time"].tolist() == [f"2004-05-01T0{hour}:00:00Z" for hour in range(6)]
+    expected = dstlab.predict("dst-simulated", wind, start="2004-05-01", workspace=swept)
+    assert rows["dst_pred"].tolist() == pytest.approx(expected["dst_pred"][:6].tolist(), abs=1e-4)
+    assert "simulated" in result.stderr
+    assert (tmp_path / "day.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["sweep", "quik"], 'Did you mean "quick"'),
+        (["sweep", "quick"], "--data"),
+        (["sweep", "quick", "--set", "trials"], "KEY=VALUE"),
+        (["sweep", "quick", "--name", "../up"], "cannot name a sweep"),
+        (["predict", "dst", "--data", "nowhere"], "nowhere: no such file"),
+        (["predict", "dst", "--from", "yesterday"], '"yesterday" is not a year'),
+    ],
+)
+def test_bad_input_exits_with_2_and_leaves_nothing_behind(cli, tmp_path, arguments, message):
+    result = cli(*arguments, expect=2, cwd=tmp_path)
+    assert message in result.stderr
+    assert not result.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_predict_never_overwrites_its_data(cli, wind_file):
+    assert "overwrite" in cli("predict", "--data", wind_file, "--out", wind_file, expect=2).stderr

@@ -1,0 +1,109 @@
+import pytest
+
+import dstlab
+from dstlab import InputError
+from dstlab.search.loading import load_spec, parse_override
+from dstlab.search.pruning import should_prune
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(text, *overrides):
+        (tmp_path / "spec.yaml").write_text(text)
+        return load_spec(tmp_path / "spec.yaml", dict(map(parse_override, overrides)))
+
+    return write_and_load
+
+
+@pytest.mark.parametrize("name", dstlab.presets())
+def test_presets_load_and_read_back_from_what_is_stored(name):
+    spec = load_spec(name, {})
+    assert load_spec(spec.written, {}) == spec
+
+
+def test_the_papers_grid_runs_whole():
+    per_network = 5 * 4 * 3 * 3  # sizes, windows, rates, batches
+    assert load_spec("wintoft2021", {}).trials == per_network * (3 + 2 + 2)
+
+
+def test_blocks_tie_settings_together_and_repeats_count_once(load):
+    spec = load("space: [{cell: gru, window: [24, 48]}, {cell: [gru, lstm], window: 24}]")
+    points = [(point["cell"], point["window"]) for _, point in spec.space.points()]
+    assert points == [("gru", 24), ("gru", 48), ("lstm", 24)]
+    assert (spec.trials, spec.space.searched) == (3, ("cell", "window"))
+
+
+def test_inputs_can_be_fixed_or_a_choice_between_lists(load):
+    assert load("space: {inputs: [b, v]}").space.size == 1
+    space = load("space: {inputs: [[b], [b, v]]}").space
+    assert (space.size, space.inputs) == (2, ["b", "v"])
+
+
+def test_overrides_are_yaml_and_reach_every_block(load):
+    text = "folds: wintoft2021\nspace: [{cell: gru}, {cell: lstm}]"
+    spec = load(text, "space.learning_rate=1e-3", "space.1.window=[6, 12]", "folds.count=4")
+    assert [block["learning_rate"] for block in spec.space.blocks] == [(0.001,), (0.001,)]
+    assert (spec.space.size, spec.folds.count) == (3, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("serach: {}", 'serach is not a known key. Did you mean "search"'),
+        ("search: {trails: 3}", 'search.trails is not a known key. Did you mean "trials"'),
+        ("space: {hiden_units: 3}", 'Did you mean "hidden_units"'),
+        ("space: {cell: [gru, lsmt]}", 'space.cell cannot be "lsmt". Did you mean "lstm"'),
+        ("space: {window: {low: 9, high: 3}}", r"space.window: low \(9\) must be below high"),
+        ("space: {window: {low: 1, hihg: 3}}", 'Did you mean "high"'),
+        ("space: {window: {low: 1.5, high: 3}}", "space.window should be a valid integer"),
+        ("space: {learning_rate: {low: 0, high: 1, log: true}}", "needs a low above 0"),
+        ("space: {hidden_dropout: {low: 0, high: 1}}", "hidden_dropout should be less than 1"),
+        ("space: {hidden_units: true}", "should be a valid integer"),
+        ("space: {hidden_units: []}", "empty"),
+        ("space: {seed: [1, 2]}", "never searched"),
+        ("search: {sampler: grid}\nspace: {learning_rate: {low: 0.1, high: 1}}", "cannot cover"),
+        (
+            "search: {sampler: grid}\n"
+            "space: {window: {low: 1, high: 999}, stride: {low: 1, high: 999}}",
+            "998,001 points, and the limit",
+        ),
+        ("data: {inputs: [b, dst]}", 'reads the target "dst"'),
+        ("data: {target: v, inputs: [vbs]}", '"vbs" reads the target "v"'),
+        ("folds: wintoft", 'Did you mean "wintoft2021"'),
+        ("folds: [{train: 2001, test: 2002}]", "folds.0.validation is missing"),
+        ("holdout: 2020-2016", "ends before it starts"),
+        ("seeds: 3\nseeds: 4", 'line 2: the key "seeds" stands twice'),
+        ("space:\n\tcell: gru", "line 2.*Indent with spaces"),
+        ("format: 2", "format version 2"),
+        ("- 1", "must hold keys"),
+        ("space: &a {cell: *a}", "too large"),
+        ("seeds: !!python/object/apply:os.getpid []", "line 1"),
+    ],
+)
+def test_bad_specs_are_refused_with_the_cause(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"folds": "wintoft2021", "holdout": None}, "need data for 1995, 1996, .*2015"),
+        ({"holdout": 2010}, "holdout needs data for 2010"),
+        ({"folds.count": 4}, "4 automatic folds need 4 years .* have 3"),
+        ({"data.target": "ae"}, 'no column "ae"'),
+    ],
+)
+def test_data_that_do_not_suit_are_refused_before_anything_starts(
+    tiny_spec, wind, tmp_path, overrides, message
+):
+    with pytest.raises(InputError, match=message):
+        dstlab.sweep(tiny_spec, wind, overrides=overrides, workspace=tmp_path / "unused")
+    assert not (tmp_path / "unused").exists()
+
+
+def test_pruning_compares_trials_on_the_same_folds():
+    rivals = [(5, 20, 5), (6, 22, 6), (7, 24, 7)]
+    assert should_prune([6.5], rivals)
+    assert not should_prune([6.5, 21], rivals)
+    assert not should_prune([99], rivals[:1])

@@ -1,0 +1,45 @@
+import contextlib
+import statistics
+
+import pytest
+
+from dstlab.search.loading import load_spec
+from dstlab.search.study import Study
+
+
+def run(path, spec, count, objective=lambda params: 1.0):
+    """Add trials to a study, as one driver would, and return all trials' settings."""
+    with contextlib.closing(Study(path, load_spec(spec, {}))) as study:
+        for _ in range(count):
+            trial = study.begin()
+            study.update(
+                trial.model_copy(update={"state": "complete", "val_rmse": objective(trial.params)})
+            )
+        return [trial.params for trial in study.trials]
+
+
+@pytest.mark.parametrize("sampler", ["grid", "random", "tpe"])
+def test_no_point_is_tried_twice_even_after_resuming(tmp_path, sampler):
+    space = [
+        {"cell": "gru", "window": {"low": 1, "high": 4}},
+        {"cell": "lstm", "window": [8, 9], "inputs": [["b"], ["b", "v"]]},
+    ]
+    spec = {"search": {"sampler": sampler}, "space": space}
+    run(tmp_path / "study.db", spec, 3)
+    points = {
+        (p["cell"], p["window"], len(p["inputs"])) for p in run(tmp_path / "study.db", spec, 5)
+    }
+    assert points == {("gru", w, 7) for w in (1, 2, 3, 4)} | {
+        ("lstm", w, n) for w in (8, 9) for n in (1, 2)
+    }
+
+
+def test_tpe_uses_the_history_of_an_earlier_driver(tmp_path):
+    spec = {"search": {"trials": 40}, "space": {"window": {"low": 1, "high": 2000}}}
+
+    def distance(params):
+        return float(abs(params["window"] - 300))
+
+    run(tmp_path / "study.db", spec, 25, distance)
+    resumed = run(tmp_path / "study.db", spec, 8, distance)[25:]
+    assert statistics.median(map(distance, resumed)) < 250  # about 700 at random

@@ -1,0 +1,143 @@
+"""Real sweeps, on a real Ray and MLflow."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dstlab
+from dstlab import InputError
+from dstlab.tracking.workspace import Workspace
+
+
+def stored_fits(workspace):
+    return {path.parent.name: path.read_text() for path in workspace.glob("fits/*/fit.json")}
+
+
+@pytest.fixture(scope="module")
+def predictions(swept, runs_of, mlflow_of, tmp_path_factory):
+    """Every fit's logged predictions, in one frame."""
+    frames = []
+    for run in runs_of(swept, "tiny", "fit"):
+        folder = mlflow_of(swept).download_artifacts(
+            run.info.run_id, "", str(tmp_path_factory.mktemp("fit"))
+        )
+        place = {key: int(run.data.tags[f"dstlab.{key}"]) for key in ("trial", "fold", "seed")}
+        for subset in ("validation", "test"):
+            frame = pd.read_parquet(f"{folder}/{subset}_predictions.parquet")
+            frames.append(frame.assign(subset=subset, **place))
+    hours = pd.concat(frames)
+    return hours.assign(error=hours["predicted"].astype(float) - hours["observed"])
+
+
+def rmse(errors):
+    return np.sqrt(np.mean(errors**2))
+
+
+def test_scores_follow_from_the_logged_predictions(swept, predictions):
+    result = dstlab.status("tiny", workspace=swept)
+    errors = predictions.groupby(["subset", "trial", "fold", "time"])["error"].mean()
+    validation = errors["validation"].groupby(["trial", "fold"]).agg(rmse).unstack()
+
+    assert result.state == "complete"
+    assert [trial.number for trial in result.trials] == validation.mean(axis=1).argsort().tolist()
+    for trial in result.trials:
+        assert trial.val_rmse == pytest.approx(validation.loc[trial.number].mean())
+        assert trial.test.rmse == pytest.approx(rmse(errors["test"][trial.number]))
+    assert list(result.best_trials) == validation.idxmin().tolist()
+    best = pd.concat(errors["test"][trial][fold] for fold, trial in validation.idxmin().items())
+    assert (result.test.rmse, result.test.bias) == pytest.approx((rmse(best), best.mean()))
+    assert result.test.hours == 3 * 8760
+    assert 2004 not in predictions["time"].dt.year.unique()
+
+
+def test_combine_best_takes_the_best_seed_and_trains_nothing_again(
+    copied, tiny_spec, wind, predictions
+):
+    before = stored_fits(copied)
+    result = dstlab.sweep(
+        tiny_spec, wind, name="best", overrides={"combine": "best"}, workspace=copied
+    )
+    by_seed = (
+        predictions.query("subset == 'validation'")
+        .groupby(["trial", "fold", "seed"])["error"]
+        .agg(rmse)
+    )
+    for trial in result.trials:
+        assert trial.fold_val_rmse == pytest.approx(
+            by_seed[trial.number].groupby("fold").min().tolist()
+        )
+    assert stored_fits(copied) == before
+
+
+def test_mlflow_nests_fits_under_trials_under_the_sweep(swept, runs_of, mlflow_of):
+    (sweep,), trials, fits = (runs_of(swept, "tiny", level) for level in ("sweep", "trial", "fit"))
+    assert (len(trials), len(fits)) == (2, 12)
+    assert {run.info.status for run in [sweep, *trials, *fits]} == {"FINISHED"}
+    assert {run.data.tags["mlflow.parentRunId"] for run in trials} == {sweep.info.run_id}
+    assert {run.data.tags["mlflow.parentRunId"] for run in fits} == {r.info.run_id for r in trials}
+    assert sweep.info.run_name == "tiny (simulated data)"
+    assert {"data_hash", "version.code", "version.torch"} <= sweep.data.params.keys()
+
+    fit = next(run for run in fits if run.info.run_name == "trial 1, fold 2, seed 0")
+    assert {"cell": "lstm", "fold": "2", "seed": "0"}.items() <= fit.data.params.items()
+    curve = mlflow_of(swept).get_metric_history(fit.info.run_id, "epoch_val_rmse")
+    assert sorted(point.step for point in curve) == [1, 2, 3, 4, 5, 6]
+    assert fit.data.metrics["val_rmse"] == pytest.approx(min(p.value for p in curve), rel=1e-4)
+    assert {"train_rmse", "test_rmse", "test_hours"} <= fit.data.metrics.keys()
+
+
+def test_weak_trials_are_pruned_and_diverged_ones_fail(copied, tiny_spec, wind, runs_of):
+    good = tiny_spec["space"]
+    # The good trials' fits are stored already, so they are complete before the others report.
+    space = [good, good | {"cell": "gru", "learning_rate": [1e-7, 1e30]}]
+    overrides = {"space": space, "search.prune": True}
+    result = dstlab.sweep(tiny_spec, wind, name="mixed", overrides=overrides, workspace=copied)
+
+    assert result.state == "complete"
+    assert [trial.state for trial in result.trials] == ["complete", "complete", "pruned", "failed"]
+    assert [trial.val_rmse for trial in result.trials[2:]] == [None, None]
+    assert "diverged" in result.trials[3].error
+    status = {r.data.tags["dstlab.state"]: r.info.status for r in runs_of(copied, "mixed", "trial")}
+    assert status == {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+    fits = [(r.data.tags["dstlab.trial"], r.info.status) for r in runs_of(copied, "mixed", "fit")]
+    assert sorted(fits)[12:] == [("2", "FINISHED")] * 2 + [("3", "FAILED")] * 2
+
+
+def test_more_trials_extend_a_sweep_and_give_the_same_fits_anywhere(
+    swept, tiny_spec, wind, tmp_path, runs_of
+):
+    first = dstlab.sweep(tiny_spec, wind, overrides={"search.trials": 1}, workspace=tmp_path)
+    before = stored_fits(tmp_path)
+    second = dstlab.sweep(tiny_spec, wind, workspace=tmp_path)
+
+    assert (len(first.trials), len(second.trials)) == (1, 2)
+    assert before.items() < stored_fits(tmp_path).items()
+    assert len(runs_of(tmp_path, "sweep", "fit")) == 12
+    assert second.test == dstlab.status("tiny", workspace=swept).test
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [({"space.window": 48}, "space.window"), ({"seeds": 3}, "seeds"), ({"holdout": 2001}, "folds")],
+)
+def test_a_changed_spec_cannot_resume(copied, tiny_spec, wind, overrides, message):
+    with pytest.raises(InputError, match=f"cannot resume.*{message}"):
+        dstlab.sweep(tiny_spec, wind, name="tiny", overrides=overrides, workspace=copied)
+
+
+def test_changed_data_cannot_resume(copied, tiny_spec, wind):
+    with pytest.raises(InputError, match=r"cannot resume.*data's values"):
+        dstlab.sweep(tiny_spec, wind.assign(dst=wind["dst"] - 2), name="tiny", workspace=copied)
+
+
+def test_a_second_driver_is_refused(copied, tiny_spec, wind):
+    with (
+        Workspace.locate(copied).driver_lock("tiny"),
+        pytest.raises(InputError, match="is running"),
+    ):
+        dstlab.sweep(tiny_spec, wind, name="tiny", workspace=copied)
+
+
+def test_ray_client_addresses_are_refused_with_advice(tiny_spec, wind, tmp_path):
+    with pytest.raises(InputError, match="ray job submit"):
+        dstlab.sweep(tiny_spec, wind, ray_address="ray://127.0.0.1:10001", workspace=tmp_path)

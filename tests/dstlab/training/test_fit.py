@@ -1,0 +1,103 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+import torch
+
+from dstlab.data.features import PAPER_INPUTS, Task, build_features
+from dstlab.training.fit import fit
+from dstlab.training.inference import run_network
+from dstlab.training.results import DivergedError
+from dstlab.training.settings import Settings
+from dstnets.modules import MODULES
+
+TRAIN, VALIDATION = np.arange(200, 17000), np.arange(17000, 22000)
+
+
+@pytest.fixture(scope="module")
+def table(wind):
+    return wind.set_index("time")
+
+
+@pytest.fixture(scope="module")
+def features(table):
+    return build_features(table, PAPER_INPUTS, Task())
+
+
+@pytest.fixture(scope="module")
+def train(table, features):
+    def run(target=None, seed=0, **changes):
+        curve = []
+        settings = {"hidden_units": 8, "window": 24, "stride": 24, "max_epochs": 6} | changes
+        network = fit(
+            features,
+            table["dst"].to_numpy(np.float32) if target is None else target,
+            train=TRAIN,
+            validation=VALIDATION,
+            settings=Settings(**settings),
+            seed=np.random.SeedSequence(seed),
+            on_epoch=curve.append,
+        )
+        return network, curve
+
+    return run
+
+
+def test_every_cell_that_a_spec_can_name_has_a_module():
+    assert set(get_args(Settings.model_fields["cell"].annotation)) == set(MODULES)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"cell": "elman"},
+        {"cell": "gru", "optimizer": "rmsprop", "recurrent_dropout": 0.1},
+        {"stride": 1, "batch_size": 128, "scaling": "minmax", "schedule": "constant"},
+    ],
+)
+def test_a_fit_explains_most_of_the_variance(train, table, changes):
+    _, curve = train(learning_rate=0.02, **changes)
+    assert min(epoch.val_rmse for epoch in curve) < 0.6 * table["dst"].iloc[VALIDATION].std()
+
+
+def test_early_stopping_keeps_the_best_epoch(train, table, features):
+    network, curve = train(learning_rate=0.1, schedule="constant", patience=2, max_epochs=100)
+    best = min(curve, key=lambda epoch: epoch.val_rmse)
+    assert len(curve) == best.number + 2
+    error = run_network(network, features, VALIDATION) - table["dst"].iloc[VALIDATION]
+    assert np.sqrt(np.mean(error**2)) == pytest.approx(best.val_rmse, rel=1e-4)
+
+
+def test_the_seed_alone_decides_and_global_state_is_untouched(train):
+    state, threads = torch.get_rng_state(), torch.get_num_threads()
+    first, again, other = (train(seed=s, hidden_dropout=0.2, max_epochs=1)[1] for s in (0, 0, 1))
+    assert first == again != other
+    assert torch.equal(state, torch.get_rng_state())
+    assert threads == torch.get_num_threads()
+
+
+def test_targets_outside_the_training_rows_never_reach_the_weights(train, table):
+    target = table["dst"].to_numpy(np.float32, copy=True)
+    target[:200], target[22000:] = np.nan, np.nan
+    target[VALIDATION] = 1e4
+    poisoned, clean = train(target, max_epochs=1)[0], train(max_epochs=1)[0]
+    np.testing.assert_equal(poisoned.weights, clean.weights)
+    np.testing.assert_equal(poisoned.target_scaling.centre, clean.target_scaling.centre)
+
+
+def test_fused_and_plain_training_follow_the_same_curve(train):
+    fused, plain = (
+        train(fused=f, max_epochs=1, recurrent_dropout=0.2)[1][0] for f in (True, False)
+    )
+    assert fused.val_rmse == pytest.approx(plain.val_rmse, rel=1e-3)
+
+
+def test_minmax_maps_the_training_hours_onto_minus_one_to_one(train, features):
+    network, _ = train(scaling="minmax", max_epochs=1)
+    scaled = network.input_scaling.apply(features.matrix(PAPER_INPUTS)[TRAIN])
+    np.testing.assert_allclose([-scaled.min(axis=0), scaled.max(axis=0)], 1, rtol=1e-5)
+
+
+def test_divergence_is_raised(train):
+    with pytest.raises(DivergedError, match="epoch 1"):
+        train(learning_rate=1e30)
