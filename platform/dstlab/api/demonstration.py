@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -17,11 +16,8 @@ from dstlab.data.table import Data, PathLike, is_simulated, load_table
 from dstlab.errors import DstlabError
 from dstlab.evaluation.assessment import Evaluation
 from dstlab.registry.promotion import Promotion
-from dstlab.tracking.records import Sweep
+from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace
-
-if TYPE_CHECKING:
-    from dstlab.search.driver import Progress
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +34,7 @@ class Demo:
 def demo(
     data: Data | None = None,
     *,
-    on_progress: Callable[["Progress"], None] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Demo:

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dstlab.data.table import Data, PathLike, load_table
 from dstlab.search.loading import load_spec, preset_texts
 from dstlab.search.plan import Plan
-from dstlab.tracking.records import Sweep
+from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace, check_name
-
-if TYPE_CHECKING:
-    from dstlab.search.driver import Progress
 
 
 def sweep(
@@ -21,7 +18,7 @@ def sweep(
     name: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     ray_address: str | None = None,
-    on_progress: Callable[["Progress"], None] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Sweep:

@@ -1,5 +1,6 @@
 """The command line: parse, call the Python API, print."""
 
+import gc
 import logging
 import os
 import signal
@@ -18,6 +19,7 @@ class _Stderr(logging.Handler):
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the default of 700 makes our large imports a fifth slower
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
     logger = logging.getLogger("dstlab")
     logger.setLevel(logging.INFO)

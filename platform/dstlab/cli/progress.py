@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from dstlab.cli import output, views
 
 if TYPE_CHECKING:
-    from dstlab.search.driver import Progress
+    from dstlab.tracking.records import Progress
 
 _LEADERS = 5
 _LINE_SECONDS = 30

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from dstlab.data.columns import COLUMNS
 from dstlab.data.periods import FIRST_YEAR, HOUR, LAST_YEAR
@@ -15,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "none", "null"]
 
-_Refuse = Callable[["pd.Series[Any]", "pd.Series[bool]", str], None]
+_Refuse = Callable[["pd.Series[Any]", ArrayLike, str], None]
 
 
 def clean(rows: pd.DataFrame, source: str, row_word: str) -> pd.DataFrame:
@@ -24,9 +25,9 @@ def clean(rows: pd.DataFrame, source: str, row_word: str) -> pd.DataFrame:
     Messages point at a row as "`source`, `row_word` <its index>".
     """
 
-    def refuse(values: "pd.Series[Any]", bad: "pd.Series[bool]", problem: str) -> None:
-        if bad.any():
-            row = values.index[int(bad.argmax())]
+    def refuse(values: "pd.Series[Any]", bad: ArrayLike, problem: str) -> None:
+        if np.any(bad):
+            row = values.index[int(np.argmax(bad))]
             raise InputError(f'{source}, {row_word} {row}: "{values[row]}" {problem}.')
 
     if rows.empty:
@@ -43,14 +44,14 @@ def clean(rows: pd.DataFrame, source: str, row_word: str) -> pd.DataFrame:
         if numbers is None:
             _log.info('%s: column "%s" holds no numbers, and is left out.', source, name)
         else:
-            columns[str(name)] = numbers.to_numpy()
+            columns[str(name)] = numbers
     return pd.DataFrame(columns, index=times)
 
 
 def _times(values: "pd.Series[Any]", refuse: _Refuse) -> pd.DatetimeIndex:
     if not pd.api.types.is_datetime64_any_dtype(values):
         values = values.astype("str")
-    times = pd.to_datetime(values, format="ISO8601", utc=True, errors="coerce")
+    times = pd.to_datetime(values, format="ISO8601", utc=True, errors="coerce", cache=False)
     refuse(values, times.isna(), "is not a time. Write it like 2003-11-20T20:00:00Z")
     outside = ~times.dt.year.between(FIRST_YEAR, LAST_YEAR)
     refuse(values, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}")
@@ -59,22 +60,21 @@ def _times(values: "pd.Series[Any]", refuse: _Refuse) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times, name="time").as_unit("s")
 
 
-def _numbers(values: "pd.Series[Any]", name: str, refuse: _Refuse) -> "pd.Series[float] | None":
+def _numbers(values: "pd.Series[Any]", name: str, refuse: _Refuse) -> NDArray[np.float64] | None:
     if pd.api.types.is_numeric_dtype(values):
-        numbers = values.astype(float)
+        numbers = values.to_numpy(np.float64, na_value=np.nan)
     else:
         text = values.astype("str").str.replace("\N{MINUS SIGN}", "-")
-        numbers = pd.to_numeric(text, errors="coerce").astype(float)
-        unread = numbers.isna() & text.notna() & ~text.str.lower().isin(_MISSING)
-        if name not in COLUMNS and unread.any() and numbers.isna().all():
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        unread = np.isnan(numbers) & text.notna() & ~text.str.lower().isin(_MISSING)
+        if name not in COLUMNS and unread.any() and np.isnan(numbers).all():
             return None
         refuse(values, unread, f"is not a number in column {name}")
-    refuse(values, numbers.abs() > 1e30, f"is too large for column {name}")
+    refuse(values, np.abs(numbers) > 1e30, f"is too large for column {name}")
 
     if column := COLUMNS.get(name):
-        # Compared loosely, since a fill value may have been through float32.
-        fills = np.isclose(numbers.to_numpy()[:, None], column.fills, rtol=1e-7, atol=0)
-        numbers = numbers.mask(np.asarray(fills.any(axis=1)))
+        for fill in column.fills:  # compared in float32, which a fill value may have been through
+            numbers = np.where(numbers.astype(np.float32) == np.float32(fill), np.nan, numbers)
         refuse(
             values,
             (numbers < column.low) | (numbers > column.high),

@@ -25,7 +25,7 @@ def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
 
 
 def season(table: pd.DataFrame) -> ArrayLike:
-    return _harmonic(pd.DatetimeIndex(table.index).dayofyear / 365)
+    return _harmonic(pd.DatetimeIndex(table.index).day_of_year / 365)
 
 
 def time_of_day(table: pd.DataFrame) -> ArrayLike:

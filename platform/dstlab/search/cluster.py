@@ -70,8 +70,9 @@ def _private_ray(home: Path) -> Iterator[None]:
     # Ray would make this token itself, but announce it on the terminal.
     token = home / ".ray" / "auth_token"
     if not token.exists():
-        token.parent.mkdir(exist_ok=True)
+        token.parent.mkdir(exist_ok=True, mode=0o700)
         write_atomically(token, secrets.token_hex(32))
+        token.chmod(0o600)
     settings = {
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
@@ -100,8 +101,22 @@ def fit_task(function: Callable[..., Any]) -> Any:
     Its runtime environment also keeps these workers apart from those that Ray makes into
     actors, so that a worker which has imported torch goes on to the next fit.
     """
-    runtime = {"env_vars": _ONE_THREAD}
+    # Fits inherit PL_DISABLE_FORK from Tune's actors. Warm-ups need it too, to share their workers.
+    runtime = {"env_vars": _ONE_THREAD | {"PL_DISABLE_FORK": "1"}}
     return ray.remote(num_cpus=1, scheduling_strategy="DEFAULT", runtime_env=runtime)(function)
+
+
+def warm_up_workers() -> None:
+    """Have every core import what a fit needs, without waiting for it."""
+
+    def task() -> None:
+        from dstlab.search.worker import warm_up
+
+        warm_up()
+
+    remote = fit_task(task)
+    for _ in range(int(ray.cluster_resources().get("CPU", 0))):
+        remote.remote()
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ import logging
 import statistics
 import time
 from collections import deque
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -16,21 +15,10 @@ from dstlab.search.study import Study
 from dstlab.search.worker import Epochs, Message
 from dstlab.tracking.fits import FitJob, FitStore, FoldModel
 from dstlab.tracking.recorder import Recorder
-from dstlab.tracking.records import Manifest, Sweep, SweepState, Trial, ranked
+from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Progress:
-    """A running sweep. `fits_left` and `seconds_left` assume that no more trials are pruned."""
-
-    sweep: Sweep
-    fits_per_trial: int
-    fits_trained: int
-    fits_left: int
-    seconds_left: float | None
 
 
 class Driver:
@@ -112,7 +100,13 @@ class Driver:
         seconds = (
             (time.time() - self._first_start) * left / self._trained if self._trained else None
         )
-        return Progress(self._with_trials(), each, self._trained, left, seconds)
+        return Progress(
+            sweep=self._with_trials(),
+            fits_per_trial=each,
+            fits_trained=self._trained,
+            fits_left=left,
+            seconds_left=seconds,
+        )
 
     def finish(self, *, crashed: bool = False) -> Sweep:
         """Close every open run, and say how the sweep stands."""

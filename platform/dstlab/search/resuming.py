@@ -7,7 +7,6 @@ from pathlib import Path
 from dstlab.errors import InputError
 from dstlab.search.plan import Plan, versions
 from dstlab.search.spec import Spec
-from dstlab.tracking.reader import read_manifest
 from dstlab.tracking.records import Manifest
 
 _log = logging.getLogger(__name__)
@@ -31,7 +30,7 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
             versions=versions(),
         )
 
-    stored = read_manifest(path)
+    stored = Manifest.read(path)
     if changes := _changes(stored, plan):
         raise InputError(
             f'The sweep "{name}" cannot resume, because these have changed: {", ".join(changes)}. '

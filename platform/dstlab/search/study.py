@@ -23,7 +23,7 @@ class Study:
             storage=self._storage, study_name="sweep", direction="minimize", load_if_exists=True
         )
         self._id = self._storage.get_study_id_from_name("sweep")
-        self._sampler = Sampler(spec)
+        self._sampler, self._planned = Sampler(spec), spec.trials
         self.trials = [
             Trial.model_validate(
                 stored.user_attrs["end" if stored.state.is_finished() else "start"]
@@ -31,6 +31,12 @@ class Study:
             for stored in self._study.get_trials(deepcopy=False)
         ]
         self._tried = {Settings(**trial.params) for trial in self.trials}
+
+    @property
+    def trials_left(self) -> int:
+        """Those that are running, and those that are yet to begin."""
+        running = sum(trial.state == "running" for trial in self.trials)
+        return running + max(0, self._planned - len(self.trials))
 
     def begin(self) -> Trial:
         """Sample a new trial, and store it in one transaction."""

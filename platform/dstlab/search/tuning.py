@@ -2,10 +2,10 @@
 
 import math
 import pickle
+import tempfile
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import ray
@@ -17,9 +17,10 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from dstlab.errors import DstlabError
 from dstlab.search.cluster import environment, fit_task
-from dstlab.search.driver import Driver, Progress
+from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
+from dstlab.tracking.records import Progress
 
 _TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
@@ -34,7 +35,6 @@ _RETRIES = 3
 def run_trials(
     plan: Plan,
     driver: Driver,
-    scratch: Path,
     stop: threading.Event,
     on_progress: Callable[[Progress], None],
 ) -> None:
@@ -43,13 +43,13 @@ def run_trials(
     queue = Queue(actor_options={"num_cpus": 0, "scheduling_strategy": here})
     inbox = _Inbox(queue, driver, on_progress)
     try:
-        with environment(_TUNE_SETTINGS):
+        with environment(_TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch:
             tune.run(
                 tune.with_parameters(
                     TrialActor, submit=_submitter(ray.put(plan.dataset), queue), queue=queue
                 ),
                 name="tune",
-                storage_path=str(scratch),
+                storage_path=scratch,
                 search_alg=_Suggestions(driver, plan.spec.seeds),
                 scheduler=_Judge(driver, inbox),
                 callbacks=[inbox],

@@ -40,9 +40,11 @@ Message = Epochs | Finished
 @functools.cache
 def warm_up() -> None:
     """Import torch and Lightning, which takes seconds and which the driver never needs."""
+    gc.disable()  # collections during the import find no garbage, and add a fifth to its time
     import dstlab.training.fit  # noqa: F401
 
     gc.freeze()  # or each full collection would walk all of their objects again
+    gc.enable()
 
 
 def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]) -> Finished:

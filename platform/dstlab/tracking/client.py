@@ -1,20 +1,17 @@
 """Open a workspace's MLflow store."""
 
 import contextlib
-import socket
 from collections.abc import Iterator
-from urllib.parse import urlsplit
 
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
-from dstlab.errors import DstlabError, InputError
+from dstlab.errors import InputError
+from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
-
-_PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306}
 
 
 def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
@@ -22,7 +19,7 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
     uri = workspace.tracking_uri
     guard: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
     if workspace.server:
-        _check_server(uri)
+        check_server(uri)
     elif create or workspace.database.exists():
         workspace.create()
         # Processes that open a new database together would race to make its tables.
@@ -40,26 +37,6 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
         if not workspace.server:
             follow_move(workspace)
     return client
-
-
-def _check_server(uri: str) -> None:
-    try:
-        parts = urlsplit(uri)
-        port = parts.port or _PORTS.get(parts.scheme.partition("+")[0])
-    except ValueError as error:
-        raise InputError(f"The tracking URI is not valid: {error}.") from None
-    if parts.scheme in ("", "file"):
-        raise InputError(
-            f'The tracking URI "{uri}" names a folder. Give a server (http://host:5000) or a '
-            "database (sqlite:///mlflow.db), or use --workspace."
-        )
-    if parts.hostname and port:
-        try:
-            socket.create_connection((parts.hostname, port), timeout=4).close()
-        except OSError as error:
-            raise DstlabError(
-                f"Cannot reach the tracking server at {parts.hostname}:{port}: {error}."
-            ) from None
 
 
 def search_runs(client: MlflowClient, experiment_ids: list[str], **tags: object) -> Iterator[Run]:

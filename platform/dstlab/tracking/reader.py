@@ -1,6 +1,5 @@
 """Read sweeps back from MLflow. None of this needs the workspace that ran them."""
 
-import json
 from pathlib import Path
 
 import pandas as pd
@@ -8,11 +7,11 @@ from filelock import Timeout
 from mlflow import MlflowClient
 from mlflow.entities import Run
 
-from dstlab.errors import DstlabError, InputError, check_format, suggest
+from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.tracking import layout
 from dstlab.tracking.client import search_runs
 from dstlab.tracking.fits import FoldModel, StoredFit
-from dstlab.tracking.records import FORMAT, Manifest, Sweep, Trial, ranked
+from dstlab.tracking.records import Manifest, Sweep, Trial, ranked
 from dstlab.tracking.workspace import Workspace, check_name
 
 _OURS = f"name LIKE '{layout.EXPERIMENT_PREFIX}%'"
@@ -61,7 +60,7 @@ class SweepReader:
 
     def manifest(self, downloads: Path) -> Manifest:
         path = self._download(self.run_id, layout.MANIFEST_FILE, downloads)
-        return read_manifest(path)
+        return Manifest.read(path)
 
     def table(self, downloads: Path) -> pd.DataFrame:
         """The hourly table that the sweep was given."""
@@ -90,12 +89,6 @@ class SweepReader:
         folder = downloads / run_id
         folder.mkdir(exist_ok=True)
         return Path(self._client.download_artifacts(run_id, path, str(folder)))
-
-
-def read_manifest(path: Path) -> Manifest:
-    fields = json.loads(path.read_text(encoding="utf-8"))
-    check_format(fields.get("format"), FORMAT, f'The sweep "{fields.get("name")}"')
-    return Manifest.model_validate(fields)
 
 
 def _sweep_of(run: Run, workspace: Workspace) -> Sweep:

@@ -1,11 +1,14 @@
 """The typed records of a sweep and its trials."""
 
+import json
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.features import Task
 from dstlab.data.folds import Fold, Periods
+from dstlab.errors import check_format
 from dstlab.evaluation.scores import Scores
 
 FORMAT = 1
@@ -34,6 +37,12 @@ class Manifest(Record):
     data_hash: str
     simulated: bool
     versions: dict[str, str]
+
+    @classmethod
+    def read(cls, path: Path) -> "Manifest":
+        fields = json.loads(path.read_text(encoding="utf-8"))
+        check_format(fields.get("format"), FORMAT, f'The sweep "{fields.get("name")}"')
+        return cls.model_validate(fields)
 
 
 class Trial(Record):
@@ -85,6 +94,16 @@ class Sweep(Record):
     untouched_folds: tuple[int, ...] = ()
     test_untouched: Scores | None = None
     trials: tuple[Trial, ...] = ()
+
+
+class Progress(Record):
+    """A running sweep. `fits_left` and `seconds_left` assume that no more trials are pruned."""
+
+    sweep: Sweep
+    fits_per_trial: int
+    fits_trained: int
+    fits_left: int
+    seconds_left: float | None
 
 
 def ranked(trials: list[Trial]) -> tuple[Trial, ...]:

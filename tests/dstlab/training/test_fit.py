@@ -50,7 +50,7 @@ def test_every_cell_that_a_spec_can_name_has_a_module():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"cell": "elman"},
+        {"cell": "elman", "max_epochs": 30},
         {"cell": "gru", "optimizer": "rmsprop", "recurrent_dropout": 0.1},
         {"stride": 1, "batch_size": 128, "scaling": "minmax", "schedule": "constant"},
     ],
