@@ -1,0 +1,174 @@
+"""Time whole sweeps and predictions through the command line, on simulated data."""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import dstlab
+from dstlab.data.table import load_table
+from dstlab.search.loading import load_spec
+from dstlab.search.plan import Plan
+from dstlab.search.worker import run_fit, warm_up
+from dstlab.training.settings import Settings
+
+_CORES = len(os.sched_getaffinity(0))
+_QUICK = {"cell": "lstm", "hidden_units": 32, "hidden_dropout": 0.1, "window": 96, "stride": 144}
+
+
+def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
+    """Run a command. Its memory is the peak of its largest process."""
+    command = [sys.executable, "-m", "dstlab", *map(str, arguments), "--workspace", folder / "work"]
+    started = time.time()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"Failed: {command}")
+    return {"started": started, "seconds": time.time() - started, "mb": usage.ru_maxrss / 1024}
+
+
+def _prepare(folder: Path, years: int, space: dict[str, Any], **spec: Any) -> tuple[Path, Path]:
+    folder.mkdir(exist_ok=True)
+    data, path = folder / "simulated.csv", folder / "spec.yaml"
+    dstlab.simulate(2020 - years + 1, 2020).to_csv(data, index=False)
+    path.write_text(
+        json.dumps({"search": {"sampler": "grid", "prune": False}, "space": space, **spec})
+    )
+    return path, data
+
+
+def _fits(folder: Path) -> list[dict[str, Any]]:
+    return [json.loads(path.read_text()) for path in folder.glob("work/fits/*/fit.json")]
+
+
+def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
+    """A share of a sweep's fits in this process, with no Ray and no stores."""
+    plan = Plan.of(load_spec(spec, {}), load_table(data))
+    points = [Settings(**point) for _, point in plan.spec.space.points()]
+    jobs = [job for point in points for k in plan.fold_numbers for job in plan.jobs(point, k)]
+    warm_up()
+    before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.time()
+    for job in jobs[share]:
+        run_fit(plan.dataset, 0, job, lambda _: None)
+    after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "seconds": time.time() - started,
+        "mb": after / 1024,
+        "mb_added": (after - before) / 1024,
+    }
+
+
+def _in_new_processes(spec: Path, data: Path, shares: list[slice]) -> list[dict[str, float]]:
+    with ProcessPoolExecutor(len(shares), multiprocessing.get_context("spawn")) as pool:
+        return [done.result() for done in [pool.submit(_bare, spec, data, s) for s in shares]]
+
+
+def overhead(folder: Path) -> dict[str, float]:
+    """60 fits of about 5 s, as a sweep and in one bare process per core."""
+    spec, data = _prepare(
+        folder, 20, _QUICK | {"max_epochs": 28, "learning_rate": [0.006, 0.008, 0.01, 0.012]}
+    )
+    _dstlab(
+        folder,
+        "sweep",
+        spec,
+        "--data",
+        data,
+        "--name",
+        "warm",
+        "--set",
+        "seeds=1",
+        "--set",
+        "search.trials=1",
+        "--set",
+        "space.max_epochs=1",
+    )
+    run = _dstlab(folder, "sweep", spec, "--data", data)
+    fits = [fit for fit in _fits(folder) if fit["started"] > run["started"]]
+    inside = sum(fit["seconds"] for fit in fits)
+    first = min(fit["started"] for fit in fits)
+    last = max(fit["started"] + fit["seconds"] for fit in fits)
+    started = time.time()
+    _in_new_processes(spec, data, [slice(core, None, _CORES) for core in range(_CORES)])
+    bare = time.time() - started
+    return {
+        "seconds_per_fit": inside / len(fits),
+        "seconds_to_first_fit": first - run["started"],
+        "share_in_fits": inside / _CORES / run["seconds"],
+        "share_in_fits_from_first_to_last": inside / _CORES / (last - first),
+        "sweep_seconds": run["seconds"],
+        "bare_seconds": bare,
+        "sweep_over_bare": run["seconds"] / bare,
+    }
+
+
+def predict(folder: Path) -> dict[str, float]:
+    """25 years from 15 networks: as a call, and as a command that also imports and writes."""
+    spec, data = _prepare(folder, 25, _QUICK | {"max_epochs": 1})
+    _dstlab(folder, "sweep", spec, "--data", data)
+    _dstlab(folder, "promote", "spec")
+    command = _dstlab(folder, "predict", "dst-simulated", "--data", data)
+    model, table = (
+        dstlab.load_model("dst-simulated", workspace=folder / "work"),
+        dstlab.read_data(data),
+    )
+    dstlab.predict(model, table[:1000])
+    started = time.time()
+    dstlab.predict(model, table)
+    return {"call_seconds": time.time() - started, "command_seconds": command["seconds"]}
+
+
+def hours(folder: Path) -> dict[str, float]:
+    """One fit by the paper's method, a window per hour, on 10 and on 100 years."""
+    results = {}
+    for years in (10, 100):
+        space = {"hidden_units": 10, "stride": 1, "batch_size": 128, "max_epochs": 1}
+        (fit,) = _in_new_processes(*_prepare(folder / str(years), years, space), [slice(1)])
+        results |= {f"{years}_years_{key}": value for key, value in fit.items()}
+    return results
+
+
+def trials(folder: Path) -> dict[str, float]:
+    """Sweeps of 10 and of 100 trials, each of three trivial fits."""
+    results = {}
+    for count in (10, 100):
+        space = {"hidden_units": 2, "max_epochs": 1, "window": {"low": 1, "high": count}}
+        spec, data = _prepare(folder / str(count), 3, space, folds={"count": 3}, seeds=1)
+        run = _dstlab(folder / str(count), "sweep", spec, "--data", data)
+        results |= {f"{count}_trials_{key}": run[key] for key in ("seconds", "mb")}
+    return results
+
+
+PARTS = {part.__name__: part for part in (overhead, predict, hours, trials)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - PARTS.keys():
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    for variable in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
+        os.environ.pop(variable, None)
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    measured = {}
+    for name in options.parts or PARTS:
+        with tempfile.TemporaryDirectory() as temporary:
+            measured[name] = PARTS[name](Path(temporary))
+        if not options.json:
+            print(
+                name,
+                *(f"  {key}: {value:.2f}" for key, value in measured[name].items()),
+                sep="\n",
+                flush=True,
+            )
+    if options.json:
+        print(json.dumps(measured, indent=2))
