@@ -132,6 +132,10 @@ class GRUModule(RecurrentModule):
     cell = "gru"
 
 
+class LinearModule(RecurrentModule):
+    cell = "linear"
+
+
 class LSTMModule(RecurrentModule):
     cell = "lstm"
 

@@ -60,6 +60,8 @@ class Network(nn.Module):
         biases = torch.tensor(cell.initial_biases).float().repeat_interleave(hidden_units)
         w = nn.init.xavier_uniform_(torch.empty(len(biases), inputs), generator=generator)
         u = nn.init.orthogonal_(torch.empty(len(biases), hidden_units), generator=generator)
+        if cell.initial_memory is not None:
+            u = cell.initial_memory * torch.eye(hidden_units)
         v = nn.init.xavier_uniform_(torch.empty(1, hidden_units), generator=generator)
         matrix = torch.cat([w, biases[:, None], u], dim=1)
         self.weights = nn.Parameter(torch.cat([matrix.flatten(), v[0], torch.zeros(1)]))

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dstlab.api.browsing import status, sweeps, ui
     from dstlab.api.demonstration import demo
-    from dstlab.api.predicting import evaluate, load_model, predict
+    from dstlab.api.evaluating import compare, evaluate
+    from dstlab.api.predicting import load_model, predict
     from dstlab.api.promoting import promote
+    from dstlab.api.reporting import report
     from dstlab.api.sweeping import presets, sweep
     from dstlab.api.tables import read_data, simulate
     from dstlab.errors import DstlabError, InputError
@@ -24,8 +26,10 @@ if TYPE_CHECKING:
 _MODULES = {
     "api.browsing": ("status", "sweeps", "ui"),
     "api.demonstration": ("demo",),
-    "api.predicting": ("evaluate", "load_model", "predict"),
+    "api.evaluating": ("compare", "evaluate"),
+    "api.predicting": ("load_model", "predict"),
     "api.promoting": ("promote",),
+    "api.reporting": ("report",),
     "api.sweeping": ("presets", "sweep"),
     "api.tables": ("read_data", "simulate"),
     "errors": ("DstlabError", "InputError"),
@@ -34,6 +38,7 @@ _MODULES = {
 __all__ = [
     "DstlabError",
     "InputError",
+    "compare",
     "demo",
     "evaluate",
     "load_model",
@@ -41,6 +46,7 @@ __all__ = [
     "presets",
     "promote",
     "read_data",
+    "report",
     "simulate",
     "status",
     "sweep",

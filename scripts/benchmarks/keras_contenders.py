@@ -7,14 +7,14 @@ import keras
 from workload import INPUTS, Timer, Workload, gatherer, repeat, serve
 
 
-def _model(work: Workload) -> tuple[Any, Any]:
+def _model(work: Workload, *, unroll: bool = False) -> tuple[Any, Any]:
     layer = {
         "elman": keras.layers.SimpleRNN,
         "gru": functools.partial(keras.layers.GRU, reset_after=False),
         "lstm": keras.layers.LSTM,
     }[work.cell]
     x = keras.Input((work.steps, INPUTS), batch_size=work.batch)
-    h = layer(work.units, return_sequences=work.stride > 1)(x)
+    h = layer(work.units, return_sequences=work.stride > 1, unroll=unroll)(x)
     h = h[:, -work.stride :] if work.stride > 1 else h[:, None]
     model, optimizer = keras.Model(x, keras.layers.Dense(1)(h)[..., 0]), keras.optimizers.Adam()
     optimizer.build(model.trainable_variables)
@@ -39,7 +39,8 @@ def on_tensorflow(work: Workload, *, xla: bool) -> Timer:
 def on_jax(work: Workload) -> Timer:
     import jax
 
-    (model, optimizer), gather = _model(work), gatherer(work)
+    # Unrolling speeds up the Elman network a little, and slows the LSTM twentyfold.
+    (model, optimizer), gather = _model(work, unroll=work.cell == "elman"), gatherer(work)
     fixed = [variable.value for variable in model.non_trainable_variables]
     state = [[v.value for v in group] for group in (model.trainable_variables, optimizer.variables)]
 

@@ -3,8 +3,9 @@
 from dstnets.cells.cell import Cell
 from dstnets.cells.elman import ELMAN
 from dstnets.cells.gru import GRU
+from dstnets.cells.linear import LINEAR
 from dstnets.cells.lstm import LSTM
 
-CELLS: dict[str, Cell] = {"elman": ELMAN, "gru": GRU, "lstm": LSTM}
+CELLS: dict[str, Cell] = {"elman": ELMAN, "gru": GRU, "linear": LINEAR, "lstm": LSTM}
 
 __all__ = ["CELLS", "Cell"]

@@ -17,6 +17,7 @@ class Cell:
 
     Attributes:
         initial_biases: The starting bias of each gate, in the order of the matrix's rows.
+        initial_memory: If given, U starts as this times the identity, and not orthogonal.
         states: How many vectors it carries from step to step. The first is h.
         saved: How many vectors its fused step writes on the tape, states included.
         step: The specification, in plain torch: (weight, x, state, recurrent mask) -> state.
@@ -25,6 +26,7 @@ class Cell:
     """
 
     initial_biases: tuple[float, ...]
+    initial_memory: float | None = None
     states: int
     saved: int
     step: Callable[[Tensor, Tensor, State, Tensor], State]

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.api.predicting import evaluate, load_model, predict
+from dstlab.api.evaluating import evaluate
+from dstlab.api.predicting import load_model, predict
 from dstlab.api.promoting import promote
 from dstlab.api.sweeping import sweep
 from dstlab.api.tables import simulate

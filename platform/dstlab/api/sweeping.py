@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dstlab.data.table import Data, PathLike, load_table
+from dstlab.data.targets import with_target
 from dstlab.search.loading import load_spec, preset_texts
 from dstlab.search.plan import Plan
 from dstlab.tracking.records import Progress, Sweep
@@ -38,7 +39,7 @@ def sweep(
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
     check_name(name, "sweep")
-    table = load_table(data)
+    table = with_target(load_table(data), checked.task.target)
     plan = Plan.of(checked, table)
 
     from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load

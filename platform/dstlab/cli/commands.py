@@ -11,6 +11,7 @@ from typer import Argument, Option
 import dstlab
 from dstlab.cli import output, views
 from dstlab.cli.options import (
+    MODEL_HELP,
     Data,
     End,
     Json,
@@ -18,6 +19,7 @@ from dstlab.cli.options import (
     Start,
     SweepName,
     TrackingUri,
+    Uncertainty,
     WorkspaceFolder,
 )
 from dstlab.cli.progress import progress_display
@@ -120,6 +122,7 @@ def predict(
     data: Data = None,
     start: Start = None,
     end: End = None,
+    uncertainty: Uncertainty = "calibrated",
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to stdout.")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the period too: .png, .svg or .pdf.")
@@ -135,6 +138,7 @@ def predict(
         data or (),
         start=start,
         end=end,
+        uncertainty=uncertainty,
         plot=plot,
         workspace=workspace,
         tracking_uri=tracking_uri,
@@ -144,19 +148,44 @@ def predict(
 
 @app.command()
 def evaluate(
-    model: ModelName = "dst",
+    models: Annotated[list[str] | None, Argument(metavar="MODEL...", help=MODEL_HELP)] = None,
     data: Data = None,
     start: Start = None,
     end: End = None,
+    uncertainty: Uncertainty = "calibrated",
+    bin_width: Annotated[int, Option(metavar="NT", help="For the error by observed Dst.")] = 50,
     as_json: Json = False,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
-    """Score a model against the observed values."""
-    result = dstlab.evaluate(
-        model, data or (), start=start, end=end, workspace=workspace, tracking_uri=tracking_uri
+    """Score a model against the observed values, or compare several on the same hours."""
+    result = dstlab.compare(
+        models or ["dst"],
+        data or (),
+        start=start,
+        end=end,
+        uncertainty=uncertainty,
+        bin_width=bin_width,
+        workspace=workspace,
+        tracking_uri=tracking_uri,
     )
-    output.show(result, views.evaluation, as_json)
+    if as_json and len(result.models) == 1:
+        output.print_json(result.models[0])
+    else:
+        output.show(result, views.comparison, as_json)
+
+
+@app.command()
+def report(
+    name: SweepName,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
+    result = dstlab.report(name, out=out, workspace=workspace, tracking_uri=tracking_uri)
+    output.show(result, views.report, as_json)
 
 
 @app.command()
@@ -173,7 +202,7 @@ def presets(
     elif name not in texts:
         raise InputError(f'There is no preset named "{name}". {suggest(name, texts)}')
     elif as_json:
-        output.show({name: texts[name]}, views.presets, as_json)
+        output.print_json({name: texts[name]})
     else:
         print(texts[name], end="")
 

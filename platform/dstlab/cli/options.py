@@ -1,16 +1,20 @@
 """Arguments and options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 _STORES = "Stores"
+MODEL_HELP = (
+    "A registered name (its champion), an MLflow URI, or a baseline: "
+    "persistence, burton, ak1, ak2, lund, edda."
+)
 
 SweepName = Annotated[str, Argument(metavar="NAME", help="The sweep's name.")]
 ModelName = Annotated[
     str,
-    Argument(metavar="MODEL", help="A registered name (its champion), or an MLflow URI."),
+    Argument(metavar="MODEL", help=MODEL_HELP),
 ]
 Data = Annotated[
     list[Path] | None,
@@ -20,6 +24,10 @@ Start = Annotated[
     str | None, Option("--from", metavar="T", help="The first year, date or hour, in UTC.")
 ]
 End = Annotated[str | None, Option("--to", metavar="T", help="The last one, which is included.")]
+Uncertainty = Annotated[
+    Literal["calibrated", "ensemble", "dropout"],
+    Option(help="σ: calibrated on validation hours, or the spread of networks or of samples."),
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 WorkspaceFolder = Annotated[
     Path | None,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 from rich.console import Console, RenderableType
 
 from dstlab.errors import InputError
+from dstlab.text import inert
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,13 +28,17 @@ def show(
     result: _Result, view: Callable[[_Result], Iterable[RenderableType]], as_json: bool
 ) -> None:
     if as_json:
-        from pydantic_core import to_json
-
-        print(to_json(result, indent=2).decode())
+        print_json(result)
     else:
         stdout = console()
         for part in view(result):
             stdout.print(part)
+
+
+def print_json(result: object) -> None:
+    from pydantic_core import to_json
+
+    print(to_json(result, indent=2, inf_nan_mode="null").decode())
 
 
 def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None:
@@ -44,8 +49,7 @@ def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None
     if as_json:
         text = table.to_json(orient="records", double_precision=4) + "\n"
     else:
-        # A spreadsheet would run a name that starts like a formula.
-        names = ["'" + name if name.startswith(tuple("=+-@")) else name for name in table.columns]
+        names = [inert(name) for name in table.columns]
         flags = dict.fromkeys(table.select_dtypes(bool).columns, int)
         text = table.astype(flags).round(4).to_csv(index=False, header=names, lineterminator="\n")
     if path is None:

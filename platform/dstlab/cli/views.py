@@ -8,27 +8,20 @@ from typing import TYPE_CHECKING, Any
 from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
+from rich.text import Text
 
 from dstlab.data.columns import unit_of
+from dstlab.text import SHORT_NAMES, cell, setting
 
 if TYPE_CHECKING:
     from dstlab.api.demonstration import Demo
-    from dstlab.evaluation.assessment import Evaluation
+    from dstlab.api.reporting import Report
+    from dstlab.evaluation.assessment import Comparison
     from dstlab.evaluation.scores import Scores
     from dstlab.registry.promotion import Promotion
     from dstlab.tracking.records import Sweep, Trial
 
 View = Iterator[RenderableType]
-
-_SHORT = {
-    "hidden_units": "units",
-    "input_dropout": "di",
-    "recurrent_dropout": "dr",
-    "hidden_dropout": "dh",
-    "learning_rate": "rate",
-    "batch_size": "batch",
-    "max_epochs": "epochs",
-}
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
@@ -46,16 +39,8 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
         *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
     for row in rows:
-        result.add_row(*map(_cell, row))
+        result.add_row(*map(cell, row))
     return result
-
-
-def _cell(value: Any) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.2f}" if abs(value) < 1e6 else f"{value:.1e}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def _label(simulated: bool) -> str:
@@ -66,7 +51,7 @@ def scores(result: Scores, target: str) -> str:
     unit = f" {unit_of(target)}".rstrip()
     r = "-" if result.corr is None else f"{result.corr:.3f}"
     text = (
-        f"RMSE {_cell(result.rmse)}{unit}, bias {_cell(result.bias)}, r {r}, {result.hours:,} hours"
+        f"RMSE {cell(result.rmse)}{unit}, bias {cell(result.bias)}, r {r}, {result.hours:,} hours"
     )
     if target != "dst":
         return text
@@ -75,20 +60,12 @@ def scores(result: Scores, target: str) -> str:
     return f"{text}; below -200 nT: RMSE {result.severe_rmse:.1f} nT, {result.severe_hours:,} hours"
 
 
-def settings(trial: Trial, names: Sequence[str]) -> list[str]:
-    values = [trial.params[name] for name in names]
-    return [
-        " ".join(v) if isinstance(v, list) else f"{v:g}" if isinstance(v, float) else str(v)
-        for v in values
-    ]
-
-
 def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
     severe = result.target == "dst"
     headers = [
         "trial",
         "state",
-        *(_SHORT.get(name, name) for name in result.searched),
+        *(SHORT_NAMES.get(name, name) for name in result.searched),
         "val",
         "test",
     ]
@@ -96,7 +73,7 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
         [
             trial.number,
             trial.state,
-            *settings(trial, result.searched),
+            *(setting(trial.params[name]) for name in result.searched),
             trial.val_rmse,
             trial.test and trial.test.rmse,
             *([trial.test and trial.test.severe_rmse] if severe else []),
@@ -155,8 +132,29 @@ def promotion(result: Promotion) -> View:
     yield f"It averages {folds}."
 
 
-def evaluation(result: Evaluation) -> View:
-    yield f"{result.model}{_label(result.simulated)}: {scores(result, result.target)}"
+def comparison(result: Comparison) -> View:
+    from dstlab.evaluation import tables
+
+    first = result.models[0]
+    unit = unit_of(first.target)
+    shown = [tables.score_table(result, unit), tables.difference_table(result)]
+    if len(result.models) == 1:
+        shown += [
+            tables.bin_table(first),
+            tables.threshold_table(first),
+            tables.storm_table(first, 5),
+            tables.reliability_table(first, unit),
+        ]
+    label = _label(any(model.simulated for model in result.models))
+    for each in shown:
+        if each.rows:
+            yield Text(each.title + label, "bold")
+            yield table(each.headers, each.rows)
+            yield ""
+
+
+def report(result: Report) -> View:
+    yield f"The report is {result.page}, and its figures and tables are also in {result.folder}"
 
 
 def presets(texts: dict[str, str]) -> View:

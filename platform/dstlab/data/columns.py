@@ -41,4 +41,5 @@ SIMULATED = "simulated"
 
 def unit_of(name: str) -> str:
     """The unit of a column, or "" if it has none or is the user's own."""
+    name = {"ak1": "dst", "dst_star": "dst"}.get(name, name)
     return COLUMNS[name].unit if name in COLUMNS else ""

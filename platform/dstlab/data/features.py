@@ -16,6 +16,7 @@ from dstlab.errors import InputError, suggest
 
 _log = logging.getLogger(__name__)
 
+MAX_LEAD = 240
 PAPER_INPUTS = ("b", "by_gsm", "bz_gsm", "n", "v", "season", "time_of_day")
 
 
@@ -25,7 +26,7 @@ class Task(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     target: str = "dst"
-    lead: int = Field(0, ge=0, le=240, strict=True)
+    lead: int = Field(0, ge=0, le=MAX_LEAD, strict=True)
     gaps: GapPolicy = "hold"
     max_gap_hours: int = Field(72, ge=0, strict=True)
 
@@ -88,11 +89,13 @@ def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np
     return table[column].to_numpy(np.float64)
 
 
-def report_gaps(usable: NDArray[np.bool_], filled: NDArray[np.bool_], task: Task) -> None:
+def report_gaps(
+    usable: NDArray[np.bool_], filled: NDArray[np.bool_], task: Task, subject: str
+) -> None:
     """Tell the user what the gap policy did to these hours."""
     _log.info(
-        f"{len(usable):,} hours: {filled.sum():,} with inputs filled (gaps: {task.gaps}), and "
-        f"{(~usable).sum():,} left out, in gaps past the limit of {task.max_gap_hours} h."
+        f"{subject}: of {len(usable):,} hours, {filled.sum():,} have inputs filled ({task.gaps}), "
+        f"and {(~usable).sum():,} are left out, in gaps past the limit of {task.max_gap_hours} h."
     )
     if task.gaps == "interpolate" and task.lead > 0:
         _log.warning("gaps: interpolate reads later hours, which a real forecast cannot do.")

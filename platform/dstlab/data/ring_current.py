@@ -29,7 +29,13 @@ class RingCurrent:
         return np.array(corrected) + self.b * np.asarray(sqrt_pressure, float) - self.c
 
 
+# Burton et al. (1975), with the constants in their commonly quoted form.
+BURTON = RingCurrent(
+    injection=lambda vbs: -5.4 * np.maximum(0, vbs - 0.5), decay_hours=lambda _: 7.7, b=15.8, c=20
+)
+
 # O'Brien & McPherron (2000).
+AK1 = RingCurrent(injection=lambda vbs: -2.47 * vbs, decay_hours=lambda _: 17, b=8.74, c=11.5)
 AK2 = RingCurrent(
     injection=lambda vbs: -4.4 * np.maximum(0, vbs - 0.49),
     decay_hours=lambda vbs: 2.4 * np.exp(9.74 / (4.69 + vbs)),

@@ -10,15 +10,12 @@ from dstlab.data.columns import unit_of
 from dstlab.errors import InputError
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, ORANGE = COLOURS[0], COLOURS[3]
+MARKERS = "os^DvPX"
 INK = "#222222"
+
+_NAMES = {"dst": "Dst", "dst_star": "Dst*", "ak1": "Dst of AK1", "ae": "AE", "kp": "Kp"}
 
 
 def panels(
@@ -41,9 +38,11 @@ def literal(text: str) -> str:
 
 def label(target: str, what: str = "{}") -> str:
     """An axis label such as "Observed Dst (nT)", from "Observed {}"."""
-    name = {"dst": "Dst", "ae": "AE", "kp": "Kp"}.get(target, literal(target))
-    unit = unit_of(target)
-    return what.format(name) + (f" ({unit})" if unit else "")
+    return in_unit(what.format(_NAMES.get(target, literal(target))), target)
+
+
+def in_unit(text: str, target: str) -> str:
+    return f"{text} ({unit})" if (unit := unit_of(target)) else text
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from dstlab.data.columns import SIMULATED
 from dstlab.evaluation.style import BLUE, INK, label, literal, panels
+from dstlab.forecasting.distribution import INTERVALS, half_width
 
 
 def timeline_figure(
@@ -15,7 +16,9 @@ def timeline_figure(
     """Draw what `forecast` returned, with the table's observations if it has any."""
     figure, (axes,) = panels(size=(9, 4))
     observed = table[target].reindex(predictions.index) if target in table else None
-    draw_timeline(axes, predictions, observed, target)
+    draw_timeline(
+        axes, predictions[f"{target}_pred"], predictions[f"{target}_std"], observed, target
+    )
     axes.set_title(
         literal(title) + (" (simulated data)" if SIMULATED in predictions else ""), loc="left"
     )
@@ -24,20 +27,22 @@ def timeline_figure(
 
 
 def draw_timeline(
-    axes: Axes, predictions: pd.DataFrame, observed: "pd.Series[float] | None", target: str
+    axes: Axes,
+    mean: "pd.Series[float]",
+    std: "pd.Series[float]",
+    observed: "pd.Series[float] | None",
+    target: str,
 ) -> None:
-    times, mean, std = (
-        predictions.index,
-        predictions[f"{target}_pred"],
-        predictions[f"{target}_std"],
-    )
+    times = mean.index
     if observed is not None and observed.notna().any():
         axes.plot(times, observed, color=INK, linewidth=1.3, label="Observed")
     axes.plot(times, mean, color=BLUE, linewidth=1.5, label="Predicted")
     if std.notna().any():
-        for width, alpha in ((1, 0.25), (2, 0.13)):
-            low, high = mean - width * std, mean + width * std
-            axes.fill_between(times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"±{width}σ")
+        for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
+            low, high = mean - half_width(percent) * std, mean + half_width(percent) * std
+            axes.fill_between(
+                times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{percent} % interval"
+            )
     locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     axes.set(xlabel="Time (UTC)", ylabel=label(target))

@@ -13,12 +13,14 @@ from dstlab.data.folds import Periods
 from dstlab.data.periods import Period
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError, check_format
-from dstlab.forecasting.model import Estimate
+from dstlab.forecasting.calibration import Calibration
+from dstlab.forecasting.model import Estimate, Uncertainty
 from dstlab.forecasting.network_files import encode_network, load_network
 from dstlab.training.results import TrainedNetwork
 
 FORMAT = 1
 CARD_FILE = "model.json"
+DROPOUT_SAMPLES = 100
 
 
 class Member(BaseModel):
@@ -31,6 +33,7 @@ class Member(BaseModel):
     fold: int
     trial: int
     fits: tuple[str, ...]
+    calibration: Calibration
     seen: Periods
 
 
@@ -96,8 +99,37 @@ class Ensemble:
     def simulated(self) -> bool:
         return self.card.simulated
 
-    def estimate(self, features: Features, rows: Rows) -> Estimate:
+    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
         from dstlab.training.inference import run_network  # torch takes seconds to import
 
-        runs = np.array([run_network(n, features, rows) for n in self.networks.values()], float)
-        return Estimate(runs.mean(axis=0), runs.std(axis=0, ddof=1) if len(runs) > 1 else None)
+        if uncertainty == "dropout":
+            return self._sample(features, rows)
+        members = [
+            np.array([run_network(self.networks[key], features, rows) for key in m.fits], float)
+            for m in self.card.members
+        ]
+        mean = np.mean([runs.mean(axis=0) for runs in members], axis=0)
+        if uncertainty == "ensemble":
+            runs = np.concatenate(members)
+            return Estimate(mean, runs.std(axis=0, ddof=1) if len(runs) > 1 else None)
+        # No hours are left to calibrate the average on, so it gets its members' typical σ.
+        stds = [m.calibration.std(runs) for m, runs in zip(self.card.members, members, strict=True)]
+        return Estimate(mean, np.sqrt(np.mean(np.square(stds), axis=0)))
+
+    def _sample(self, features: Features, rows: Rows) -> Estimate:
+        """The mean and spread of runs with dropout left on, dealt out among the networks."""
+        from dstlab.training.inference import run_network
+
+        networks = list(self.networks.values())
+        if not any(network.settings.has_dropout for network in networks):
+            raise InputError(
+                f"{self.name} was trained without dropout, so there is none to sample."
+            )
+        count = len(networks) * -(-DROPOUT_SAMPLES // len(networks))
+        mean, squares = np.zeros((2, len(rows)))
+        for k in range(count):  # Welford's running variance
+            run = run_network(networks[k % len(networks)], features, rows, dropout_seed=k)
+            step = run - mean
+            mean += step / (k + 1)
+            squares += step * (run - mean)
+        return Estimate(mean, np.sqrt(squares / (count - 1)))

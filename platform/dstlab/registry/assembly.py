@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dstlab.errors import InputError
+from dstlab.forecasting.calibration import Calibration
 from dstlab.forecasting.ensemble import Card, Ensemble, Member
 from dstlab.tracking.fits import FoldModel
 from dstlab.tracking.reader import SweepReader
@@ -34,12 +35,14 @@ def assemble(sweep: SweepReader, downloads: Path) -> Assembly:
         model, runs = sweep.fold_model(manifest, trial, number, downloads)
         models.append(model)
         run_ids |= runs
+        observed = model.members[0].predictions("validation")["observed"].to_numpy(float)
         members.append(
             Member(
                 task=manifest.task,
                 fold=number,
                 trial=trial,
                 fits=tuple(fit.record.job.key for fit in model.members),
+                calibration=Calibration.fit(model.runs("validation"), observed),
                 seen=tuple(sorted(fold.train + fold.validation)),
             )
         )

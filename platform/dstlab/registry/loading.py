@@ -9,6 +9,7 @@ from mlflow.artifacts import download_artifacts
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError, suggest
+from dstlab.forecasting.baselines import BASELINES
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.packaging import DATA_FOLDER
 from dstlab.registry.promotion import CHAMPION
@@ -24,6 +25,11 @@ def load_registered(reference: str, workspace: Workspace) -> Ensemble:
     match = _VERSION.fullmatch(reference)
     if not match and ":/" not in reference:
         raise InputError(f'"{reference}" is not a model\'s name, folder or MLflow URI.')
+    if match and not workspace.server and not workspace.database.exists():
+        raise InputError(
+            f'There is no workspace at {workspace.root} to find "{reference}" in. '
+            f"Point --workspace at yours, or name a built-in model: {', '.join(BASELINES)}."
+        )
     client = connect(workspace)
     try:
         if match:
@@ -44,7 +50,9 @@ def _locate(
 ) -> tuple[str, str]:
     if not client.search_registered_models(f"name = '{check_name(name, 'model')}'"):
         known = [model.name for model in client.search_registered_models()]
-        advice = suggest(name, known) if known else "Register one with `dstlab promote SWEEP`."
+        advice = suggest(name, [*known, *BASELINES])
+        if not known:
+            advice += " Or register one with `dstlab promote SWEEP`."
         raise InputError(f'There is no model named "{name}". {advice}')
     if number and number != "latest":
         version = client.get_model_version(name, number)

@@ -12,6 +12,7 @@ from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
+from dstlab.forecasting.baselines import find_baseline
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.assembly import assemble
 from dstlab.registry.packaging import upload
@@ -55,6 +56,8 @@ def promote_sweep(client: MlflowClient, sweep: SweepReader, name: str | None) ->
     name = _default_name(assembly.manifest) if name is None else check_name(name, "model")
     whole = assembly.ensemble
     parts = [whole.only(member, f"{name}-fold-{member.fold}") for member in whole.card.members]
+    if find_baseline(name):
+        raise InputError(f'"{name}" is the name of a built-in model. Choose another with --as.')
     if re.search(r"-fold-\d+$", name):
         raise InputError(f'"{name}" is the kind of name that fold models get. Choose another.')
     for each in (name, *(part.name for part in parts)):

@@ -76,7 +76,7 @@ class Plan:
         _check_covered(times, sorted(periods), "The folds need", "change folds")
         _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
 
-        report_gaps(features.usable, features.filled, task)
+        report_gaps(features.usable, features.filled, task, "Data")
         columns = {task.target, *(c for name in spec.space.inputs for c in columns_behind(name))}
         dataset = Dataset(features, target.to_numpy(np.float32), folds)
         return cls(spec, dataset, _hash_table(table[sorted(columns)]))

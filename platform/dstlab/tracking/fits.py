@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dstlab.data.folds import Subset
 from dstlab.errors import check_format
@@ -125,3 +126,7 @@ class FoldModel:
     def predictions(self, subset: Subset) -> pd.DataFrame:
         frames = [fit.predictions(subset) for fit in self.members]
         return frames[0].assign(predicted=np.mean([f["predicted"] for f in frames], 0, float))
+
+    def runs(self, subset: Subset) -> NDArray[np.float64]:
+        """A row of predictions for each member."""
+        return np.array([fit.predictions(subset)["predicted"] for fit in self.members], float)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dstlab.evaluation.scores import Scores
+from dstlab.text import cell_name
 from dstlab.tracking.fits import FitJob
 
 EXPERIMENT_PREFIX = "dstlab/"
@@ -29,7 +30,7 @@ RUN_STATUS = {
 
 
 def trial_name(number: int, params: dict[str, Any]) -> str:
-    return f"trial {number}: {params['cell'].upper()}-{params['hidden_units']}"
+    return f"trial {number}: {cell_name(params['cell'])}-{params['hidden_units']}"
 
 
 def fit_name(trial: int, job: FitJob) -> str:

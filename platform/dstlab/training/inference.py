@@ -15,8 +15,13 @@ from dstnets.cells import CELLS
 from dstnets.network import Network
 
 
-def run_network(trained: TrainedNetwork, features: Features, rows: Rows) -> Floats:
-    """The network's value at each of the sorted `rows`, in the target's unit."""
+def run_network(
+    trained: TrainedNetwork, features: Features, rows: Rows, *, dropout_seed: int | None = None
+) -> Floats:
+    """The network's value at each of the sorted `rows`, in the target's unit.
+
+    With a `dropout_seed`, dropout stays on, and the result is one sample.
+    """
     settings, stride = trained.settings, trained.settings.stride
     inputs = trained.input_scaling.apply(features.matrix(settings.inputs))
     x = Sequences(inputs, settings.window, stride)
@@ -28,9 +33,9 @@ def run_network(trained: TrainedNetwork, features: Features, rows: Rows) -> Floa
         network = Network(
             CELLS[settings.cell],
             inputs=inputs.shape[1],
-            generator=torch.Generator(),
+            generator=torch.Generator().manual_seed(dropout_seed or 0),
             **settings.network_options(),
-        ).eval()
+        ).train(dropout_seed is not None)
         network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
         for first in range(0, len(starts), size):
             batch = torch.from_numpy(x[starts[first : first + size]])

@@ -20,7 +20,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
-    cell: Literal["elman", "gru", "lstm"] = "lstm"
+    cell: Literal["elman", "gru", "linear", "lstm"] = "lstm"
     hidden_units: _Count = Field(32, le=512)
     input_dropout: _Dropout = 0.0
     recurrent_dropout: _Dropout = 0.0
@@ -36,6 +36,10 @@ class Settings(BaseModel):
     max_epochs: _Count = Field(20, le=100_000)
     patience: _Count | None = None
     fused: bool = True
+
+    @property
+    def has_dropout(self) -> bool:
+        return any((self.input_dropout, self.recurrent_dropout, self.hidden_dropout))
 
     def network_options(self) -> dict[str, Any]:
         """The settings that `dstnets.network.Network` takes."""

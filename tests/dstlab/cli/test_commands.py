@@ -61,3 +61,13 @@ def test_bad_input_exits_with_2_and_leaves_nothing_behind(cli, tmp_path, argumen
 
 def test_predict_never_overwrites_its_data(cli, wind_file):
     assert "overwrite" in cli("predict", "--data", wind_file, "--out", wind_file, expect=2).stderr
+
+
+def test_evaluate_gives_one_models_scores_or_a_comparison(cli, wind_file, tmp_path):
+    alone = json.loads(cli("evaluate", "ak2", "--data", wind_file, "--json", cwd=tmp_path).stdout)
+    assert {"rmse", "bias", "corr", "hours", "coverage_95", "bins", "storms"} <= alone.keys()
+    assert alone["rmse"] == pytest.approx(3, abs=0.4)  # the simulator's noise
+    both = cli("evaluate", "ak2", "lund", "--data", wind_file, cwd=tmp_path).stdout
+    assert "ak2 is better" in both
+    assert "RMSE below -200 nT" in both
+    assert not list(tmp_path.iterdir())

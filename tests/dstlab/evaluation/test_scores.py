@@ -1,6 +1,13 @@
+import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import norm
 
+import dstlab
+from dstlab.evaluation.levels import error_by_bin, skill
+from dstlab.evaluation.probabilistic import reliability, storm_odds
 from dstlab.evaluation.scores import score
+from dstlab.evaluation.storms import find_storms
 
 
 def test_scores_of_a_worked_example():
@@ -15,3 +22,79 @@ def test_what_the_hours_do_not_define_is_none():
     assert (score([], []).rmse, score([], []).hours) == (None, 0)
     constant = score([1, 1], [1, 2])
     assert (constant.corr, constant.efficiency, constant.severe_rmse) == (None, None, None)
+
+
+def test_bins_keep_their_empty_neighbours():
+    bins = error_by_bin(np.array([-120.0, -101, -50, -1]), np.array([-90.0, -141, -50, -1]), 50)
+    assert [(b.low, b.high, b.hours) for b in bins] == [
+        (-150, -100, 2),
+        (-100, -50, 0),
+        (-50, 0, 2),
+    ]
+    assert (bins[0].rmse, bins[0].bias) == pytest.approx((1250**0.5, -5))
+    assert bins[0].percent == pytest.approx(100 * 1250**0.5 / 125)
+    assert bins[1].rmse is None
+
+
+def test_skill_of_finleys_tornado_forecasts():
+    counts = [28, 72, 23, 2680]
+    result = skill(
+        np.repeat([-60.0, 0, -60, 0], counts), np.repeat([-60.0, -60, 0, 0], counts), -50
+    )
+    assert (result.pod, result.pofd, result.far, result.heidke) == pytest.approx(
+        (0.549, 0.026, 0.720, 0.355), abs=5e-4
+    )
+    assert skill(np.zeros(3), np.zeros(3), -50).pod is None
+
+
+def test_storms_are_found_merged_and_scored():
+    hours = pd.DataFrame(
+        {"observed": 0.0, "predicted": 0.0}, pd.date_range("2001", periods=500, freq="h")
+    )
+    hours.iloc[[50, 70, 200, 400], 0] = [
+        -60,
+        -90,
+        -45,
+        -150,
+    ]  # a double storm, too small a one, a deep one
+    hours.iloc[[70, 403], 1] = [-90, -100]
+    deep, double = find_storms(hours)
+    assert (deep.observed_peak, deep.peak_error, deep.peak_delay_hours, deep.hours) == (
+        -150,
+        50,
+        3,
+        25,
+    )
+    assert deep.nmse == pytest.approx((150**2 + 100**2) / 25 / (150**2 / 25 - 6**2))
+    assert (double.start, double.end, double.peak_error) == (hours.index[38], hours.index[82], 0)
+    assert find_storms(hours[100:150]) == ()
+
+
+def test_crps_is_the_integral_that_defines_it():
+    x = np.linspace(-60, 60, 200_001)
+    integral = np.trapezoid((norm.cdf(x, 2, 3) - (x >= 6)) ** 2, x)
+    assert reliability(np.array([6.0]), np.array([2.0]), np.array([3.0])).crps == pytest.approx(
+        integral, rel=1e-3
+    )
+
+
+def test_a_true_sigma_is_reliable():
+    random = np.random.default_rng(0)
+    mean, std = random.uniform(-90, -10, 50_000), random.uniform(5, 20, 50_000)
+    observed = random.normal(mean, std)
+    for percent, share in reliability(observed, mean, std).coverage.items():
+        assert share == pytest.approx(percent / 100, abs=0.01)
+    odds = storm_odds(observed, mean, std, -50)
+    assert [o.observed for o in odds] == pytest.approx([o.stated for o in odds], abs=0.03)
+
+
+def test_models_are_compared_on_the_hours_that_all_predict(wind):
+    table = wind[:8760].ffill()
+    table.loc[1000:1171, "v"] = np.nan  # AK2 needs it, and holds it for 72 of these hours
+    result = dstlab.compare(["ak2", "edda"], table)
+    assert [model.hours for model in result.models] == [8760 - 100 - 1] * 2
+    (difference,) = result.differences
+    assert difference.rmse_difference == pytest.approx(
+        result.models[0].rmse - result.models[1].rmse
+    )
+    assert difference.interval[1] < 0  # the simulator's Dst is AK2's

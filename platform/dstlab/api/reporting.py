@@ -1,0 +1,123 @@
+"""Report on a sweep."""
+
+import contextlib
+import dataclasses
+import shutil
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from dstlab.data.derived import columns_behind
+from dstlab.data.periods import Period
+from dstlab.data.table import PathLike
+from dstlab.errors import InputError
+from dstlab.evaluation.assessment import Predicted, compare
+from dstlab.evaluation.report.findings import Entry, Findings
+from dstlab.evaluation.report.page import write_report
+from dstlab.forecasting.baselines import BASELINES, persistence
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.model import forecast
+from dstlab.registry.assembly import Assembly, assemble
+from dstlab.tracking.client import connect
+from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.workspace import Workspace
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """The HTML file, and the folder with its figures (PNG, PDF) and tables (CSV)."""
+
+    page: Path
+    folder: Path
+
+
+def report(
+    name: str,
+    *,
+    out: PathLike | None = None,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
+) -> Report:
+    """Write a sweep's report, and log it to the sweep's run.
+
+    Args:
+        out: The HTML file. By default NAME-report.html. Its folder, NAME-report-files, is
+            made beside it.
+    """
+    place = Workspace.locate(workspace, tracking_uri)
+    client = connect(place)
+    sweep = SweepReader(client, place, name)
+    page = Path(f"{name}-report.html" if out is None else out)
+    if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
+        raise InputError(
+            f"Cannot write the report to {page}: name a .html file in a folder that exists."
+        )
+    folder = page.with_name(f"{page.stem}-files")
+
+    with tempfile.TemporaryDirectory() as temporary:
+        findings, files = _findings(sweep, Path(temporary)), Path(temporary, "report")
+        files.mkdir()
+        write_report(findings, page, files)
+        shutil.copytree(files, folder, dirs_exist_ok=True)
+        shutil.copy(page, files / "report.html")
+        client.log_artifacts(sweep.run_id, str(files), "report")
+    return Report(page, folder)
+
+
+def _findings(sweep: SweepReader, downloads: Path) -> Findings:
+    summary, assembly = sweep.with_trials(), assemble(sweep, downloads)
+    manifest, hours = assembly.manifest, _test_hours(assembly)
+    own = Predicted("this sweep", manifest.task.target, hours, manifest.simulated)
+    untouched = dataclasses.replace(own, hours=hours[hours["fold"].isin(summary.untouched_folds)])
+    fields = [field.name for field in dataclasses.fields(Entry)]
+    return Findings(
+        name=summary.name,
+        state=summary.state,
+        searched=summary.searched,
+        trials=tuple(Entry(*(getattr(t, field) for field in fields)) for t in summary.trials),
+        ensemble=assembly.ensemble,
+        curves={
+            k: [fit.record.curve for fit in m.members]
+            for k, m in enumerate(assembly.fold_models, 1)
+        },
+        hours=hours,
+        own=compare([own]),
+        beside_baselines=compare([own, *_baselines(assembly.ensemble, sweep.table(downloads))]),
+        untouched_folds=summary.untouched_folds,
+        untouched=compare([untouched]) if summary.untouched_folds else None,
+        provenance={
+            **{key: str(value) for key, value in manifest.task},
+            "seeds": f"{manifest.seeds}, combined by: {manifest.combine}",
+            **{
+                f"fold {k} tests": ", ".join(map(str, f.test))
+                for k, f in enumerate(manifest.folds, 1)
+            },
+            "hash of the data": manifest.data_hash,
+            "versions": ", ".join(f"{key} {value}" for key, value in manifest.versions.items()),
+        },
+    )
+
+
+def _test_hours(assembly: Assembly) -> pd.DataFrame:
+    frames = []
+    for member, model in zip(assembly.ensemble.card.members, assembly.fold_models, strict=True):
+        std = member.calibration.std(model.runs("test"))
+        frames.append(model.predictions("test").assign(std=std, fold=member.fold))
+    return pd.concat(frames).set_index("time").sort_index()
+
+
+def _baselines(ours: Ensemble, table: pd.DataFrame) -> list[Predicted]:
+    """Those that the table can drive. Persistence is a fair rival only if ours reads the target."""
+    task = ours.task
+    rivals = [
+        model for model in BASELINES.values() if "dst" not in model.inputs and task.target == "dst"
+    ]
+    if any(task.target in columns_behind(name) for name in ours.inputs):
+        rivals.insert(0, persistence(task.lead, task.target))
+    results = []
+    for rival in rivals:
+        with contextlib.suppress(InputError):
+            predictions = forecast(rival, table, Period.between(None, None), "calibrated")
+            results.append(Predicted.of(rival, predictions, table))
+    return results

@@ -1,0 +1,41 @@
+"""Targets that are computed from the table's columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dstlab.data.columns import SIMULATED
+from dstlab.data.derived import sqrt_pressure
+from dstlab.data.features import Task, build_features, require_column
+from dstlab.data.ring_current import AK1
+
+
+@dataclass(frozen=True)
+class Target:
+    """`add` returns the table with the target's column. `reveals` are columns that give it away."""
+
+    add: Callable[[pd.DataFrame], pd.DataFrame]
+    reveals: tuple[str, ...] = ()
+
+
+def _ak1(table: pd.DataFrame) -> pd.DataFrame:
+    features = build_features(table, ["vbs", "sqrt_pressure"], Task())
+    dst = AK1.dst(*features.matrix(["vbs", "sqrt_pressure"]).T)
+    measured = features.usable & ~features.filled
+    return table.assign(ak1=np.where(measured, dst, np.nan), **{SIMULATED: 1.0})
+
+
+def _dst_star(table: pd.DataFrame) -> pd.DataFrame:
+    for column in ("dst", "n", "v"):
+        require_column(table, column, 'the target "dst_star"')
+    return table.assign(dst_star=table["dst"] - AK1.b * sqrt_pressure(table) + AK1.c)
+
+
+TARGETS = {"ak1": Target(_ak1), "dst_star": Target(_dst_star, reveals=("dst",))}
+
+
+def with_target(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The table, with the target added if it is one of ours and no column has its name."""
+    return TARGETS[name].add(table) if name in TARGETS and name not in table else table

@@ -1,0 +1,80 @@
+"""Scores by the level of Dst: error in bins, and skill at storm thresholds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstlab.evaluation.scores import rms
+
+THRESHOLDS_NT = (-30, -50, -100, -200)  # small, moderate, intense and severe storms
+
+_Series = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Bin:
+    """The hours observed from `low` up to but not at `high`. `percent` is RMSE over its centre."""
+
+    low: int
+    high: int
+    hours: int
+    rmse: float | None
+    bias: float | None
+    percent: float | None
+
+
+@dataclass(frozen=True)
+class Skill:
+    """How well hours below a threshold are told from the others.
+
+    Attributes:
+        pod: The share of such hours that were predicted (probability of detection).
+        pofd: The share of the other hours that were falsely predicted.
+        far: The share of predictions that were false (false alarm ratio).
+        heidke: 1 for a perfect forecast, and 0 for one no better than chance.
+    """
+
+    threshold: int
+    hits: int
+    misses: int
+    false_alarms: int
+    correct_negatives: int
+    pod: float | None
+    pofd: float | None
+    far: float | None
+    heidke: float | None
+
+
+def error_by_bin(observed: _Series, predicted: _Series, width: int) -> tuple[Bin, ...]:
+    """Every bin from the lowest observation to the highest, empty ones too."""
+    index, bins = (observed // width).astype(int), []
+    for k in range(index.min(), index.max() + 1):
+        low, error = k * width, (predicted - observed)[index == k]
+        if len(error):
+            percent = 100 * rms(error) / abs(low + width / 2)
+            bins.append(Bin(low, low + width, len(error), rms(error), float(error.mean()), percent))
+        else:
+            bins.append(Bin(low, low + width, 0, None, None, None))
+    return tuple(bins)
+
+
+def skill(observed: _Series, predicted: _Series, threshold: int) -> Skill:
+    outcome = 2 * (observed < threshold) + (predicted < threshold)
+    quiet, false, missed, hit = np.bincount(outcome, minlength=4).tolist()
+    chance = (hit + missed) * (missed + quiet) + (hit + false) * (false + quiet)
+    return Skill(
+        threshold,
+        hits=hit,
+        misses=missed,
+        false_alarms=false,
+        correct_negatives=quiet,
+        pod=_ratio(hit, hit + missed),
+        pofd=_ratio(false, false + quiet),
+        far=_ratio(false, hit + false),
+        heidke=_ratio(2 * (hit * quiet - missed * false), chance),
+    )
+
+
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None

@@ -1,0 +1,161 @@
+"""Figures of the search. They show validation and training error only."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from dstlab.evaluation.report.findings import Entry, Findings
+from dstlab.evaluation.style import BLUE, COLOURS, INK, MARKERS, ORANGE, in_unit, literal, panels
+from dstlab.text import cell_name, setting
+
+_AXES = {"hidden_units": "Hidden units", "window": "Window (h)", "stride": "Stride (h)"}
+
+
+def shared_folds(findings: Findings) -> pd.DataFrame:
+    """The searched settings and `rmse`, over the folds that pruned trials ran too."""
+    trials = [t for t in findings.trials if t.state in ("complete", "pruned")]
+    folds = min(len(trial.fold_val_rmse) for trial in trials)
+    rows = [
+        {name: _plain(t.params[name]) for name in findings.searched}
+        | {"rmse": np.mean(t.fold_val_rmse[:folds]), "state": t.state, "folds": folds}
+        for t in trials
+    ]
+    return pd.DataFrame(rows)
+
+
+def _plain(value: Any) -> Any:
+    return value if type(value) in (int, float) else literal(setting(value))
+
+
+def importance(values: "pd.Series[Any]", rmse: "pd.Series[float]") -> float:
+    """The share of the variance in the trials' ranks that a setting explains on its own.
+
+    Numbers are cut into three groups. What that many groups would explain by chance is taken
+    off (ε² of the Kruskal-Wallis test).
+    """
+    if pd.api.types.is_numeric_dtype(values) and values.nunique() > 3:
+        values = pd.qcut(values, 3, labels=False, duplicates="drop")
+    ranks, groups = rmse.rank(), values.astype(str)
+    spare = len(ranks) - groups.nunique()
+    if spare < 1 or not ranks.var():
+        return float("nan")
+    left = ((ranks - ranks.groupby(groups).transform("mean")) ** 2).sum() / spare
+    return max(0.0, float(1 - left / ranks.var()))
+
+
+def settings_figure(findings: Findings) -> Figure | None:
+    trials = shared_folds(findings)
+    names = [name for name in findings.searched if trials[name].nunique() > 1]
+    if not names:
+        return None
+    shares = pd.Series({name: importance(trials[name], trials["rmse"]) for name in names})
+    columns = min(3, len(names))
+    rows = -(-len(names) // columns)
+    figure, axes = panels(rows, columns, size=(10, 0.4 + 2.7 * rows), sharey=True)
+    for panel, (name, share) in zip(
+        axes, shares.sort_values(ascending=False).items(), strict=False
+    ):
+        values = trials[name]
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.astype(str).str.wrap(18)
+        elif values.min() > 0 and values.max() > 30 * values.min():
+            panel.set_xscale("log")
+        else:
+            panel.locator_params(axis="x", nbins=4)
+        for state, colour, marker in (("complete", BLUE, "o"), ("pruned", ORANGE, "x")):
+            if (chosen := trials["state"] == state).any():
+                panel.plot(
+                    values[chosen], trials["rmse"][chosen], marker, color=colour, label=state
+                )
+        panel.set_title(
+            "too few trials to rank" if np.isnan(share) else f"explains {share:.0%}",
+            loc="left",
+            size=10,
+        )
+        panel.set_xlabel(_AXES.get(str(name), str(name)))
+        panel.margins(x=0.15)
+    for panel in axes[len(names) :]:
+        panel.remove()
+    for panel in axes[::columns]:
+        panel.set_ylabel(in_unit("Validation RMSE", findings.target))
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
+    )
+    return figure
+
+
+def size_figure(findings: Findings, name: str) -> Figure | None:
+    """Error against one setting: a panel per cell, and a line per pair of dropouts."""
+    trials = [trial for trial in findings.trials if trial.val_rmse is not None]
+    ticks = sorted({trial.params[name] for trial in trials})
+    if len(ticks) < 2:
+        return None
+    pairs = {t.number: (t.params["recurrent_dropout"], t.params["hidden_dropout"]) for t in trials}
+    lines: dict[str, dict[str, dict[int, Entry]]] = defaultdict(lambda: defaultdict(dict))
+    for trial in trials:  # by rank, so that each point is the best trial there
+        dropout = "dr {:g}, dh {:g}".format(*pairs[trial.number])
+        if len(set(pairs.values())) > len(COLOURS):
+            dropout = "with dropout" if any(pairs[trial.number]) else "no dropout"
+        lines[trial.params["cell"]][dropout].setdefault(trial.params[name], trial)
+
+    labels = sorted({dropout for cell in lines.values() for dropout in cell})
+    looks: dict[str, dict[str, Any]] = {
+        label: {"color": c, "marker": m}
+        for label, c, m in zip(labels, COLOURS, MARKERS, strict=False)
+    }
+    figure, axes = panels(1, len(lines), size=(10, 3.8), sharey=True, sharex=True)
+    for panel, cell in zip(axes, sorted(lines), strict=True):
+        for dropout, points in lines[cell].items():
+            x = sorted(points)
+            panel.plot(x, [points[k].val_rmse for k in x], **looks[dropout])
+            panel.plot(x, [points[k].train_rmse for k in x], "--", mfc="white", **looks[dropout])
+        panel.set_title(cell_name(cell), loc="left")
+        panel.set_xlabel(_AXES[name])
+        if len(ticks) <= 8:
+            panel.set_xticks(ticks)
+    axes[0].set_ylabel(in_unit("RMSE", findings.target))
+    _legend(figure, [Line2D([], [], label=label, **look) for label, look in looks.items()], "o")
+    return figure
+
+
+def curves_figure(findings: Findings) -> Figure:
+    figure, (axes,) = panels(size=(10, 4.2))
+    handles = []
+    for (fold, curves), colour in zip(findings.curves.items(), itertools.cycle(COLOURS)):
+        handles.append(Line2D([], [], color=colour, label=f"fold {fold}"))
+        for curve in curves:
+            epochs = [epoch.number for epoch in curve]
+            axes.plot(epochs, [epoch.val_rmse for epoch in curve], color=colour, linewidth=1)
+            axes.plot(
+                epochs, [epoch.train_rmse for epoch in curve], "--", color=colour, linewidth=0.8
+            )
+            best = min(curve, key=lambda epoch: epoch.val_rmse)
+            axes.plot(
+                best.number, best.val_rmse, "o", color=colour, markersize=5, mec="white", zorder=3
+            )
+    # The first epochs are far above the rest, and would flatten them.
+    values = [
+        v
+        for c in findings.curves.values()
+        for curve in c
+        for e in curve
+        for v in (e.train_rmse, e.val_rmse)
+    ]
+    axes.set_ylim(0.95 * min(values), 1.1 * np.percentile(values, 92))
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="Epoch", ylabel=in_unit("RMSE", findings.target))
+    _legend(figure, handles[: len(COLOURS)])
+    return figure
+
+
+def _legend(figure: Figure, handles: list[Line2D], marker: str = "") -> None:
+    kinds = [
+        Line2D([], [], color=INK, label="validation", marker=marker),
+        Line2D([], [], color=INK, ls="--", label="training", marker=marker, mfc="white"),
+    ]
+    figure.legend(handles=handles + kinds, loc="outside right upper", frameon=False)

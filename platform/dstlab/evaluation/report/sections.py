@@ -1,0 +1,220 @@
+"""What the report says, in order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from dstlab.data.columns import unit_of
+from dstlab.evaluation import seasons, tables
+from dstlab.evaluation.assessment import Comparison, Evaluation
+from dstlab.evaluation.report import score_figures, search_figures
+from dstlab.evaluation.report.findings import Findings
+from dstlab.evaluation.scores import Scores
+from dstlab.evaluation.tables import Table, with_interval
+from dstlab.forecasting.equation import as_equation
+from dstlab.text import SHORT_NAMES, cell_name, setting
+
+_LEADERS, _STORMS_DRAWN, _STORMS_LISTED = 50, 6, 12
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure or a table. `name` names its file, which for a table may hold a `whole` one."""
+
+    name: str
+    content: Figure | Table
+    caption: str = ""
+    whole: Table | None = None
+
+
+Part = Heading | Exhibit | str
+
+
+def parts(findings: Findings) -> Iterator[Part]:
+    for section in (_answer, _leaderboard, _search, _errors, _storms, _calibration, _seasons):
+        yield from section(findings)
+    yield Heading("Where this came from")
+    yield Exhibit("provenance", Table("", ["", ""], list(findings.provenance.items())))
+
+
+def _sentence(result: Evaluation) -> str:
+    text = (
+        f"RMSE {with_interval(result, 'rmse')} {unit_of(result.target)} on {result.hours:,} hours"
+    )
+    if result.target != "dst":
+        return text
+    if not result.severe_hours:
+        return f"{text}, none of them below -200 nT"
+    return f"{text}, and {result.severe_rmse:.1f} nT on the {result.severe_hours:,} below -200 nT"
+
+
+def _answer(findings: Findings) -> Iterator[Part]:
+    best, unit = findings.trials[0], unit_of(findings.target)
+    others = [name for name in findings.searched if name not in ("cell", "hidden_units")]
+    chosen = "".join(f", {name} {setting(best.params[name])}" for name in others)
+    yield Heading("The answer")
+    yield (
+        f"Best settings: {cell_name(best.params['cell'])}-{best.params['hidden_units']}{chosen} "
+        f"(trial {best.number}, validation RMSE {best.val_rmse:.2f} {unit})."
+    )
+    trials = ", ".join(str(member.trial) for member in findings.ensemble.card.members)
+    (own,) = findings.own.models
+    yield f"Test score of each fold's best model (trials {trials}): {_sentence(own)}."
+    if findings.untouched:
+        folds, (untouched,) = (
+            ", ".join(map(str, findings.untouched_folds)),
+            findings.untouched.models,
+        )
+        yield f"On the folds whose test hours never validate ({folds}): {_sentence(untouched)}."
+
+    beside = findings.beside_baselines
+    by_score = tables.score_table(beside, unit)
+    columns = list(zip(*by_score.rows, strict=True))
+    rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
+    caption = "Intervals come from resampling blocks of 27 days."
+    if findings.target == "dst":
+        caption += " Lund and EDDA predict an hour ahead. EDDA was fitted on 1995 to 2002."
+    yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows), caption)
+    if rivals := beside.differences[: len(beside.models) - 1]:
+        yield Exhibit("paired-tests", tables.difference_table(Comparison(beside.models, rivals)))
+
+    equations = {
+        member.fold: equation
+        for member in findings.ensemble.card.members
+        if (equation := as_equation(findings.ensemble.networks[member.fits[0]]))
+    }
+    if equations:
+        cells = [[k, e.input, e.gain, e.decay_hours] for k, e in equations.items()]
+        table = Table("The network as an equation", ["fold", "input x", "a", "τ, h"], cells)
+        yield Exhibit(
+            "equation",
+            table,
+            "y(t) = (1 - 1/τ)·y(t-1) + a·x(t) + c, for each fold's first network.",
+        )
+
+
+def _leaderboard(findings: Findings) -> Iterator[Part]:
+    unit, severe = unit_of(findings.target), findings.target == "dst"
+    headers = ["trial", "state", *(SHORT_NAMES.get(name, name) for name in findings.searched)]
+    headers += ["core-min", "train", "validation", "test", "bias", "r", *["below -200"] * severe]
+    rows = []
+    for t in findings.trials:
+        test = t.test or Scores()
+        scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
+        settings = (setting(t.params[name]) for name in findings.searched)
+        rows.append(
+            [
+                t.number,
+                t.state,
+                *settings,
+                t.fit_seconds / 60,
+                t.train_rmse,
+                t.val_rmse,
+                *scores[: 3 + severe],
+            ]
+        )
+    yield Heading("Leaderboard")
+    caption = (
+        "Each trial's own fold models, ranked by validation. Errors are in "
+        f"{unit or 'the unit of the target'}; di, dr and dh are input, recurrent and hidden "
+        "dropout."
+    )
+    title = f"The first {_LEADERS} of {len(rows):,} trials" if len(rows) > _LEADERS else ""
+    yield Exhibit(
+        "leaderboard", Table(title, headers, rows[:_LEADERS]), caption, Table("", headers, rows)
+    )
+    fixed = [
+        (k, setting(v)) for k, v in findings.trials[0].params.items() if k not in findings.searched
+    ]
+    yield "In every trial: " + "; ".join(f"{name} {value}" for name, value in fixed) + "."
+
+
+def _search(findings: Findings) -> Iterator[Part]:
+    if figure := search_figures.settings_figure(findings):
+        folds = search_figures.shared_folds(findings)["folds"][0]
+        yield Heading("Which settings mattered")
+        yield Exhibit(
+            "settings",
+            figure,
+            f"Validation error on the {folds} of {len(findings.curves)} folds that every trial "
+            "ran. Above each panel is the share of the variance in the trials' ranks that the "
+            "setting explains alone, beyond chance. With few trials it is rough.",
+        )
+    for name, words in (("hidden_units", "hidden units"), ("window", "window")):
+        yield Heading(f"Error against {words}")
+        if figure := search_figures.size_figure(findings, name):
+            caption = "Means over folds. Each point is the best complete trial with those settings."
+            yield Exhibit(name.replace("_", "-"), figure, caption)
+        else:
+            yield f"All complete trials have {name} {findings.trials[0].params[name]}."
+    yield Heading("Learning curves")
+    caption = "Each fold's best model. Dots mark the epochs kept. Training error has dropout on."
+    yield Exhibit("learning-curves", search_figures.curves_figure(findings), caption)
+
+
+def _errors(findings: Findings) -> Iterator[Part]:
+    (own,) = findings.own.models
+    yield Heading("Predicted against observed")
+    caption = "Test hours, each from the fold that tests it, as in all that follows."
+    yield Exhibit(
+        "predicted-observed", score_figures.scatter_figure(findings.hours, findings.target), caption
+    )
+    if own.bins:
+        yield Heading("Error by level of Dst")
+        yield Exhibit("error-by-bin", score_figures.bins_figure(findings.beside_baselines.models))
+        yield Exhibit("error-by-bin", tables.bin_table(own))
+        caption = "By the hour: probability of detection, of false detection, false alarm ratio."
+        yield Exhibit("thresholds", tables.threshold_table(own), caption)
+
+
+def _storms(findings: Findings) -> Iterator[Part]:
+    (own,) = findings.own.models
+    if own.storms:
+        yield Heading("The largest storms")
+        yield Exhibit(
+            "storms", score_figures.storms_figure(findings.hours, own.storms[:_STORMS_DRAWN])
+        )
+        yield Exhibit(
+            "storms", tables.storm_table(own, _STORMS_LISTED), whole=tables.storm_table(own)
+        )
+
+
+def _calibration(findings: Findings) -> Iterator[Part]:
+    (own,) = findings.own.models
+    yield Heading("Calibration")
+    caption = (
+        "Each fold model's σ is calibrated on its own validation hours. A reliable forecast lies "
+        "on the diagonal. Probabilities stated for fewer than ten hours are left out."
+    )
+    yield Exhibit("calibration", score_figures.calibration_figure(own), caption)
+    yield Exhibit("calibration", tables.reliability_table(own, unit_of(findings.target)))
+
+
+def _seasons(findings: Findings) -> Iterator[Part]:
+    maps = {
+        name.title(): seasons.month_by_hour(findings.hours[name])
+        for name in ("observed", "predicted")
+    }
+    yield Heading("Month and time of day")
+    yield Exhibit("month-by-hour", score_figures.maps_figure(maps, findings.target))
+    if findings.target != "dst":
+        return
+    if quiet := seasons.quiet_maps(findings.ensemble):
+        caption = (
+            f"The ensemble's answer to a steady 45° Parker spiral of {seasons.QUIET_FIELD_NT:g} nT "
+            f"and {seasons.QUIET_DENSITY:g} protons per cm³, with Bz = 0 in the Sun's equatorial "
+            "frame, for each direction of the field."
+        )
+        figure = score_figures.maps_figure(quiet, "dst", "Simulated quiet wind")
+        yield Exhibit("quiet-wind", figure, caption)
+        maps |= {f"Simulated quiet wind, {title}": means for title, means in quiet.items()}
+    minima = {title: seasons.equinox_minima(means) for title, means in maps.items()}
+    rows = [[title, spring, autumn, autumn - spring] for title, (spring, autumn) in minima.items()]
+    headers = ["map", "February to May", "August to November", "difference"]
+    yield Exhibit("equinoxes", Table("Each map's minima, nT", headers, rows))

@@ -1,0 +1,61 @@
+"""Mean Dst by month and hour of the day, for real hours and for a simulated quiet wind."""
+
+import numpy as np
+import pandas as pd
+
+from dstlab.data.coordinates import rotate
+from dstlab.data.derived import columns_behind
+from dstlab.data.features import build_features
+from dstlab.data.periods import HOUR
+from dstlab.forecasting.model import Model
+
+QUIET_SPEEDS = (350, 400)  # km/s
+QUIET_FIELD_NT = 5.0
+QUIET_DENSITY = 5.0  # per cm³
+
+_COLUMNS = {"b", "by_gsm", "bz_gsm", "n", "v"}
+
+
+def month_by_hour(values: "pd.Series[float]") -> pd.DataFrame:
+    """Means, in rows for the hours 0 to 23 UT and columns for the months 1 to 12."""
+    times = pd.DatetimeIndex(values.index)
+    means = values.groupby([times.hour, times.month]).mean().unstack()
+    return means.reindex(index=range(24), columns=range(1, 13))
+
+
+def quiet_wind(speed: float, polarity: int) -> pd.DataFrame:
+    """2001 and a month before, of a steady 45° Parker spiral in the Sun's equatorial plane.
+
+    Its only southward field comes from the tilt of GSM: the Russell-McPherron effect.
+    """
+    times = pd.date_range("2000-12-01", "2001-12-31 23:00", freq="h", tz="UTC")
+    by, bz = rotate(times + HOUR / 2, polarity * QUIET_FIELD_NT / np.sqrt(2), 0, "gseq", "gsm")
+    columns = {"b": QUIET_FIELD_NT, "by_gsm": by, "bz_gsm": bz, "n": QUIET_DENSITY, "v": speed}
+    return pd.DataFrame(columns, index=times, dtype=float)
+
+
+def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
+    """The model's maps at each speed and polarity. There are none if it needs other columns."""
+    if not {column for name in model.inputs for column in columns_behind(name)} <= _COLUMNS:
+        return {}
+
+    def predicted(speed: int, polarity: int) -> "pd.Series[float]":
+        features = build_features(quiet_wind(speed, polarity), model.inputs, model.task)
+        rows = np.flatnonzero(features.times.year == 2001)
+        return pd.Series(model.estimate(features, rows, "ensemble").mean, features.times[rows])
+
+    maps = {}
+    for speed in QUIET_SPEEDS:
+        toward, away = (month_by_hour(predicted(speed, polarity)) for polarity in (-1, 1))
+        fields = {
+            "toward the Sun": toward,
+            "away from it": away,
+            "mean of both": (toward + away) / 2,
+        }
+        maps |= {f"{speed} km/s, {name}": means for name, means in fields.items()}
+    return maps
+
+
+def equinox_minima(means: pd.DataFrame) -> tuple[float, float]:
+    """A map's lowest values from February to May, and from August to November."""
+    return float(means.loc[:, 2:5].min().min()), float(means.loc[:, 8:11].min().min())

@@ -1,0 +1,41 @@
+"""Values as text, wherever they are shown. This is light, so `--help` can use it."""
+
+import re
+from typing import Any
+
+_NUMERIC = re.compile(r"-[\d.]+( to -?[\d.]+| \(-?[\d.]+ to -?[\d.]+\))?")
+
+SHORT_NAMES = {
+    "hidden_units": "units",
+    "input_dropout": "di",
+    "recurrent_dropout": "dr",
+    "hidden_dropout": "dh",
+    "learning_rate": "rate",
+    "batch_size": "batch",
+    "max_epochs": "epochs",
+}
+
+
+def cell(value: Any) -> str:
+    """A cell of a table. None is a dash."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.2f}" if abs(value) < 1e6 else f"{value:.1e}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def cell_name(name: str) -> str:
+    return name.upper() if len(name) <= 4 else name.title()
+
+
+def setting(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def inert(value: Any) -> Any:
+    """A cell of a CSV file, which a spreadsheet will not run as a formula."""
+    risky = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+    return "'" + value if risky and not _NUMERIC.fullmatch(value) else value
