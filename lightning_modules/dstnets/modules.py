@@ -82,14 +82,16 @@ class RecurrentModule(LightningModule):
         return y
 
     def training_step(self, burst: Iterable[Batch]) -> None:
-        (optimizer,) = self.trainer.optimizers
+        counted: Any = self.optimizers()
+        optimizer = counted.optimizer
         schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
         network, device = self.network, self.device
-        for batch in burst:
+        for index, batch in enumerate(burst):
             self._squares["train_loss"].append(
                 network.backpropagate(*(t.to(device) for t in batch))
             )
-            optimizer.step()
+            # Once per burst, step through Lightning's wrapper, which counts `global_step`.
+            (optimizer if index else counted).step()
             for scheduler in schedulers:
                 scheduler.step()
 

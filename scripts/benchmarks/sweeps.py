@@ -4,7 +4,7 @@ import argparse
 import json
 import multiprocessing
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -24,15 +24,23 @@ _CORES = len(os.sched_getaffinity(0))
 _QUICK = {"cell": "lstm", "hidden_units": 32, "hidden_dropout": 0.1, "window": 96, "stride": 144}
 
 
+def _peak_mb(pid: int) -> float:
+    """From /proc, because the figure in getrusage is inherited from the parent."""
+    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(peak[1]) / 1024 if peak else 0
+
+
 def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
-    """Run a command. Its memory is the peak of its largest process."""
+    """Run a command. Its memory is the peak of its own process, which for a sweep is the driver."""
     command = [sys.executable, "-m", "dstlab", *map(str, arguments), "--workspace", folder / "work"]
-    started = time.time()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    started, peak = time.time(), 0.0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, _peak_mb(process.pid))
+            time.sleep(0.1)
+    if process.returncode:
         sys.exit(f"Failed: {command}")
-    return {"started": started, "seconds": time.time() - started, "mb": usage.ru_maxrss / 1024}
+    return {"started": started, "seconds": time.time() - started, "mb": peak}
 
 
 def _prepare(folder: Path, years: int, space: dict[str, Any], **spec: Any) -> tuple[Path, Path]:
@@ -55,14 +63,14 @@ def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
     points = [Settings(**point) for _, point in plan.spec.space.points()]
     jobs = [job for point in points for k in plan.fold_numbers for job in plan.jobs(point, k)]
     warm_up()
-    before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.time()
+    before, started = _peak_mb(os.getpid()), time.time()
     for job in jobs[share]:
         run_fit(plan.dataset, 0, job, lambda _: None)
-    after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    after = _peak_mb(os.getpid())
     return {
         "seconds": time.time() - started,
-        "mb": after / 1024,
-        "mb_added": (after - before) / 1024,
+        "mb": after,
+        "mb_added": after - before,
     }
 
 

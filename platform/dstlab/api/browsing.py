@@ -4,7 +4,7 @@ import logging
 
 from dstlab.data.table import PathLike
 from dstlab.errors import DstlabError
-from dstlab.tracking.client import connect
+from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader, landing_page, list_sweeps
 from dstlab.tracking.records import Sweep
 from dstlab.tracking.server import HOST, mlflow_server
@@ -13,6 +13,7 @@ from dstlab.tracking.workspace import Workspace
 _log = logging.getLogger(__name__)
 
 
+@store_errors()
 def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Sweep]:
     """All sweeps, newest first, without their trials."""
     place = Workspace.locate(workspace, tracking_uri)
@@ -21,6 +22,7 @@ def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None
     return list_sweeps(connect(place), place)
 
 
+@store_errors()
 def status(
     name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Sweep:
@@ -29,6 +31,7 @@ def status(
     return SweepReader(connect(place), place, name).with_trials()
 
 
+@store_errors()
 def ui(
     *, port: int = 5000, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> None:

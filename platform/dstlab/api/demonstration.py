@@ -56,7 +56,7 @@ def demo(
     result = sweep(
         "demo",
         table,
-        name="demo" if data is None else f"demo-{first}-{last}",
+        name="demo-simulated" if data is None else f"demo-{first}-{last}",
         overrides={"holdout": last},
         on_progress=on_progress,
         workspace=place.root,

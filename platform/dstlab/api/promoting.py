@@ -2,11 +2,12 @@
 
 from dstlab.data.table import PathLike
 from dstlab.registry.promotion import Promotion, promote_sweep
-from dstlab.tracking.client import connect
+from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
 
 
+@store_errors()
 def promote(
     name: str,
     *,

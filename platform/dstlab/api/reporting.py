@@ -19,7 +19,7 @@ from dstlab.forecasting.baselines import BASELINES, persistence
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.model import forecast
 from dstlab.registry.assembly import Assembly, assemble
-from dstlab.tracking.client import connect
+from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
 
@@ -32,6 +32,7 @@ class Report:
     folder: Path
 
 
+@store_errors()
 def report(
     name: str,
     *,
@@ -46,8 +47,7 @@ def report(
             made beside it.
     """
     place = Workspace.locate(workspace, tracking_uri)
-    client = connect(place)
-    sweep = SweepReader(client, place, name)
+    sweep = SweepReader(connect(place), place, name)
     page = Path(f"{name}-report.html" if out is None else out)
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
         raise InputError(
@@ -61,7 +61,7 @@ def report(
         write_report(findings, page, files)
         shutil.copytree(files, folder, dirs_exist_ok=True)
         shutil.copy(page, files / "report.html")
-        client.log_artifacts(sweep.run_id, str(files), "report")
+        sweep.attach(files, "report")
     return Report(page, folder)
 
 

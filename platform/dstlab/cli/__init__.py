@@ -25,7 +25,9 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     logger.addHandler(_Stderr())
     logger.propagate = False
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
         app()
     except (DstlabError, OSError) as error:

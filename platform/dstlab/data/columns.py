@@ -27,7 +27,7 @@ COLUMNS = {
     "v": Column("km/s", 50, 5000, (9999, 99999.9)),
     "pressure": Column("nPa", 0, 1000, (99.99,)),
     "kp": Column("", 0, 9, (99,)),
-    "dst": Column("nT", -3000, 500, (9999, 99999, 99999.99)),
+    "dst": Column("nT", -3000, 500, (9999, 99999, 99999.99, -999, -9999)),
     "ae": Column("nT", 0, 9000, (9999, 99999)),
     "ap": Column("nT", 0, 400, (999,)),
     "f107": Column("sfu", 0, 5000, (999.9,)),
@@ -37,6 +37,12 @@ COLUMNS = {
 
 # A column that is 1 in every row that the simulator made, so that the label survives in files.
 SIMULATED = "simulated"
+
+
+def canonical(name: object) -> str:
+    """Our spelling of a column's name, if it is one of ours in any letter case."""
+    text = str(name).strip()
+    return text.lower() if text.lower() in ("time", *COLUMNS) else text
 
 
 def unit_of(name: str) -> str:

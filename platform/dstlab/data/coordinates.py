@@ -23,7 +23,8 @@ def rotate(
     days = ((times - pd.Timestamp("2000-01-01 12:00Z")) / pd.Timedelta(days=1)).to_numpy()
     angle = _roll(days, target) - _roll(days, source)
     cos, sin = np.cos(angle), np.sin(angle)
-    return cos * by - sin * bz, sin * by + cos * bz
+    y, z = np.asarray(by, float), np.asarray(bz, float)
+    return cos * y - sin * z, sin * y + cos * z
 
 
 def _roll(days: _Series, frame: Frame) -> _Series:

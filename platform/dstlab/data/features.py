@@ -64,7 +64,9 @@ def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Fe
         for column in columns_behind(name):
             if column not in columns:
                 raw = require_column(table, column, f'the input "{name}"')
-                columns[column], trusted = fill_gaps(raw, task.gaps, task.max_gap_hours)
+                # A line across a gap in the target would carry the answer into the input.
+                policy = "hold" if column == task.target else task.gaps
+                columns[column], trusted = fill_gaps(raw, policy, task.max_gap_hours)
                 usable &= trusted
                 missing |= np.isnan(raw)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.data.cleaning import clean
-from dstlab.data.columns import SIMULATED
+from dstlab.data.columns import SIMULATED, canonical
 from dstlab.data.formats import FORMATS
 from dstlab.data.text import read_text
 from dstlab.errors import InputError
@@ -65,6 +65,7 @@ def _from_file(path: Path) -> pd.DataFrame:
 
 
 def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.rename(columns=canonical)
     if "time" not in frame:
         if not isinstance(frame.index, pd.DatetimeIndex):
             raise InputError('The table needs a "time" column, or a DatetimeIndex.')

@@ -44,7 +44,7 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
         rows = np.flatnonzero(features.times.year == 2001)
         return pd.Series(model.estimate(features, rows, "ensemble").mean, features.times[rows])
 
-    maps = {}
+    maps: dict[str, pd.DataFrame] = {}
     for speed in QUIET_SPEEDS:
         toward, away = (month_by_hour(predicted(speed, polarity)) for polarity in (-1, 1))
         fields = {

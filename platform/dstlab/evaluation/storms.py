@@ -3,7 +3,6 @@
 import datetime
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from dstlab.data.periods import HOUR
@@ -43,7 +42,7 @@ def find_storms(hours: pd.DataFrame) -> tuple[Storm, ...]:
     Runs whose margins would touch are one storm.
     """
     disturbed = hours["observed"][hours["observed"] < _DISTURBED_NT]
-    runs = disturbed.groupby(np.cumsum(pd.Series(disturbed.index).diff() > 2 * _MARGIN).to_numpy())
+    runs = disturbed.groupby((disturbed.index.to_series().diff() > 2 * _MARGIN).cumsum())
     storms = [
         _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN])
         for _, run in runs
@@ -58,7 +57,7 @@ def _score(hours: pd.DataFrame) -> Storm:
         hours["observed"].to_numpy(),
         hours["predicted"].to_numpy(),
     )
-    scores, peak = score(observed, predicted), times[observed.argmin()]
+    scores, peak = score(observed, predicted), times[int(observed.argmin())]
     return Storm(
         start=times[0],
         end=times[-1],
@@ -67,7 +66,7 @@ def _score(hours: pd.DataFrame) -> Storm:
         observed_peak=float(observed.min()),
         predicted_peak=float(predicted.min()),
         peak_error=float(predicted.min() - observed.min()),
-        peak_delay_hours=(times[predicted.argmin()] - peak) // HOUR,
+        peak_delay_hours=(times[int(predicted.argmin())] - peak) // HOUR,
         rmse=scores.rmse,
         corr=scores.corr,
         nmse=None if scores.efficiency is None else 1 - scores.efficiency,

@@ -5,15 +5,15 @@ from importlib import metadata
 from pathlib import Path
 
 import mlflow.pyfunc
-from mlflow import MlflowClient
 
 from dstlab.forecasting.ensemble import Ensemble
+from dstlab.tracking.reader import SweepReader
 
 DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
 
 
-def upload(client: MlflowClient, ensemble: Ensemble, run_id: str, path: str) -> str:
-    """Store the model among a run's artifacts, and return its URI."""
+def upload(ensemble: Ensemble, sweep: SweepReader, path: str) -> str:
+    """Store the model among the sweep's artifacts, and return its URI."""
     with tempfile.TemporaryDirectory() as temporary:
         files, package = Path(temporary, "model"), Path(temporary, "package")
         ensemble.save(files)
@@ -23,5 +23,4 @@ def upload(client: MlflowClient, ensemble: Ensemble, run_id: str, path: str) -> 
             artifacts={"model": str(files)},
             pip_requirements=[f"dstlab>={metadata.version('dstlab')}"],
         )
-        client.log_artifacts(run_id, str(package), path)
-    return f"{client.get_run(run_id).info.artifact_uri}/{path}"
+        return sweep.attach(package, path)

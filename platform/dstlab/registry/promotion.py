@@ -66,7 +66,16 @@ def promote_sweep(client: MlflowClient, sweep: SweepReader, name: str | None) ->
     # The ensemble comes last, so that a champion always has its fold models.
     folds = tuple(_register(client, part.name, part, sweep, assembly.run_ids) for part in parts)
     champion = _register(client, name, whole, sweep, assembly.run_ids)
+    _retire_folds(client, name, after=len(folds))
     return Promotion(summary.name, whole.simulated, champion, folds, summary.test)
+
+
+def _retire_folds(client: MlflowClient, name: str, *, after: int) -> None:
+    """Take the alias from fold models that an earlier champion had, and this one has not."""
+    for model in client.search_registered_models(f"name LIKE '{name}-fold-%'"):
+        fold = re.fullmatch(rf"{re.escape(name)}-fold-(\d+)", model.name)
+        if fold and int(fold[1]) > after:
+            client.delete_registered_model_alias(model.name, CHAMPION)
 
 
 def _default_name(manifest: Manifest) -> str:
@@ -115,7 +124,7 @@ def _register(
         origins = ", ".join(f"fold {m.fold} from trial {m.trial}" for m in members)
         version = client.create_model_version(
             name,
-            upload(client, ensemble, sweep.run_id, f"models/{name}-{fingerprint}"),
+            upload(ensemble, sweep, f"models/{name}-{fingerprint}"),
             run_id=sweep.run_id,
             tags=tags,
             description=f'Sweep "{ensemble.card.sweep}": {origins}.',

@@ -12,7 +12,7 @@ from dstlab.evaluation.scores import Scores, rms, score
 from dstlab.search.plan import Plan, code_hash
 from dstlab.search.pruning import MIN_RIVALS, should_prune
 from dstlab.search.study import Study
-from dstlab.search.worker import Epochs, Message
+from dstlab.search.worker import Finished, Message
 from dstlab.tracking.fits import FitJob, FitStore, FoldModel
 from dstlab.tracking.recorder import Recorder
 from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
@@ -34,7 +34,7 @@ class Driver:
         self._plan, self._study, self._fits, self._recorder = plan, study, fits, recorder
         self._to_resume = deque(t.number for t in study.trials if t.state == "running")
         self._rounds: dict[int, deque[list[int]]] = {}
-        self._outstanding: dict[int, set[str]] = {}
+        self._outstanding: dict[int, set[FitJob]] = {}
         self._trained, self._first_start, self._warned = 0, float("inf"), False
         self._summary = Sweep(
             name=manifest.name,
@@ -53,6 +53,14 @@ class Driver:
     def trials_to_start(self) -> int:
         return len(self._to_resume) + self._summary.planned_trials - len(self._study.trials)
 
+    @property
+    def fits_in_flight(self) -> int:
+        """The unfinished fits of the current rounds. A trial between rounds counts as one."""
+        return sum(
+            max(1, sum(job.fold in rounds[0] for job in self._outstanding[number]))
+            for number, rounds in self._rounds.items()
+        )
+
     def start_trial(self) -> tuple[int, list[list[FitJob]]]:
         """The next trial's number, and for each of its rounds the fits that are not stored yet."""
         trial = (
@@ -66,19 +74,22 @@ class Driver:
         rounds = [[fold] for fold in folds] if prunable else [folds]
         missing = [[job for job in self._jobs(trial, r) if job not in self._fits] for r in rounds]
         self._rounds[trial.number] = deque(rounds)
-        self._outstanding[trial.number] = {job.key for jobs in missing for job in jobs}
+        self._outstanding[trial.number] = {job for jobs in missing for job in jobs}
         return trial.number, missing
 
-    def receive(self, message: Message) -> None:
-        if isinstance(message, Epochs):
-            self._recorder.log_epochs(message.trial, message.job, message.epochs)
-            return
-        self._fits.add(message.job, message.files)
-        fit = self._fits[message.job]
-        self._trained += 1
-        self._first_start = min(self._first_start, time.time() - fit.record.seconds)
-        self._outstanding.get(message.trial, set()).discard(message.job.key)
-        self._recorder.finish_fit(message.trial, fit)
+    def receive(self, messages: list[Message]) -> None:
+        for message in messages:  # all are stored first, in case MLflow is away
+            if isinstance(message, Finished):
+                self._fits.add(message.job, message.files)
+                self._outstanding.get(message.trial, set()).discard(message.job)
+        for message in messages:
+            if isinstance(message, Finished):
+                fit = self._fits[message.job]
+                self._trained += 1
+                self._first_start = min(self._first_start, time.time() - fit.record.seconds)
+                self._recorder.finish_fit(message.trial, fit)
+            else:
+                self._recorder.log_epochs(message.trial, message.job, message.epochs)
 
     def end_round(self, number: int) -> bool:
         """Judge a trial whose round has all of its fits stored. Returns whether it goes on."""

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import logging
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
@@ -14,12 +15,14 @@ from numpy.typing import NDArray
 from dstlab.data.derived import columns_behind
 from dstlab.data.features import Features, build_features, report_gaps, require_column
 from dstlab.data.folds import SUBSETS, Fold, Subset, balanced_folds, check_disjoint
-from dstlab.data.periods import Period, within
+from dstlab.data.periods import HOUR, Period, within
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
 from dstlab.search.spec import AutomaticFolds, Spec
 from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 _LIBRARIES = (
     "dstlab",
@@ -76,6 +79,7 @@ class Plan:
         _check_covered(times, sorted(periods), "The folds need", "change folds")
         _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
 
+        _warn_if_thin(times, sorted(periods))
         report_gaps(features.usable, features.filled, task, "Data")
         columns = {task.target, *(c for name in spec.space.inputs for c in columns_behind(name))}
         dataset = Dataset(features, target.to_numpy(np.float32), folds)
@@ -140,6 +144,13 @@ def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, rem
             f"{who} data for {', '.join(map(str, sorted(missing)))}, and the hours that can be "
             f"scored {have}. Add those years' files with --data, or {remedy}."
         )
+
+
+def _warn_if_thin(times: pd.DatetimeIndex, periods: list[Period]) -> None:
+    thin = [p for p in periods if 2 * within(times, [p]).sum() < (p.last - p.first) // HOUR + 1]
+    if thin:
+        listed = ", ".join(map(str, thin))
+        _log.warning("Under half of the hours can be scored in %s. Is a file cut short?", listed)
 
 
 def _hash_table(table: pd.DataFrame) -> str:

@@ -1,6 +1,8 @@
 """Choose the next point of a space, never one that was tried before."""
 
 import json
+import math
+import sys
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +23,7 @@ from dstlab.search.spec import Spec
 from dstlab.training.settings import Settings
 
 _TPE_ATTEMPTS, _RANDOM_ATTEMPTS = 3, 50
+_DIGITS = 3  # more than a search can resolve, and few enough to read in a table
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,17 @@ class Sampler:
             yield from self._draw(tpe, history(), _TPE_ATTEMPTS)
         if search.sampler != "grid":
             yield from self._draw(RandomSampler(seed), [], _RANDOM_ATTEMPTS)
+        if math.isinf(self._space.size):  # a narrow range has run out of rounded values
+            yield from self._draw(RandomSampler(seed), [], sys.maxsize, digits=17)
         for block, values in self._grid:
             yield _point(self._space, block, values)
 
     def _draw(
-        self, sampler: BaseSampler, history: Sequence[FrozenTrial], count: int
+        self,
+        sampler: BaseSampler,
+        history: Sequence[FrozenTrial],
+        count: int,
+        digits: int = _DIGITS,
     ) -> Iterator[Point]:
         study = optuna.create_study(sampler=sampler)
         study.add_trials(history)
@@ -69,7 +78,7 @@ class Sampler:
             if len(self._space.blocks) > 1:
                 block = trial.suggest_categorical("block", range(len(self._space.blocks)))
             values = {
-                name: _suggest(trial, _parameter(self._space, block, name), dimension)
+                name: _suggest(trial, _parameter(self._space, block, name), dimension, digits)
                 for name, dimension in self._space.blocks[block].items()
             }
             yield _point(self._space, block, values)
@@ -85,7 +94,7 @@ def _label(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, tuple) else value
 
 
-def _suggest(trial: optuna.Trial, parameter: str, dimension: Dimension) -> Any:
+def _suggest(trial: optuna.Trial, parameter: str, dimension: Dimension, digits: int) -> Any:
     if not isinstance(dimension, Range):
         choices = {_label(value): value for value in dimension}
         if len(choices) == 1:
@@ -94,8 +103,7 @@ def _suggest(trial: optuna.Trial, parameter: str, dimension: Dimension) -> Any:
     if isinstance(dimension.low, int):
         return trial.suggest_int(parameter, dimension.low, int(dimension.high), log=dimension.log)
     drawn = trial.suggest_float(parameter, dimension.low, dimension.high, log=dimension.log)
-    # Three digits are more than a search can resolve, and they read well in a table.
-    return min(max(float(f"{drawn:.3g}"), dimension.low), dimension.high)
+    return min(max(float(f"{drawn:.{digits}g}"), dimension.low), dimension.high)
 
 
 def _point(space: Space, block: int, values: dict[str, Any]) -> Point:

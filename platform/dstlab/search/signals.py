@@ -1,11 +1,11 @@
-"""Turn Ctrl-C and SIGTERM into a request to stop, which the driver meets between two writes."""
+"""Turn Ctrl-C, SIGTERM and a hang-up into a request, which the driver meets between writes."""
 
 import contextlib
 import signal
 import threading
 from collections.abc import Iterator
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def handle_signals(stop: threading.Event) -> None:
@@ -16,7 +16,8 @@ def handle_signals(stop: threading.Event) -> None:
 
     if threading.current_thread() is threading.main_thread():
         for number in _SIGNALS:
-            signal.signal(number, request_stop)
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, request_stop)
 
 
 @contextlib.contextmanager

@@ -54,6 +54,9 @@ class Space:
         choices = itertools.chain.from_iterable(_values(block["inputs"]) for block in self.blocks)
         return list(dict.fromkeys(itertools.chain.from_iterable(choices)))
 
+    def offers(self, inputs: tuple[str, ...]) -> bool:
+        return any(inputs in _values(block["inputs"]) for block in self.blocks)
+
     @property
     def searched(self) -> tuple[str, ...]:
         """The settings that can differ between trials."""
@@ -109,6 +112,8 @@ def _dimension(name: str, written: Any, path: str) -> Dimension:
             span = Range.model_validate(written)
         except ValidationError as error:
             raise InputError(explain(error, Range, path)) from None
+        if name == "fused" or isinstance(getattr(Settings(), name), str | tuple):
+            raise InputError(f"{path} is not a number, so it takes no range. List its choices.")
         if span.low >= span.high:
             raise InputError(f"{path}: low ({span.low}) must be below high ({span.high}).")
         if span.log and span.low <= 0:

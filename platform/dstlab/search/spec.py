@@ -76,6 +76,8 @@ class Spec:
         task = Task(**data.model_dump(exclude={"inputs"}))
         search = _parse(Search, top.search, "search")
         space = Space.parse(top.space, data.inputs)
+        if data.inputs != PAPER_INPUTS and not space.offers(data.inputs):
+            raise InputError("data.inputs would go unused, as space has its own. Set space.inputs.")
         _refuse_leak(space, task)
         folds, written_folds = _parse_folds(top.folds)
         written = top.model_dump(mode="json") | {

@@ -56,9 +56,10 @@ def run_sweep(
         # Imported late, so that the workers load torch while this process loads MLflow and Tune.
         from dstlab.search.driver import Driver
         from dstlab.search.tuning import run_trials
-        from dstlab.tracking.client import connect
+        from dstlab.tracking.client import connect, store_errors
         from dstlab.tracking.recorder import Recorder
 
+        stack.enter_context(store_errors())
         recorder = Recorder(connect(workspace, create=True), workspace, manifest)
         write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1))
         recorder.start_sweep(table)

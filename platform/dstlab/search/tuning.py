@@ -50,7 +50,7 @@ def run_trials(
                 ),
                 name="tune",
                 storage_path=scratch,
-                search_alg=_Suggestions(driver, plan.spec.seeds),
+                search_alg=_Suggestions(driver),
                 scheduler=_Judge(driver, inbox),
                 callbacks=[inbox],
                 stop=_Stopper(stop),
@@ -63,6 +63,8 @@ def run_trials(
                 verbose=0,
             )
         inbox.drain()
+    except tune.TuneError as error:  # it wraps whatever the driver raised within Tune's loop
+        raise error.__context__ or error from None
     finally:
         queue.shutdown(force=True)
     if inbox.error:
@@ -88,23 +90,20 @@ def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
 class _Suggestions(Searcher):
     """Starts only as many trials as keep the cluster busy, so that TPE sees the most history."""
 
-    def __init__(self, driver: Driver, seeds: int) -> None:
+    def __init__(self, driver: Driver) -> None:
         super().__init__()
-        self._driver, self._seeds, self._running = driver, seeds, 0
-        self._limit, self._counted = 0, 0.0
+        self._driver, self._cpus, self._counted = driver, 0.0, -math.inf
 
     def suggest(self, trial_id: str) -> dict[str, Any] | None:
         if time.monotonic() - self._counted > 5:  # workers may join and leave
-            cpus = ray.cluster_resources().get("CPU", 1)
-            self._limit, self._counted = math.ceil(cpus / self._seeds) + 1, time.monotonic()
-        if self._running >= self._limit:
+            self._cpus, self._counted = ray.cluster_resources().get("CPU", 1), time.monotonic()
+        if self._driver.fits_in_flight > self._cpus:
             return None
-        self._running += 1
         number, rounds = self._driver.start_trial()
         return {"work": Work(number, [[pickle.dumps(job) for job in jobs] for jobs in rounds])}
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
-        self._running -= 1
+        """The driver has judged the trial already."""
 
     def set_search_properties(self, *_: Any, **__: Any) -> bool:
         return True
@@ -122,8 +121,7 @@ class _Inbox(tune.Callback):
 
     def drain(self) -> None:
         if waiting := self._queue.qsize():
-            for message in self._queue.get_nowait_batch(waiting):
-                self._driver.receive(pickle.loads(message))
+            self._driver.receive(list(map(pickle.loads, self._queue.get_nowait_batch(waiting))))
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
         if time.monotonic() - self._polled > _POLL_SECONDS:

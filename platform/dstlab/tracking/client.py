@@ -7,8 +7,10 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repo import ArtifactRepository
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from dstlab.errors import InputError
+from dstlab.errors import DstlabError, InputError
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
@@ -37,6 +39,20 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
         if not workspace.server:
             follow_move(workspace)
     return client
+
+
+@contextlib.contextmanager
+def store_errors() -> Iterator[None]:
+    """Turn a failure of MLflow's store into an error that explains itself."""
+    try:
+        yield
+    except MlflowException as error:
+        raise DstlabError(f"The tracking store failed: {error.message[:500]}") from error
+
+
+def artifacts_of(client: MlflowClient, run: Run) -> ArtifactRepository:
+    """The client's own calls remember a run's folder by its id, which a copied workspace shares."""
+    return get_artifact_repository(run.info.artifact_uri, tracking_uri=client.tracking_uri)
 
 
 def search_runs(client: MlflowClient, experiment_ids: list[str], **tags: object) -> Iterator[Run]:

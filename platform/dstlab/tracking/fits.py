@@ -1,6 +1,7 @@
 """Finished fits. Each is a folder, the same in the workspace and among its run's artifacts."""
 
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -101,7 +102,10 @@ class FitStore:
         draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=self._folder))
         try:
             for name, content in files.items():
-                (draft / name).write_bytes(content)
+                with (draft / name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
             draft.chmod(self._folder.stat().st_mode)
             draft.rename(self._folder / job.key)
         except OSError:

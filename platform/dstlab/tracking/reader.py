@@ -9,7 +9,7 @@ from mlflow.entities import Run
 
 from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.tracking import layout
-from dstlab.tracking.client import search_runs
+from dstlab.tracking.client import artifacts_of, search_runs
 from dstlab.tracking.fits import FoldModel, StoredFit
 from dstlab.tracking.records import Manifest, Sweep, Trial, ranked
 from dstlab.tracking.workspace import Workspace, check_name
@@ -44,6 +44,7 @@ class SweepReader:
         if run is None or layout.RECORD not in run.data.tags:
             known = [sweep.name for sweep in list_sweeps(client, workspace)]
             raise InputError(f'There is no sweep named "{name}". {suggest(name, known)}')
+        self._run = run
         self.run_id: str = run.info.run_id
         self.summary = _sweep_of(run, workspace)
 
@@ -59,12 +60,12 @@ class SweepReader:
         return self.summary.model_copy(update={"trials": ranked(trials)})
 
     def manifest(self, downloads: Path) -> Manifest:
-        path = self._download(self.run_id, layout.MANIFEST_FILE, downloads)
+        path = self._download(self._run, layout.MANIFEST_FILE, downloads)
         return Manifest.read(path)
 
     def table(self, downloads: Path) -> pd.DataFrame:
         """The hourly table that the sweep was given."""
-        return pd.read_parquet(self._download(self.run_id, layout.TABLE_FILE, downloads))
+        return pd.read_parquet(self._download(self._run, layout.TABLE_FILE, downloads))
 
     def fold_model(
         self, manifest: Manifest, trial: int, fold: int, downloads: Path
@@ -73,10 +74,7 @@ class SweepReader:
         runs = search_runs(
             self._client, self._experiments, trial=trial, fold=fold, state="complete"
         )
-        fits = {
-            r.info.run_id: StoredFit.open(self._download(r.info.run_id, "", downloads))
-            for r in runs
-        }
+        fits = {r.info.run_id: StoredFit.open(self._download(r, "", downloads)) for r in runs}
         if len(fits) != manifest.seeds:
             raise DstlabError(
                 f"Trial {trial} has {len(fits)} of its {manifest.seeds} runs on fold {fold}. If "
@@ -85,10 +83,15 @@ class SweepReader:
         run_ids = {fit.record.job.key: run_id for run_id, fit in fits.items()}
         return FoldModel.of(list(fits.values()), manifest.combine), run_ids
 
-    def _download(self, run_id: str, path: str, downloads: Path) -> Path:
-        folder = downloads / run_id
+    def attach(self, folder: Path, path: str) -> str:
+        """Store a folder among the artifacts of the sweep's run, and return its URI."""
+        artifacts_of(self._client, self._run).log_artifacts(str(folder), path)
+        return f"{self._run.info.artifact_uri}/{path}"
+
+    def _download(self, run: Run, path: str, downloads: Path) -> Path:
+        folder = downloads / run.info.run_id
         folder.mkdir(exist_ok=True)
-        return Path(self._client.download_artifacts(run_id, path, str(folder)))
+        return Path(artifacts_of(self._client, run).download_artifacts(path, str(folder)))
 
 
 def _sweep_of(run: Run, workspace: Workspace) -> Sweep:

@@ -13,10 +13,11 @@ import pandas as pd
 import yaml
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
+from mlflow.store.artifact.artifact_repo import ArtifactRepository
 
 from dstlab.errors import InputError
 from dstlab.tracking import layout
-from dstlab.tracking.client import search_runs
+from dstlab.tracking.client import artifacts_of, search_runs
 from dstlab.tracking.fits import FitJob, StoredFit
 from dstlab.tracking.records import Manifest, Sweep, Trial
 from dstlab.tracking.workspace import Workspace
@@ -30,6 +31,7 @@ _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 @dataclass
 class _Run:
     id: str
+    artifacts: ArtifactRepository
     done: bool = False
     epochs: int = 0
 
@@ -61,7 +63,9 @@ class Recorder:
             if tags[layout.LEVEL] == "fit" and not closed:
                 unfinished.append(run.info.run_id)
             else:
-                self._runs[place] = _Run(run.info.run_id, done=closed)
+                self._runs[place] = _Run(
+                    run.info.run_id, artifacts_of(self._client, run), done=closed
+                )
         for run_id in unfinished:
             self._client.delete_run(run_id)
 
@@ -85,7 +89,7 @@ class Recorder:
             (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
             if not run.done:
                 table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")
-            self._client.log_artifacts(run.id, temporary)
+            run.artifacts.log_artifacts(temporary)
 
     def update_sweep(self, sweep: Sweep) -> None:
         metrics = {
@@ -152,7 +156,7 @@ class Recorder:
             metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
         for subset, scores in record.scores.items():
             metrics |= layout.score_metrics(_PREFIXES[subset], scores)
-        self._client.log_artifacts(run.id, str(fit.folder))
+        run.artifacts.log_artifacts(str(fit.folder))
         self._log(
             run,
             params=_fit_params(job),
@@ -186,7 +190,7 @@ class Recorder:
             if self._manifest.simulated:
                 tags[layout.SIMULATED] = "true"
             run = self._client.create_run(self._experiment, _milliseconds(started), tags, name)
-            self._runs[place] = _Run(run.info.run_id)
+            self._runs[place] = _Run(run.info.run_id, artifacts_of(self._client, run))
         return self._runs[place]
 
     def _log(

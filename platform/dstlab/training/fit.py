@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from dstlab.data.features import Features
 from dstlab.data.sequences import Rows, Sequences
@@ -61,6 +62,9 @@ def fit(
             devices=1,
             max_epochs=settings.max_epochs,
             callbacks=[best],
+            plugins=[
+                LightningEnvironment()
+            ],  # a fit is one process, also inside a SLURM or MPI job
             num_sanity_val_steps=0,
             logger=False,
             enable_checkpointing=False,

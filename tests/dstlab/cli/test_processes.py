@@ -45,7 +45,7 @@ def test_the_demo_runs_and_addresses_nothing_but_loopback(cli, tmp_path):
     assert "dst-simulated version 1 (simulated data) is now the champion" in result.stdout
     assert "dstlab ui" in result.stdout
     assert "\x1b" not in result.stderr
-    assert (tmp_path / "dstlab-workspace" / "demo-storm.png").stat().st_size > 10_000
+    assert (tmp_path / "dstlab-workspace" / "demo-simulated-storm.png").stat().st_size > 10_000
     calls = (tmp_path / "calls").read_text()
     connected = set(re.findall(r'(?:connect|sendto)\(.*(?:inet_addr\(|AF_INET6, )"([^"]+)"', calls))
     assert connected

@@ -65,3 +65,11 @@ def test_the_simulator_is_seeded_and_has_storms_streams_and_gaps():
     assert table["dst"].min() < -100 < -30 < table["dst"].median()
     assert table["v"].max() > 650
     assert 0 < table["v"].isna().mean() < 0.05
+
+
+def test_the_target_is_never_interpolated_into_its_own_input():
+    table = pd.DataFrame(
+        {"dst": [0, np.nan, -300]}, pd.date_range("2001", periods=3, freq="h", tz="UTC")
+    )
+    features = build_features(table, ["dst"], Task(lead=1, gaps="interpolate"))
+    assert features.values["dst"][:, 0].tolist() == [0, 0, -300]

@@ -59,7 +59,7 @@ def test_a_fill_value_belongs_to_its_column(read):
         CSV.replace(",", "\t"),
         CSV.replace(",", " , "),
         CSV.upper(),
-        "Solar wind, hourly\n\n" + CSV + ",,,,\n",
+        "# Solar wind, time, UTC\n\n" + CSV + ",,,,\n",
         CSV.replace(",,", ",999.9,"),
         CSV.replace("T01:00:00Z", " 03:00+02:00"),
         CSV + CSV.splitlines()[1],
@@ -84,6 +84,7 @@ def test_csv_gives_the_same_table_however_it_was_saved(read, saved):
         (CSV.replace("T01:00", "T01:30"), "line 3.*not on the hour"),
         (CSV.replace("2003-01-01T01", "01/02/2003 01"), "line 3.*is not a time"),
         (CSV.replace("2003-01-01T01", "2203-01-01T01"), "line 3.*outside the years"),
+        ("time\ttemperature\n2003-01-01\t120,000\n", "line 2.*decimals or thousands"),
         (CSV.replace("n,v", "v,V"), '2 columns named "v"'),
         ("time,b\n2003-01-01,1\n2003-01-02,1\n2003-01-03,1\n", "a row every 24 hours"),
         (omni_line() + omni_line(hour=1)[:40], "line 2: .* words, where the first line has 55"),
@@ -112,9 +113,9 @@ def test_files_merge_by_hour_and_the_later_one_wins(read, caplog):
 
 
 def test_a_dataframe_is_checked_like_a_file_and_left_unchanged():
-    frame = pd.DataFrame({"v": [9999.0, 500]}, pd.date_range("2003", periods=2, freq="h"))
+    frame = pd.DataFrame({"V": [9999.0, 500]}, pd.date_range("2003", periods=2, freq="h"))
     assert load_table(frame)["v"].isna().tolist() == [True, False]
-    assert frame["v"].iloc[0] == 9999
+    assert frame["V"].iloc[0] == 9999
 
 
 def test_real_files_have_their_known_facts(paper_table):

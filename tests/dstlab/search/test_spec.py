@@ -60,6 +60,8 @@ def test_overrides_are_yaml_and_reach_every_block(load):
         ("space: {hidden_dropout: {low: 0, high: 1}}", "hidden_dropout should be less than 1"),
         ("space: {hidden_units: true}", "should be a valid integer"),
         ("space: {hidden_units: []}", "empty"),
+        ("space: {fused: {low: 0, high: 1}}", "takes no range"),
+        ("data: {inputs: [b]}\nspace: {inputs: [v]}", "would go unused"),
         ("space: {seed: [1, 2]}", "never searched"),
         ("search: {sampler: grid}\nspace: {learning_rate: {low: 0.1, high: 1}}", "cannot cover"),
         (

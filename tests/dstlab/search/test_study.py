@@ -43,3 +43,13 @@ def test_tpe_uses_the_history_of_an_earlier_driver(tmp_path):
     run(tmp_path / "study.db", spec, 25, distance)
     resumed = run(tmp_path / "study.db", spec, 8, distance)[25:]
     assert statistics.median(map(distance, resumed)) < 250  # about 700 at random
+
+
+def test_a_narrow_range_never_runs_out_of_points(tmp_path):
+    spec = {
+        "search": {"sampler": "random"},
+        "space": {"hidden_dropout": {"low": 0.2, "high": 0.202}},
+    }
+    values = {params["hidden_dropout"] for params in run(tmp_path / "study.db", spec, 6)}
+    assert len(values) == 6
+    assert all(0.2 <= value <= 0.202 for value in values)

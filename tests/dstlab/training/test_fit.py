@@ -101,3 +101,10 @@ def test_minmax_maps_the_training_hours_onto_minus_one_to_one(train, features):
 def test_divergence_is_raised(train):
     with pytest.raises(DivergedError, match="epoch 1"):
         train(learning_rate=1e30)
+
+
+def test_a_fit_stays_one_process_inside_a_slurm_job(train, monkeypatch):
+    alone = train(max_epochs=1)[1]
+    monkeypatch.setenv("SLURM_NTASKS", "8")
+    monkeypatch.setenv("SLURM_JOB_NAME", "sweep")
+    assert train(max_epochs=1)[1] == alone

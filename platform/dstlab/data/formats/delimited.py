@@ -7,12 +7,13 @@ from collections import Counter
 
 import pandas as pd
 
-from dstlab.data.columns import COLUMNS
+from dstlab.data.columns import canonical
 from dstlab.errors import InputError
 
 DESCRIPTION = 'CSV with a header row that has a "time" column'
 
-_HEADER = re.compile(r"""^(?:.*[,;\t])?[ "]*time[ "]*(?:[,;\t].*)?$""", re.I | re.M)
+_HEADER = re.compile(r"""^(?!#)(?:.*[,;\t])?[ "]*time[ "]*(?:[,;\t].*)?$""", re.I | re.M)
+_GROUPED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 _PREAMBLE = 20_000  # characters of titles and comments that may stand above the header
 
 
@@ -28,7 +29,7 @@ def parse(text: str, source: str) -> pd.DataFrame:
     body = io.StringIO(text[header.start() :])
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
     try:
-        names = [_name(cell) for cell in next(reader)]
+        names = [canonical(cell) for cell in next(reader)]
         rows = {}
         for row in reader:
             if "".join(row).strip():
@@ -49,10 +50,11 @@ def parse(text: str, source: str) -> pd.DataFrame:
     columns = {name: cells[name].str.strip() for name in names if name}
     if delimiter != ",":
         for name in columns.keys() - {"time"}:
+            commas = columns[name][columns[name].str.contains(",")]
+            if delimiter == "\t" and len(commas) and commas.str.fullmatch(_GROUPED).all():
+                raise InputError(
+                    f'{source}, line {commas.index[0]}: the comma in "{commas.iloc[0]}" could mark '
+                    "decimals or thousands. Save numbers with a decimal point, and no grouping."
+                )
             columns[name] = columns[name].str.replace(",", ".")
     return pd.DataFrame(columns)
-
-
-def _name(cell: str) -> str:
-    name = cell.strip()
-    return name.lower() if name.lower() in ("time", *COLUMNS) else name

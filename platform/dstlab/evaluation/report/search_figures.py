@@ -112,8 +112,9 @@ def size_figure(findings: Findings, name: str) -> Figure | None:
     for panel, cell in zip(axes, sorted(lines), strict=True):
         for dropout, points in lines[cell].items():
             x = sorted(points)
-            panel.plot(x, [points[k].val_rmse for k in x], **looks[dropout])
-            panel.plot(x, [points[k].train_rmse for k in x], "--", mfc="white", **looks[dropout])
+            validation, train = np.array([(points[k].val_rmse, points[k].train_rmse) for k in x]).T
+            panel.plot(x, validation, **looks[dropout])
+            panel.plot(x, train, "--", mfc="white", **looks[dropout])
         panel.set_title(cell_name(cell), loc="left")
         panel.set_xlabel(_AXES[name])
         if len(ticks) <= 8:
