@@ -32,7 +32,7 @@ def sweep(
         name: By default the preset's name, or the file's without its extension.
         overrides: Values for dotted keys of the spec, such as {"search.trials": 4}.
         ray_address: A cluster to join. By default RAY_ADDRESS, or a private Ray on this machine.
-        on_progress: Called about twice a second.
+        on_progress: Called about once a second.
     """
     place = Workspace.locate(workspace, tracking_uri)
     checked = load_spec(spec, overrides or {})

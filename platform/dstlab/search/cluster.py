@@ -87,7 +87,13 @@ def _private_ray(home: Path) -> Iterator[None]:
         try:
             with environment(settings):
                 AuthenticationTokenLoader.instance().reset_cache()
-                ray.init("local", include_dashboard=False, _temp_dir=sockets, **_QUIET)
+                ray.init(
+                    "local",
+                    include_dashboard=False,
+                    _temp_dir=sockets,
+                    _system_config={"enable_metrics_collection": False},
+                    **_QUIET,
+                )
             yield
         finally:
             ray.shutdown()

@@ -28,7 +28,7 @@ _TUNE_SETTINGS = {
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
     "RAY_AIR_NEW_OUTPUT": "0",
 }
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 1
 _RETRIES = 3
 
 
