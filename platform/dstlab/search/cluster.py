@@ -107,22 +107,31 @@ def fit_task(function: Callable[..., Any]) -> Any:
     Its runtime environment also keeps these workers apart from those that Ray makes into
     actors, so that a worker which has imported torch goes on to the next fit.
     """
-    # Fits inherit PL_DISABLE_FORK from Tune's actors. Warm-ups need it too, to share their workers.
-    runtime = {"env_vars": _ONE_THREAD | {"PL_DISABLE_FORK": "1"}}
+    runtime = {"env_vars": _ONE_THREAD}
     return ray.remote(num_cpus=1, scheduling_strategy="DEFAULT", runtime_env=runtime)(function)
+
+
+def count_cpus() -> int:
+    return int(ray.cluster_resources().get("CPU", 0))
 
 
 def warm_up_workers() -> None:
     """Have every core import what a fit needs, without waiting for it."""
 
-    def task() -> None:
+    def load() -> None:
         from dstlab.search.worker import warm_up
 
         warm_up()
 
-    remote = fit_task(task)
-    for _ in range(int(ray.cluster_resources().get("CPU", 0))):
-        remote.remote()
+    task, cpus = fit_task(load), count_cpus()
+
+    # Ray reuses a worker only for the very same runtime environment, and a fit's is merged with
+    # that of Tune's actor. So the warm-ups are submitted from a task with the actors' environment.
+    @ray.remote(num_cpus=0, runtime_env={"env_vars": {"PL_DISABLE_FORK": "1"}})
+    def submit() -> None:
+        ray.get([task.remote() for _ in range(cpus)])
+
+    submit.remote()
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from ray.util.queue import Queue
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from dstlab.errors import DstlabError
-from dstlab.search.cluster import environment, fit_task
+from dstlab.search.cluster import count_cpus, environment, fit_task
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
@@ -92,11 +92,11 @@ class _Suggestions(Searcher):
 
     def __init__(self, driver: Driver) -> None:
         super().__init__()
-        self._driver, self._cpus, self._counted = driver, 0.0, -math.inf
+        self._driver, self._cpus, self._counted = driver, 0, -math.inf
 
     def suggest(self, trial_id: str) -> dict[str, Any] | None:
         if time.monotonic() - self._counted > 5:  # workers may join and leave
-            self._cpus, self._counted = ray.cluster_resources().get("CPU", 1), time.monotonic()
+            self._cpus, self._counted = count_cpus(), time.monotonic()
         if self._driver.fits_in_flight > self._cpus:
             return None
         number, rounds = self._driver.start_trial()
