@@ -52,8 +52,8 @@ def compare(
     tracking_uri: str | None = None,
 ) -> Comparison:
     """Evaluate models on the hours that all of them predict, with a paired test of each pair."""
-    if isinstance(models, str):
-        raise InputError(f'compare takes a list of models, such as ["{models}", "edda"].')
+    if isinstance(models, str) or not isinstance(models, Sequence):
+        raise InputError('compare takes a list of models, such as ["dst", "edda"].')
     period, table = Period.between(start, end), load_table(data)
     entries = []
     for model in [load_model(m, workspace=workspace, tracking_uri=tracking_uri) for m in models]:
@@ -61,6 +61,5 @@ def compare(
         report_caveats(model, predictions)
         entries.append(Predicted.of(model, predictions, table))
     comparison = assessment.compare(entries, bin_width)
-    for result in comparison.models:
-        assessment.warn_if_seen(result)
+    assessment.warn_if_unfair(comparison)
     return comparison

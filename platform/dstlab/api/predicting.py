@@ -1,5 +1,6 @@
 """Run models."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import pandas as pd
 
 from dstlab.data.periods import Moment, Period
 from dstlab.data.table import Data, PathLike, load_table
+from dstlab.data.targets import with_target
+from dstlab.errors import InputError
 from dstlab.forecasting.baselines import find_baseline
 from dstlab.forecasting.ensemble import CARD_FILE, Ensemble
 from dstlab.forecasting.model import Model, Uncertainty, forecast, report_caveats
@@ -31,7 +34,7 @@ def load_model(
     if isinstance(model, str) and (baseline := find_baseline(model)):
         return baseline
     if os.sep in str(model) and Path(model, CARD_FILE).is_file():
-        return Ensemble.load(Path(model), "the model")
+        return Ensemble.load(Path(model), str(model))
 
     from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
 
@@ -67,5 +70,7 @@ def predict(
         from dstlab.evaluation.style import save
         from dstlab.evaluation.timeline import timeline_figure
 
+        with contextlib.suppress(InputError):  # without its columns, there is nothing observed
+            table = with_target(table, loaded.task.target)
         save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
     return predictions.reset_index(names="time")

@@ -5,6 +5,7 @@ import dataclasses
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -68,7 +69,7 @@ def report(
 def _findings(sweep: SweepReader, downloads: Path) -> Findings:
     summary, assembly = sweep.with_trials(), assemble(sweep, downloads)
     manifest, hours = assembly.manifest, _test_hours(assembly)
-    own = Predicted("this sweep", manifest.task.target, hours, manifest.simulated)
+    own = Predicted("this sweep", manifest.task, hours, manifest.simulated)
     untouched = dataclasses.replace(own, hours=hours[hours["fold"].isin(summary.untouched_folds)])
     fields = [field.name for field in dataclasses.fields(Entry)]
     return Findings(
@@ -83,7 +84,9 @@ def _findings(sweep: SweepReader, downloads: Path) -> Findings:
         },
         hours=hours,
         own=compare([own]),
-        beside_baselines=compare([own, *_baselines(assembly.ensemble, sweep.table(downloads))]),
+        beside_baselines=compare(
+            [own, *_baselines(assembly.ensemble, sweep.table(downloads), hours.index)]
+        ),
         untouched_folds=summary.untouched_folds,
         untouched=compare([untouched]) if summary.untouched_folds else None,
         provenance={
@@ -107,8 +110,8 @@ def _test_hours(assembly: Assembly) -> pd.DataFrame:
     return pd.concat(frames).set_index("time").sort_index()
 
 
-def _baselines(ours: Ensemble, table: pd.DataFrame) -> list[Predicted]:
-    """Those that the table can drive. Persistence is a fair rival only if ours reads the target."""
+def _baselines(ours: Ensemble, table: pd.DataFrame, tested: "pd.Index[Any]") -> list[Predicted]:
+    """Those that predict nearly all test hours. Persistence counts if ours reads the target."""
     task = ours.task
     rivals = [
         model for model in BASELINES.values() if "dst" not in model.inputs and task.target == "dst"
@@ -120,4 +123,4 @@ def _baselines(ours: Ensemble, table: pd.DataFrame) -> list[Predicted]:
         with contextlib.suppress(InputError):
             predictions = forecast(rival, table, Period.between(None, None), "calibrated")
             results.append(Predicted.of(rival, predictions, table))
-    return results
+    return [rival for rival in results if tested.isin(rival.hours.index).mean() >= 0.95]

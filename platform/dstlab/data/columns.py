@@ -39,6 +39,11 @@ COLUMNS = {
 SIMULATED = "simulated"
 
 
+def revealing(target: str) -> set[str]:
+    """The columns from which a target can be read."""
+    return {target, "dst"} if target == "dst_star" else {target}
+
+
 def canonical(name: object) -> str:
     """Our spelling of a column's name, if it is one of ours in any letter case."""
     text = str(name).strip()

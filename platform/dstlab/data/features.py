@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from dstlab.data.columns import revealing
 from dstlab.data.derived import DERIVED, columns_behind
 from dstlab.data.gaps import GapPolicy, fill_gaps
 from dstlab.data.periods import HOUR
@@ -65,7 +66,7 @@ def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Fe
             if column not in columns:
                 raw = require_column(table, column, f'the input "{name}"')
                 # A line across a gap in the target would carry the answer into the input.
-                policy = "hold" if column == task.target else task.gaps
+                policy = "hold" if column in revealing(task.target) else task.gaps
                 columns[column], trusted = fill_gaps(raw, policy, task.max_gap_hours)
                 usable &= trusted
                 missing |= np.isnan(raw)

@@ -1,7 +1,5 @@
 """Targets that are computed from the table's columns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,14 +8,6 @@ from dstlab.data.columns import SIMULATED
 from dstlab.data.derived import sqrt_pressure
 from dstlab.data.features import Task, build_features, require_column
 from dstlab.data.ring_current import AK1
-
-
-@dataclass(frozen=True)
-class Target:
-    """`add` returns the table with the target's column. `reveals` are columns that give it away."""
-
-    add: Callable[[pd.DataFrame], pd.DataFrame]
-    reveals: tuple[str, ...] = ()
 
 
 def _ak1(table: pd.DataFrame) -> pd.DataFrame:
@@ -33,9 +23,9 @@ def _dst_star(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(dst_star=table["dst"] - AK1.b * sqrt_pressure(table) + AK1.c)
 
 
-TARGETS = {"ak1": Target(_ak1), "dst_star": Target(_dst_star, reveals=("dst",))}
+TARGETS = {"ak1": _ak1, "dst_star": _dst_star}
 
 
 def with_target(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The table, with the target added if it is one of ours and no column has its name."""
-    return TARGETS[name].add(table) if name in TARGETS and name not in table else table
+    return TARGETS[name](table) if name in TARGETS and name not in table else table

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dstlab.data.features import require_column
+from dstlab.data.features import Task, require_column
 from dstlab.data.periods import Period, within
 from dstlab.data.table import is_simulated
 from dstlab.data.targets import with_target
@@ -42,6 +42,7 @@ class Evaluation(Scores):
 
     model: str
     target: str
+    lead: int
     simulated: bool
     seen_hours: int
     intervals: dict[str, Interval]
@@ -66,7 +67,7 @@ class Predicted:
     """`hours` has the columns observed, predicted and std, without gaps in the first two."""
 
     model: str
-    target: str
+    task: Task
     hours: pd.DataFrame
     simulated: bool
     seen: tuple[Period, ...] = ()
@@ -83,15 +84,17 @@ class Predicted:
             "std": predictions[f"{target}_std"],
         }
         hours = pd.DataFrame(columns).dropna(subset=["observed", "predicted"])
-        return cls(model.name, target, hours, model.simulated or is_simulated(table), model.seen)
+        return cls(
+            model.name, model.task, hours, model.simulated or is_simulated(table), model.seen
+        )
 
 
 def compare(entries: Sequence[Predicted], bin_width: int = BIN_WIDTH_NT) -> Comparison:
     names = [entry.model for entry in entries]
     if not names or len(set(names)) < len(names):
         raise InputError(f"Name one model or more, and each once, not: {', '.join(names)}.")
-    if len({entry.target for entry in entries}) > 1:
-        targets = ", ".join(f"{entry.model} predicts {entry.target}" for entry in entries)
+    if len({entry.task.target for entry in entries}) > 1:
+        targets = ", ".join(f"{entry.model} predicts {entry.task.target}" for entry in entries)
         raise InputError(f"Models of different targets cannot be compared: {targets}.")
     if bin_width < 1:
         raise InputError(f"The width of a bin must be 1 nT or more, not {bin_width}.")
@@ -107,16 +110,20 @@ def compare(entries: Sequence[Predicted], bin_width: int = BIN_WIDTH_NT) -> Comp
     )
 
 
-def warn_if_seen(result: Evaluation) -> None:
-    if result.seen_hours:
-        _log.warning(
-            f"{result.model} was trained or chosen on {result.seen_hours:,} of these "
-            f"{result.hours:,} hours, so its scores are too good."
-        )
+def warn_if_unfair(comparison: Comparison) -> None:
+    for result in comparison.models:
+        if result.seen_hours:
+            _log.warning(
+                f"{result.model} was trained or chosen on {result.seen_hours:,} of these "
+                f"{result.hours:,} hours, so its scores are too good."
+            )
+    if len({result.lead for result in comparison.models}) > 1:
+        leads = ", ".join(f"{result.model} {result.lead} h" for result in comparison.models)
+        _log.warning("The leads differ (%s), and a longer one is a harder task.", leads)
 
 
 def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int) -> Evaluation:
-    hours, is_dst = entry.hours.loc[times], entry.target == "dst"
+    hours, is_dst = entry.hours.loc[times], entry.task.target == "dst"
     observed, mean, std = hours[["observed", "predicted", "std"]].to_numpy(float).T
     groups = {"all": np.ones(len(hours), bool)}
     if is_dst:
@@ -130,7 +137,8 @@ def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int) -> Eval
     return Evaluation(
         **score(observed, mean).model_dump(),
         model=entry.model,
-        target=entry.target,
+        target=entry.task.target,
+        lead=entry.task.lead,
         simulated=entry.simulated,
         seen_hours=int(within(times, entry.seen).sum()),
         intervals=intervals(times, observed, mean),

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, stdtrit
 
 BLOCK_HOURS = 27 * 24
 MIN_BLOCKS = 8
 _RESAMPLES = 2000
 
 Interval = tuple[float, float]
+_Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,10 @@ def intervals(
     """95 % intervals, by the score's name. There are none if the hours span too few blocks."""
     y, p = np.asarray(observed, float), np.asarray(predicted, float)
     error = p - y
-    means = _resample(times, [error, np.abs(error), error**2, y, p, y * y, p * p, y * p])
-    if means is None:
+    counts, *sums = _block_sums(times, [error, np.abs(error), error**2, y, p, y * y, p * p, y * p])
+    if len(counts) < MIN_BLOCKS:
         return {}
-    bias, mae, mse, y, p, yy, pp, yp = means
+    bias, mae, mse, y, p, yy, pp, yp = _resampled_means(counts, sums)
     with np.errstate(divide="ignore", invalid="ignore"):
         draws = {
             "rmse": np.sqrt(mse),
@@ -49,38 +51,45 @@ def intervals(
             "corr": (yp - y * p) / np.sqrt((yy - y * y) * (pp - p * p)),
             "efficiency": 1 - mse / (yy - y * y),
         }
-    return {name: _middle(values) for name, values in draws.items() if np.isfinite(values).all()}
+    return {name: _middle(d, len(counts)) for name, d in draws.items() if np.isfinite(d).all()}
 
 
 def paired_test(times: pd.DatetimeIndex, errors: dict[str, ArrayLike]) -> Difference:
-    """Compare the first of two models with the second, resampling the same blocks for both."""
+    """Compare the first of two models with the second, block by block."""
     (model, first), (rival, second) = (
         (name, np.square(e, dtype=float)) for name, e in errors.items()
     )
     difference = float(np.sqrt(first.mean()) - np.sqrt(second.mean()))
-    means = _resample(times, [first, second])
-    if means is None:
+    counts, *sums = _block_sums(times, [first, second])
+    if len(counts) < MIN_BLOCKS:
         return Difference(model, rival, difference, None, None)
-    draws = np.sqrt(means[0]) - np.sqrt(means[1])
-    against = min((draws >= 0).sum(), (draws <= 0).sum())
-    p_value = min(1.0, float(2 * (against + 1) / (_RESAMPLES + 1)))
-    return Difference(model, rival, difference, _middle(draws), p_value)
+    ours, theirs = np.sqrt(_resampled_means(counts, sums))
+
+    # If neither model is better, each block's difference could as well have had the other sign.
+    gains = sums[0] - sums[1]
+    flipped = np.random.default_rng(0).choice([-1, 1], (_RESAMPLES, len(gains))) @ gains
+    as_large = np.sum(np.abs(flipped) >= abs(gains.sum()) * (1 - 1e-12))
+    p_value = float((as_large + 1) / (_RESAMPLES + 1))
+    return Difference(model, rival, difference, _middle(ours - theirs, len(counts)), p_value)
 
 
-def _resample(
-    times: pd.DatetimeIndex, series: list[NDArray[np.float64]]
-) -> NDArray[np.float64] | None:
+def _block_sums(times: pd.DatetimeIndex, series: list[_Array]) -> list[_Array]:
+    """Each block's count of hours, and then its sum of each series."""
+    _, block = np.unique(
+        (times - times.min()) // pd.Timedelta(hours=BLOCK_HOURS), return_inverse=True
+    )
+    return [np.bincount(block, values).astype(float) for values in [np.ones(len(times)), *series]]
+
+
+def _resampled_means(counts: _Array, sums: list[_Array]) -> _Array:
     """Each series' mean in each resample. Seeded, so that the same hours give the same answer."""
-    hours = (times - times.min()) // pd.Timedelta(hours=BLOCK_HOURS)
-    blocks, block = np.unique(hours, return_inverse=True)
-    if len(blocks) < MIN_BLOCKS:
-        return None
-    sums = np.array([np.bincount(block, values) for values in series])
-    equal = np.full(len(blocks), 1 / len(blocks))
-    drawn = np.random.default_rng(0).multinomial(len(blocks), equal, _RESAMPLES).T
-    return (sums @ drawn) / (np.bincount(block) @ drawn)
+    equal = np.full(len(counts), 1 / len(counts))
+    drawn = np.random.default_rng(0).multinomial(len(counts), equal, _RESAMPLES).T
+    return (np.array(sums) @ drawn) / (counts @ drawn)
 
 
-def _middle(draws: NDArray[np.float64]) -> Interval:
-    low, high = np.percentile(draws, [2.5, 97.5])
+def _middle(draws: _Array, blocks: int) -> Interval:
+    """Plain percentiles are too narrow for few blocks, so the tails are those of Student's t."""
+    tail = ndtr(np.sqrt(blocks / (blocks - 1)) * stdtrit(blocks - 1, 0.025))
+    low, high = np.quantile(draws, [tail, 1 - tail])
     return float(low), float(high)

@@ -42,7 +42,7 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
     def predicted(speed: int, polarity: int) -> "pd.Series[float]":
         features = build_features(quiet_wind(speed, polarity), model.inputs, model.task)
         rows = np.flatnonzero(features.times.year == 2001)
-        return pd.Series(model.estimate(features, rows, "ensemble").mean, features.times[rows])
+        return pd.Series(model.estimate(features, rows, "calibrated").mean, features.times[rows])
 
     maps: dict[str, pd.DataFrame] = {}
     for speed in QUIET_SPEEDS:

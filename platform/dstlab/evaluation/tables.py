@@ -48,6 +48,8 @@ def score_table(comparison: Comparison, unit: str) -> Table:
     if models[0].target == "dst":
         severe = [m.severe_rmse and f"{m.severe_rmse:.1f}" for m in models]
         rows.insert(1, [f"RMSE below -200 nT ({models[0].severe_hours:,} h)", *severe])
+    if any(m.lead for m in models):
+        rows.append(["Lead, h", *(str(m.lead) for m in models)])
     bars = ", with 95 % intervals" if models[0].intervals else ", too few for intervals"
     return Table(
         f"Scores on {models[0].hours:,} hours{bars}", ["", *(m.model for m in models)], rows
@@ -61,7 +63,10 @@ def difference_table(comparison: Comparison) -> Table:
         if pair.interval and pair.p_value:
             better = pair.model if pair.rmse_difference < 0 else pair.rival
             verdict = f"{better} is better" if pair.p_value < 0.05 else "no clear difference"
-            interval, p = "{:.2f} to {:.2f}".format(*pair.interval), f"{pair.p_value:.3f}"
+            interval, p = (
+                "{:.2f} to {:.2f}".format(*pair.interval),
+                "< 0.001" if pair.p_value < 0.001 else f"{pair.p_value:.3f}",
+            )
         rows.append([f"{pair.model} - {pair.rival}", pair.rmse_difference, interval, p, verdict])
     return Table("Paired tests of RMSE", ["models", "difference", "95 % interval", "p", ""], rows)
 

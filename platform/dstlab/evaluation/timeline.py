@@ -6,6 +6,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from dstlab.data.columns import SIMULATED
+from dstlab.data.periods import HOUR
 from dstlab.evaluation.style import BLUE, INK, label, literal, panels
 from dstlab.forecasting.distribution import INTERVALS, half_width
 
@@ -34,9 +35,10 @@ def draw_timeline(
     target: str,
 ) -> None:
     times = mean.index
+    marker = "." if len(times) <= 24 else ""
     if observed is not None and observed.notna().any():
-        axes.plot(times, observed, color=INK, linewidth=1.3, label="Observed")
-    axes.plot(times, mean, color=BLUE, linewidth=1.5, label="Predicted")
+        axes.plot(times, observed, color=INK, linewidth=1.3, marker=marker, label="Observed")
+    axes.plot(times, mean, color=BLUE, linewidth=1.5, marker=marker, label="Predicted")
     if std.notna().any():
         for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
             low, high = mean - half_width(percent) * std, mean + half_width(percent) * std
@@ -46,4 +48,4 @@ def draw_timeline(
     locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     axes.set(xlabel="Time (UTC)", ylabel=label(target))
-    axes.margins(x=0)
+    axes.set_xlim(times[0] - HOUR / 2, times[-1] + HOUR / 2)

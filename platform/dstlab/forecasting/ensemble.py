@@ -102,6 +102,8 @@ class Ensemble:
     def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
         from dstlab.training.inference import run_network  # torch takes seconds to import
 
+        if uncertainty == "ensemble" and len(self.networks) == 1:
+            raise InputError(f"{self.name} is a single network, so it has no ensemble spread.")
         if uncertainty == "dropout":
             return self._sample(features, rows)
         members = [
@@ -111,7 +113,7 @@ class Ensemble:
         mean = np.mean([runs.mean(axis=0) for runs in members], axis=0)
         if uncertainty == "ensemble":
             runs = np.concatenate(members)
-            return Estimate(mean, runs.std(axis=0, ddof=1) if len(runs) > 1 else None)
+            return Estimate(mean, runs.std(axis=0, ddof=1))
         # No hours are left to calibrate the average on, so it gets its members' typical σ.
         stds = [m.calibration.std(runs) for m, runs in zip(self.card.members, members, strict=True)]
         return Estimate(mean, np.sqrt(np.mean(np.square(stds), axis=0)))

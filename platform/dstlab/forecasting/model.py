@@ -13,6 +13,7 @@ from dstlab.data.features import Features, Task, build_features, report_gaps
 from dstlab.data.periods import Period, within
 from dstlab.data.sequences import Rows
 from dstlab.data.table import is_simulated
+from dstlab.data.targets import with_target
 from dstlab.errors import InputError, suggest
 from dstlab.forecasting.distribution import (
     INTERVALS,
@@ -72,6 +73,8 @@ def forecast(
     if uncertainty not in get_args(Uncertainty):
         advice = suggest(uncertainty, get_args(Uncertainty))
         raise InputError(f'The uncertainty cannot be "{uncertainty}". {advice}')
+    if model.task.target in model.inputs:
+        table = with_target(table, model.task.target)
     features = build_features(table, model.inputs, model.task)
     times, target = features.times, model.task.target
     wanted = within(times, [period])

@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from dstlab.data.columns import revealing
 from dstlab.data.derived import columns_behind
 from dstlab.data.features import PAPER_INPUTS, Task
 from dstlab.data.folds import Fold, Periods, wintoft2021
-from dstlab.data.targets import TARGETS
 from dstlab.errors import InputError, check_format, suggest
 from dstlab.search.messages import explain
 from dstlab.search.space import MAX_POINTS, Space
@@ -116,9 +116,8 @@ def _parse_folds(written: Any) -> tuple[tuple[Fold, ...] | AutomaticFolds, Any]:
 
 
 def _refuse_leak(space: Space, task: Task) -> None:
-    revealing = {task.target, *(TARGETS[task.target].reveals if task.target in TARGETS else ())}
     for name in space.inputs:
-        if task.lead == 0 and revealing & {name, *columns_behind(name)}:
+        if task.lead == 0 and revealing(task.target) & {name, *columns_behind(name)}:
             raise InputError(
                 f'The input "{name}" reads the target "{task.target}" in the hour that is '
                 "predicted. Remove it, or set data.lead to 1 or more."

@@ -67,9 +67,10 @@ def test_the_simulator_is_seeded_and_has_storms_streams_and_gaps():
     assert 0 < table["v"].isna().mean() < 0.05
 
 
-def test_the_target_is_never_interpolated_into_its_own_input():
+@pytest.mark.parametrize("target", ["dst", "dst_star"])
+def test_the_target_is_never_interpolated_into_its_own_input(target):
     table = pd.DataFrame(
         {"dst": [0, np.nan, -300]}, pd.date_range("2001", periods=3, freq="h", tz="UTC")
     )
-    features = build_features(table, ["dst"], Task(lead=1, gaps="interpolate"))
+    features = build_features(table, ["dst"], Task(target=target, lead=1, gaps="interpolate"))
     assert features.values["dst"][:, 0].tolist() == [0, 0, -300]

@@ -31,8 +31,9 @@ def test_intervals_hold_the_truth_although_errors_are_autocorrelated():
 
 
 def test_the_paired_test_seldom_tells_equal_models_apart():
-    tests = [paired_test(TIMES, {"a": red_noise(s), "b": red_noise(s + 100)}) for s in range(60)]
-    assert np.mean([test.p_value < 0.05 for test in tests]) < 0.17
+    year = slice(8760)
+    pairs = ({"a": red_noise(s)[year], "b": red_noise(s + 1000)[year]} for s in range(300))
+    assert 0.02 < np.mean([paired_test(TIMES[year], pair).p_value < 0.05 for pair in pairs]) < 0.08
 
 
 def test_the_paired_test_sees_a_gain_far_smaller_than_either_interval():

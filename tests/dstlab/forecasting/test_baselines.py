@@ -65,3 +65,9 @@ def test_ak1_settles_where_its_equation_says(wind):
     last = dstlab.predict("ak1", steady).iloc[-1]
     assert last["dst_pred"] == pytest.approx(expected)
     assert np.isnan(last["dst_std"])
+
+
+def test_comparing_different_leads_draws_a_warning(wind, caplog):
+    result = dstlab.compare(["persistence", "persistence-6h"], wind[:100])
+    assert [model.lead for model in result.models] == [1, 6]
+    assert "leads differ" in caplog.text

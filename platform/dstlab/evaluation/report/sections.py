@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from dstlab.data.columns import unit_of
@@ -65,7 +66,8 @@ def _answer(findings: Findings) -> Iterator[Part]:
     )
     trials = ", ".join(str(member.trial) for member in findings.ensemble.card.members)
     (own,) = findings.own.models
-    yield f"Test score of each fold's best model (trials {trials}): {_sentence(own)}."
+    ahead = f", {own.lead} h ahead" if own.lead else ""
+    yield f"Test score of each fold's best model (trials {trials}){ahead}: {_sentence(own)}."
     if findings.untouched:
         folds, (untouched,) = (
             ", ".join(map(str, findings.untouched_folds)),
@@ -77,9 +79,14 @@ def _answer(findings: Findings) -> Iterator[Part]:
     by_score = tables.score_table(beside, unit)
     columns = list(zip(*by_score.rows, strict=True))
     rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
-    caption = "Intervals come from resampling blocks of 27 days."
-    if findings.target == "dst":
-        caption += " Lund and EDDA predict an hour ahead. EDDA was fitted on 1995 to 2002."
+    caption = "Intervals come from resampling blocks of 27 days." * bool(own.intervals)
+    if len({model.lead for model in beside.models}) > 1:
+        caption += " The leads differ, and a longer one is a harder task."
+    for model in beside.models:
+        if model.seen_hours:
+            caption += (
+                f" {model.model} was fitted or chosen on {model.seen_hours:,} of these hours."
+            )
     yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows), caption)
     if rivals := beside.differences[: len(beside.models) - 1]:
         yield Exhibit("paired-tests", tables.difference_table(Comparison(beside.models, rivals)))
@@ -217,4 +224,5 @@ def _seasons(findings: Findings) -> Iterator[Part]:
     minima = {title: seasons.equinox_minima(means) for title, means in maps.items()}
     rows = [[title, spring, autumn, autumn - spring] for title, (spring, autumn) in minima.items()]
     headers = ["map", "February to May", "August to November", "difference"]
-    yield Exhibit("equinoxes", Table("Each map's minima, nT", headers, rows))
+    if not np.isnan(list(minima.values())).any():
+        yield Exhibit("equinoxes", Table("Each map's minima, nT", headers, rows))
