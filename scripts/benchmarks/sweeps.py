@@ -63,6 +63,7 @@ def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
     points = [Settings(**point) for _, point in plan.spec.space.points()]
     jobs = [job for point in points for k in plan.fold_numbers for job in plan.jobs(point, k)]
     warm_up()
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak of reading the file
     before, started = _peak_mb(os.getpid()), time.time()
     for job in jobs[share]:
         run_fit(plan.dataset, 0, job, lambda _: None)

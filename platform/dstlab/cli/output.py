@@ -1,5 +1,7 @@
 """Send results to stdout or to a file."""
 
+import csv
+import io
 import os
 import shutil
 import sys
@@ -46,12 +48,7 @@ def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None
 
     stamps = np.datetime_as_string(table["time"].to_numpy("datetime64[s]"), timezone="UTC")
     table = table.assign(time=stamps)
-    if as_json:
-        text = table.to_json(orient="records", double_precision=4) + "\n"
-    else:
-        names = [inert(name) for name in table.columns]
-        flags = dict.fromkeys(table.select_dtypes(bool).columns, int)
-        text = table.astype(flags).round(4).to_csv(index=False, header=names, lineterminator="\n")
+    text = table.to_json(orient="records", double_precision=4) + "\n" if as_json else _csv(table)
     if path is None:
         sys.stdout.write(text)
         return
@@ -59,6 +56,17 @@ def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _csv(table: "pd.DataFrame") -> str:
+    import pyarrow.csv  # ten times faster than pandas at this
+
+    header, body = io.StringIO(), io.BytesIO()
+    csv.writer(header, lineterminator="\n").writerow(map(inert, table.columns))
+    plain = table.astype(dict.fromkeys(table.select_dtypes(bool).columns, int)).round(4)
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(plain, preserve_index=False), body, options)
+    return header.getvalue() + body.getvalue().decode()
 
 
 def refuse_overwriting(out: Path | None, data: list[Path]) -> None:

@@ -65,7 +65,11 @@ def _numbers(values: "pd.Series[Any]", name: str, refuse: _Refuse) -> NDArray[np
         numbers = values.to_numpy(np.float64, na_value=np.nan)
     else:
         text = values.astype("str").str.replace("\N{MINUS SIGN}", "-")
-        numbers = pd.to_numeric(text, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        try:  # ten times faster, where every cell is a number or empty
+            parsed = text.mask(text == "").astype("float64[pyarrow]")
+        except ValueError:
+            parsed = pd.to_numeric(text, errors="coerce")
+        numbers = parsed.to_numpy(np.float64, na_value=np.nan)
         unread = np.isnan(numbers) & text.notna() & ~text.str.lower().isin(_MISSING)
         if name not in COLUMNS and unread.any() and np.isnan(numbers).all():
             return None

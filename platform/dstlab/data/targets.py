@@ -1,6 +1,5 @@
 """Targets that are computed from the table's columns."""
 
-
 import numpy as np
 import pandas as pd
 

@@ -64,6 +64,7 @@ def test_a_fill_value_belongs_to_its_column(read):
         CSV.replace("T01:00:00Z", " 03:00+02:00"),
         CSV + CSV.splitlines()[1],
     ],
+    ids=lambda _: "",
 )
 def test_csv_gives_the_same_table_however_it_was_saved(read, saved):
     table = read(saved)
@@ -85,6 +86,8 @@ def test_csv_gives_the_same_table_however_it_was_saved(read, saved):
         (CSV.replace("2003-01-01T01", "01/02/2003 01"), "line 3.*is not a time"),
         (CSV.replace("2003-01-01T01", "2203-01-01T01"), "line 3.*outside the years"),
         ("time\ttemperature\n2003-01-01\t120,000\n", "line 2.*decimals or thousands"),
+        (CSV.replace("-7", '"-7'), "line 2: a quote is not closed"),
+        (CSV.replace("-7\n", "-7\n\n  \n").replace("6.5", "x"), 'line 5: "x" is not a number'),
         (CSV.replace("n,v", "v,V"), '2 columns named "v"'),
         ("time,b\n2003-01-01,1\n2003-01-02,1\n2003-01-03,1\n", "a row every 24 hours"),
         (omni_line() + omni_line(hour=1)[:40], "line 2: .* words, where the first line has 55"),

@@ -4,8 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow.csv
 
 from dstlab.data.columns import canonical
 from dstlab.errors import InputError
@@ -24,30 +27,18 @@ def recognises(text: str) -> bool:
 def parse(text: str, source: str) -> pd.DataFrame:
     header = _HEADER.search(text, 0, _PREAMBLE)
     assert header is not None
-    skipped = text.count("\n", 0, header.start())
     delimiter = max(",;\t", key=header.group().count)
-    body = io.StringIO(text[header.start() :])
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
-    try:
-        names = [canonical(cell) for cell in next(reader)]
-        rows = {}
-        for row in reader:
-            if "".join(row).strip():
-                rows[skipped + reader.line_num] = row
-    except csv.Error as error:
-        raise InputError(f"{source}, line {skipped + reader.line_num}: {error}.") from None
-
+    written = next(
+        csv.reader([header.group()], delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    )
+    names = [canonical(cell) for cell in written]
     for name, count in Counter(names).items():
         if name and count > 1:
             raise InputError(f'{source}: the header has {count} columns named "{name}".')
-    for number, row in rows.items():
-        if len(row) != len(names):
-            raise InputError(
-                f"{source}, line {number}: {len(row)} values under {len(names)} column names."
-            )
 
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype="str")
-    columns = {name: cells[name].str.strip() for name in names if name}
+    first_line = text.count("\n", 0, header.end()) + 2
+    cells = _cells(text[header.end() + 1 :], delimiter, len(names), source, first_line)
+    columns = {name: cells[str(k)] for k, name in enumerate(names) if name}
     if delimiter != ",":
         for name in columns.keys() - {"time"}:
             commas = columns[name][columns[name].str.contains(",")]
@@ -58,3 +49,43 @@ def parse(text: str, source: str) -> pd.DataFrame:
                 )
             columns[name] = columns[name].str.replace(",", ".")
     return pd.DataFrame(columns)
+
+
+def _cells(body: str, delimiter: str, width: int, source: str, first_line: int) -> pd.DataFrame:
+    """Trimmed text in the columns "0", "1" and so on, indexed by line, without empty rows."""
+    names = [str(k) for k in range(width)]
+    misfits = []
+
+    def set_aside(row: Any) -> str:
+        misfits.append(row)
+        return "error" if row.text.strip(" \t" + delimiter) else "skip"
+
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(body.encode() + b"\n"),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+        )
+    except pyarrow.ArrowInvalid as error:
+        if not misfits:
+            raise InputError(f"{source} is not valid CSV: {error}") from None
+        line, count = first_line + misfits[-1].number - 1, misfits[-1].actual_columns
+        raise InputError(
+            f"{source}, line {line}: {count} values under {width} column names."
+        ) from None
+
+    lines = np.delete(
+        first_line + np.arange(len(table) + len(misfits)), [row.number - 1 for row in misfits]
+    )
+    cells = (
+        table.to_pandas()
+        .set_axis(lines)
+        .apply(lambda column: column.str.strip(' \t"\N{NO-BREAK SPACE}'))
+    )
+    for column in names:  # a quote that is never closed would swallow the rows after it
+        if (broken := cells[column].str.contains("\n", regex=False)).any():
+            raise InputError(f"{source}, line {broken.idxmax()}: a quote is not closed.")
+    return cells[(cells != "").any(axis=1)]
