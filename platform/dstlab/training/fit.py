@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.plugins.environments import (  # type: ignore[attr-defined]
+    LightningEnvironment,
+)
 
 from dstlab.data.features import Features
 from dstlab.data.sequences import Rows, Sequences
