@@ -18,7 +18,7 @@ search: {sampler: grid, prune: false}
 space:
   - &protocol
     cell: [elman, gru, lstm]
-    hidden_units: [10, 20, 30, 40, 50]
+    hidden_units: [10, 20, 30, 40, 50]   # our steps between the sizes in its table
     recurrent_dropout: 0
     hidden_dropout: 0
     window: [48, 72, 96, 120]
