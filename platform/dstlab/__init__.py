@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dstlab.api.demonstration import demo
     from dstlab.api.evaluating import compare, evaluate
     from dstlab.api.predicting import load_model, predict
-    from dstlab.api.promoting import promote
+    from dstlab.api.promoting import models, promote, rollback
     from dstlab.api.reporting import report
     from dstlab.api.sweeping import presets, sweep
     from dstlab.api.tables import read_data, simulate
@@ -28,7 +28,7 @@ _MODULES = {
     "api.demonstration": ("demo",),
     "api.evaluating": ("compare", "evaluate"),
     "api.predicting": ("load_model", "predict"),
-    "api.promoting": ("promote",),
+    "api.promoting": ("models", "promote", "rollback"),
     "api.reporting": ("report",),
     "api.sweeping": ("presets", "sweep"),
     "api.tables": ("read_data", "simulate"),
@@ -42,11 +42,13 @@ __all__ = [
     "demo",
     "evaluate",
     "load_model",
+    "models",
     "predict",
     "presets",
     "promote",
     "read_data",
     "report",
+    "rollback",
     "simulate",
     "status",
     "sweep",

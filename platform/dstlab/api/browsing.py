@@ -4,40 +4,35 @@ import logging
 
 from dstlab.data.table import PathLike
 from dstlab.errors import DstlabError
-from dstlab.tracking.client import connect, store_errors
-from dstlab.tracking.reader import SweepReader, landing_page, list_sweeps
 from dstlab.tracking.records import Sweep
-from dstlab.tracking.server import HOST, mlflow_server
+from dstlab.tracking.server import HOST, landing_page, mlflow_server
+from dstlab.tracking.summaries import find_sweep, list_sweeps
 from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 
 
-@store_errors()
 def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Sweep]:
     """All sweeps, newest first, without their trials."""
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
         return []
-    return list_sweeps(connect(place), place)
+    return list_sweeps(place)
 
 
-@store_errors()
 def status(
     name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Sweep:
     """A sweep with its trials, ranked by validation error. It may still be running."""
-    place = Workspace.locate(workspace, tracking_uri)
-    return SweepReader(connect(place), place, name).with_trials()
+    return find_sweep(Workspace.locate(workspace, tracking_uri), name)
 
 
-@store_errors()
 def ui(
     *, port: int = 5000, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> None:
     """Serve the MLflow UI on loopback, until interrupted."""
     place = Workspace.locate(workspace, tracking_uri)
-    page = landing_page(connect(place))
+    page = landing_page(place)
     if place.tracking_uri.startswith("http"):
         _log.info(
             "The tracking server has its own UI: open %s%s", place.tracking_uri.rstrip("/"), page

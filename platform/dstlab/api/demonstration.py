@@ -66,7 +66,9 @@ def demo(
         raise DstlabError(f"The demo's sweep is {result.state}. The same command resumes it.")
     name = "dst-simulated" if simulated else "dst-demo"
     promotion = promote(result.name, model=name, workspace=place.root, tracking_uri=place.server)
-    model = load_model(name, workspace=place.root, tracking_uri=place.server)
+    model = load_model(
+        f"{name}/{promotion.version.version}", workspace=place.root, tracking_uri=place.server
+    )
 
     peak, day = table.loc[str(last) :].sort_values("dst").index[0], pd.Timedelta(days=1)
     plot = place.root / f"{result.name}-storm.png"

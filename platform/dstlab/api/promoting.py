@@ -1,7 +1,8 @@
-"""Put models in the registry."""
+"""Put models in the registry, and choose among them."""
 
-from dstlab.data.table import PathLike
-from dstlab.registry.promotion import Promotion, promote_sweep
+from dstlab.data.table import Data, PathLike, load_table
+from dstlab.registry.catalogue import Catalogue, Version
+from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
@@ -12,16 +13,43 @@ def promote(
     name: str,
     *,
     model: str | None = None,
+    data: Data | None = None,
+    force: bool = False,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Promotion:
-    """Register a sweep's best model on each fold, and their ensemble with the alias `champion`.
+    """Register a sweep's best model on each fold, and their ensemble.
+
+    The first version of a model is its champion. A later one is the challenger, and takes the
+    champion's place only if it is better on hours that neither has seen.
 
     Args:
         name: The sweep.
         model: The registered name. By default the target's ("dst"), with the lead if there is
             one ("dst-6h") and a label if the data were simulated ("dst-simulated").
+        data: The hours to judge on. By default the sweep's holdout.
+        force: Make it the champion whatever the verdict. This is recorded on the version.
     """
     place = Workspace.locate(workspace, tracking_uri)
+    table = None if data is None else load_table(data)
     client = connect(place)
-    return promote_sweep(client, SweepReader(client, place, name), model)
+    sweep = SweepReader(client, place, name)
+    return promote_sweep(Catalogue(client), place, sweep, model, table=table, force=force)
+
+
+@store_errors()
+def rollback(
+    model: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
+) -> Version:
+    """Restore a model's previous champion, with its fold models, and return it."""
+    place = Workspace.locate(workspace, tracking_uri)
+    return roll_back(Catalogue(connect(place)), place, model)
+
+
+@store_errors()
+def models(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Version]:
+    """Every registered version, with its aliases, scores, origin and verdict."""
+    place = Workspace.locate(workspace, tracking_uri)
+    if not place.server and not place.database.exists():
+        return []
+    return Catalogue(connect(place)).versions()

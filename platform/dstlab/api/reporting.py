@@ -19,7 +19,7 @@ from dstlab.evaluation.report.page import write_report
 from dstlab.forecasting.baselines import BASELINES, persistence
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.model import forecast
-from dstlab.registry.assembly import Assembly, assemble
+from dstlab.registry.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
@@ -67,8 +67,8 @@ def report(
 
 
 def _findings(sweep: SweepReader, downloads: Path) -> Findings:
-    summary, assembly = sweep.with_trials(), assemble(sweep, downloads)
-    manifest, hours = assembly.manifest, _test_hours(assembly)
+    summary, assembly = sweep.summary, assemble(sweep, downloads)
+    manifest, hours = assembly.manifest, assembly.hours
     own = Predicted("this sweep", manifest.task, hours, manifest.simulated)
     untouched = dataclasses.replace(own, hours=hours[hours["fold"].isin(summary.untouched_folds)])
     fields = [field.name for field in dataclasses.fields(Entry)]
@@ -78,10 +78,7 @@ def _findings(sweep: SweepReader, downloads: Path) -> Findings:
         searched=summary.searched,
         trials=tuple(Entry(*(getattr(t, field) for field in fields)) for t in summary.trials),
         ensemble=assembly.ensemble,
-        curves={
-            k: [fit.record.curve for fit in m.members]
-            for k, m in enumerate(assembly.fold_models, 1)
-        },
+        curves=assembly.curves,
         hours=hours,
         own=compare([own]),
         beside_baselines=compare(
@@ -100,14 +97,6 @@ def _findings(sweep: SweepReader, downloads: Path) -> Findings:
             "versions": ", ".join(f"{key} {value}" for key, value in manifest.versions.items()),
         },
     )
-
-
-def _test_hours(assembly: Assembly) -> pd.DataFrame:
-    frames = []
-    for member, model in zip(assembly.ensemble.card.members, assembly.fold_models, strict=True):
-        std = member.calibration.std(model.runs("test"))
-        frames.append(model.predictions("test").assign(std=std, fold=member.fold))
-    return pd.concat(frames).set_index("time").sort_index()
 
 
 def _baselines(ours: Ensemble, table: pd.DataFrame, tested: "pd.Index[Any]") -> list[Predicted]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -66,6 +67,8 @@ def sweep(
     output.show(result, views.sweep, as_json)
     if result.state == "interrupted":
         raise DstlabError("Interrupted. Finished fits are kept, and the same command resumes.")
+    if result.state == "out_of_time":
+        print("The time budget is spent. The same command goes on from here.", file=sys.stderr)
     if result.state == "failed":
         raise DstlabError("Every trial failed.")
 
@@ -107,13 +110,49 @@ def promote(
     model: Annotated[
         str | None, Option("--as", metavar="MODEL", help="The registered name. Default: dst.")
     ] = None,
+    data: Annotated[
+        list[Path] | None,
+        Option("--data", metavar="PATH", help="Hours to judge on. Default: the sweep's holdout."),
+    ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Make it champion whatever the verdict.")
+    ] = False,
     as_json: Json = False,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
-    """Register a sweep's best fold models, and their ensemble as the champion."""
-    result = dstlab.promote(name, model=model, workspace=workspace, tracking_uri=tracking_uri)
+    """Register a sweep's best fold models. Their ensemble becomes champion if it is better."""
+    result = dstlab.promote(
+        name,
+        model=model,
+        data=data or None,
+        force=force,
+        workspace=workspace,
+        tracking_uri=tracking_uri,
+    )
     output.show(result, views.promotion, as_json)
+
+
+@app.command()
+def rollback(
+    model: Annotated[str, Argument(metavar="MODEL", help="A registered name.")],
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Restore a model's previous champion."""
+    result = dstlab.rollback(model, workspace=workspace, tracking_uri=tracking_uri)
+    output.show(result, views.rollback, as_json)
+
+
+@app.command()
+def models(
+    as_json: Json = False, workspace: WorkspaceFolder = None, tracking_uri: TrackingUri = None
+) -> None:
+    """List the registered versions, with their aliases, scores and origin."""
+    output.show(
+        dstlab.models(workspace=workspace, tracking_uri=tracking_uri), views.models, as_json
+    )
 
 
 @app.command()

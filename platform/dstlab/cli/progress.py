@@ -24,12 +24,13 @@ _LINE_SECONDS = 30
 
 @contextlib.contextmanager
 def progress_display() -> Iterator[Callable[[Progress], None]]:
-    if not sys.stderr.isatty():
-        yield _Lines().update
-        return
-    console = output.console(stderr=True)
-    with Live("Starting…", console=console, transient=True, auto_refresh=False) as live:
-        yield lambda progress: live.update(_panel(progress), refresh=True)
+    with contextlib.redirect_stdout(sys.stderr):  # Ray and MLflow print their news to stdout
+        if not sys.stderr.isatty():
+            yield _Lines().update
+            return
+        console = output.console(stderr=True)
+        with Live("Starting…", console=console, transient=True, auto_refresh=False) as live:
+            yield lambda progress: live.update(_panel(progress), refresh=True)
 
 
 def _headline(progress: Progress) -> str:

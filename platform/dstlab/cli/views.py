@@ -18,10 +18,13 @@ if TYPE_CHECKING:
     from dstlab.api.reporting import Report
     from dstlab.evaluation.assessment import Comparison
     from dstlab.evaluation.scores import Scores
+    from dstlab.registry.catalogue import Version
     from dstlab.registry.promotion import Promotion
     from dstlab.tracking.records import Sweep, Trial
 
 View = Iterator[RenderableType]
+
+_PASSED = {True: "passed", False: "refused"}
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
@@ -85,7 +88,7 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
 
 def sweep(result: Sweep) -> View:
     yield (
-        f"Sweep {result.name}{_label(result.simulated)}: {result.state}. "
+        f"Sweep {result.name}{_label(result.simulated)}: {result.state.replace('_', ' ')}. "
         f"{result.complete_trials} of {result.planned_trials} trials complete.\n"
     )
     yield leaderboard(result, result.trials)
@@ -124,12 +127,57 @@ def sweeps(results: list[Sweep]) -> View:
 
 
 def promotion(result: Promotion) -> View:
-    champion = result.champion
-    change = "is now" if champion.new else "was registered before, and is"
-    name = f"{champion.model} version {champion.version}{_label(result.simulated)}"
-    yield f"{name} {change} the champion."
-    folds = ", ".join(f"{each.model} v{each.version}" for each in result.fold_models)
-    yield f"It averages {folds}."
+    version, verdict, rival = result.version, result.verdict, result.rival
+    name = version.label + _label(version.simulated)
+    folds = ", ".join(f"{model} v{number}" for model, number in version.fold_models.items())
+    yield f"{name} {'averages' if result.new else 'was registered before, and averages'} {folds}."
+    if verdict and rival and verdict.challenger and verdict.champion:
+        sides = {
+            f"challenger, v{version.version}": verdict.challenger,
+            f"champion, v{rival.version}": verdict.champion,
+        }
+        headers = ["", "hours", "RMSE", "bias", "hours < -50 nT", "RMSE", "hours < -200 nT", "RMSE"]
+        rows = []
+        for role, side in sides.items():
+            every, storms = side.overall, side.storms
+            rows.append([role, every.hours, every.rmse, every.bias])
+            if version.target == "dst":
+                rows[-1] += [storms.hours, storms.rmse, every.severe_hours, every.severe_rmse]
+        yield "\nOn hours that neither has seen:"
+        yield table(headers[: len(rows[0])], rows)
+        yield ""
+    if verdict:
+        yield verdict.reason
+    if result.promoted:
+        yield f"{name} is now the champion{', by force' if version.forced else ''}."
+    elif rival:
+        yield f"{rival.label} stays the champion. --force overrides this."
+
+
+def rollback(result: Version) -> View:
+    yield f"{result.label}{_label(result.simulated)} is the champion again."
+
+
+def models(results: list[Version]) -> View:
+    if not results:
+        yield "No models yet. Register one with `dstlab promote SWEEP`."
+        return
+    rows = [
+        [
+            each.model,
+            each.version,
+            ", ".join(each.aliases),
+            each.test.rmse,
+            each.test.severe_rmse,
+            each.verdict and each.verdict.challenger and each.verdict.challenger.overall.rmse,
+            "forced" if each.forced else each.verdict and _PASSED[each.verdict.passed],
+            each.sweep + _label(each.simulated),
+            f"{each.created:%Y-%m-%d}",
+        ]
+        for each in results
+    ]
+    scores = ["test RMSE", "< -200 nT", "gate RMSE"]
+    yield table(["model", "version", "aliases", *scores, "gate", "sweep", "made"], rows)
 
 
 def comparison(result: Comparison) -> View:

@@ -1,6 +1,8 @@
 """Fold models, alone or averaged, and the folder of data files that holds them."""
 
+import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -75,9 +77,31 @@ class Ensemble:
         for key, network in self.networks.items():
             (folder / f"{key}.safetensors").write_bytes(encode_network(network))
 
-    def only(self, member: Member, name: str) -> "Ensemble":
-        card = self.card.model_copy(update={"members": (member,)})
-        return Ensemble(name, card, {key: self.networks[key] for key in member.fits})
+    def part(self, folds: Sequence[int], name: str) -> "Ensemble":
+        """The members from these folds, under another name."""
+        members = tuple(member for member in self.card.members if member.fold in folds)
+        networks = {key: self.networks[key] for member in members for key in member.fits}
+        return Ensemble(name, self.card.model_copy(update={"members": members}), networks)
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for models that predict the same, whichever sweep made them."""
+        card = self.card.model_dump_json(
+            exclude={"sweep": True, "members": {"__all__": {"trial", "calibration"}}}
+        )
+        return hashlib.sha256(card.encode()).hexdigest()[:16]
+
+    @property
+    def folds(self) -> tuple[int, ...]:
+        return tuple(sorted({member.fold for member in self.card.members}))
+
+    @property
+    def target(self) -> str:
+        return self.task.target
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return (self.task.lead,)
 
     @property
     def task(self) -> Task:

@@ -1,19 +1,25 @@
 """An ensemble as an MLflow model: its data files, and a few lines of code that load them."""
 
 import tempfile
+import uuid
 from importlib import metadata
 from pathlib import Path
 
-import mlflow.pyfunc
+from mlflow.artifacts import download_artifacts
+from mlflow.exceptions import MlflowException
 
+from dstlab.errors import InputError
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.workspace import Workspace
 
-DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
+_DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
 
 
-def upload(ensemble: Ensemble, sweep: SweepReader, path: str) -> str:
-    """Store the model among the sweep's artifacts, and return its URI."""
+def upload(ensemble: Ensemble, sweep: SweepReader) -> str:
+    """Store the model among the sweep's artifacts, in a new folder, and return its URI."""
+    import mlflow.pyfunc
+
     with tempfile.TemporaryDirectory() as temporary:
         files, package = Path(temporary, "model"), Path(temporary, "package")
         ensemble.save(files)
@@ -23,4 +29,18 @@ def upload(ensemble: Ensemble, sweep: SweepReader, path: str) -> str:
             artifacts={"model": str(files)},
             pip_requirements=[f"dstlab>={metadata.version('dstlab')}"],
         )
-        return sweep.attach(package, path)
+        return sweep.attach(package, f"models/{ensemble.name}-{uuid.uuid4().hex[:12]}")
+
+
+def download(source: str, label: str, workspace: Workspace) -> Ensemble:
+    """Load a model from its data files. None of its stored code is run."""
+    try:
+        with tempfile.TemporaryDirectory() as downloads:
+            folder = download_artifacts(
+                f"{source.rstrip('/')}/{_DATA_FOLDER}",
+                dst_path=downloads,
+                tracking_uri=workspace.tracking_uri,
+            )
+            return Ensemble.load(Path(folder), label)
+    except (MlflowException, OSError) as error:
+        raise InputError(f"Cannot load {label}: {error}") from None

@@ -1,133 +1,182 @@
-"""Register a sweep's fold models, and their ensemble as the champion."""
+"""Register a sweep's models, and decide which version is the champion."""
 
-import hashlib
 import logging
 import re
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mlflow import MlflowClient
-from mlflow.exceptions import MlflowException
+import pandas as pd
 
+from dstlab.data.periods import Period
+from dstlab.data.table import is_simulated
 from dstlab.errors import InputError
-from dstlab.evaluation.scores import Scores
 from dstlab.forecasting.baselines import find_baseline
 from dstlab.forecasting.ensemble import Ensemble
-from dstlab.registry.assembly import assemble
-from dstlab.registry.packaging import upload
+from dstlab.registry.assembly import Assembly, assemble
+from dstlab.registry.catalogue import Catalogue, Origin, Version, ensemble_of
+from dstlab.registry.gate import Verdict, judge
+from dstlab.registry.packaging import download, upload
 from dstlab.tracking.layout import SIMULATED
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.records import Manifest
-from dstlab.tracking.workspace import check_name
+from dstlab.tracking.workspace import Workspace, check_name
 
 _log = logging.getLogger(__name__)
-
-CHAMPION = "champion"
-_FINGERPRINT = "dstlab.fingerprint"
-
-
-@dataclass(frozen=True)
-class Version:
-    """A registered version. `new` is False if the same networks were registered before."""
-
-    model: str
-    version: int
-    new: bool
 
 
 @dataclass(frozen=True)
 class Promotion:
-    """`test` pools the fold models' scores, each on its own fold's test hours."""
+    """What `promote` did.
 
-    sweep: str
-    simulated: bool
-    champion: Version
-    fold_models: tuple[Version, ...]
-    test: Scores | None
+    Attributes:
+        version: The sweep's ensemble in the registry.
+        new: False if the same model was registered before.
+        promoted: Whether it is now the champion.
+        rival: The champion that it met, if there was another.
+        verdict: How that contest ended.
+    """
+
+    version: Version
+    new: bool
+    promoted: bool
+    rival: Version | None
+    verdict: Verdict | None
 
 
-def promote_sweep(client: MlflowClient, sweep: SweepReader, name: str | None) -> Promotion:
-    summary = sweep.summary
+def promote_sweep(
+    catalogue: Catalogue,
+    workspace: Workspace,
+    sweep: SweepReader,
+    name: str | None,
+    *,
+    table: pd.DataFrame | None,
+    force: bool,
+) -> Promotion:
+    """`table` has the hours to judge on. Without it, they are the sweep's holdout."""
+    periods: Sequence[Period] = [Period.between(None, None)]
     with tempfile.TemporaryDirectory() as downloads:
         assembly = assemble(sweep, Path(downloads))
-    if summary.state != "complete":
-        _log.warning("The sweep is %s. Its best fold models so far are promoted.", summary.state)
-    name = _default_name(assembly.manifest) if name is None else check_name(name, "model")
-    whole = assembly.ensemble
-    parts = [whole.only(member, f"{name}-fold-{member.fold}") for member in whole.card.members]
-    if find_baseline(name):
-        raise InputError(f'"{name}" is the name of a built-in model. Choose another with --as.')
-    if re.search(r"-fold-\d+$", name):
-        raise InputError(f'"{name}" is the kind of name that fold models get. Choose another.')
-    for each in (name, *(part.name for part in parts)):
-        _check_kind(client, each, simulated=whole.simulated)
+        if table is None:
+            table, periods = sweep.table(Path(downloads)), assembly.manifest.holdout
+    ensemble = assembly.ensemble
+    if is_simulated(table) and not ensemble.simulated:
+        raise InputError("Simulated data cannot judge between models of real data.")
+    if sweep.summary.state != "complete":
+        _log.warning("The sweep is unfinished. Its best fold models so far are taken.")
+    name = _default_name(ensemble) if name is None else check_name(name, "model")
+    _check_place(catalogue, name, ensemble)
 
-    # The ensemble comes last, so that a champion always has its fold models.
-    folds = tuple(_register(client, part.name, part, sweep, assembly.run_ids) for part in parts)
-    champion = _register(client, name, whole, sweep, assembly.run_ids)
-    _retire_folds(client, name, after=len(folds))
-    return Promotion(summary.name, whole.simulated, champion, folds, summary.test)
-
-
-def _retire_folds(client: MlflowClient, name: str, *, after: int) -> None:
-    """Take the alias from fold models that an earlier champion had, and this one has not."""
-    for model in client.search_registered_models(f"name LIKE '{name}-fold-%'"):
-        fold = re.fullmatch(rf"{re.escape(name)}-fold-(\d+)", model.name)
-        if fold and int(fold[1]) > after:
-            client.delete_registered_model_alias(model.name, CHAMPION)
-
-
-def _default_name(manifest: Manifest) -> str:
-    target = re.sub(r"[^A-Za-z0-9_.-]+", "-", manifest.task.target).strip("-_.")[:40] or "model"
-    lead = f"-{manifest.task.lead}h" if manifest.task.lead else ""
-    return target + lead + ("-simulated" if manifest.simulated else "")
+    with workspace.registry_lock():
+        version, new = _register_all(catalogue, name, assembly, sweep)
+        rival, verdict = None, None
+        # A server has no lock to offer, so the champion is read again after every contest.
+        while (champion := catalogue.champion(name)) and champion.version != version.version:
+            if rival and rival.version == champion.version:
+                break
+            _check_place(catalogue, name, ensemble)
+            catalogue.nominate(version)
+            rival, verdict = champion, _contest(ensemble, champion, workspace, table, periods)
+            catalogue.store_verdict(version, verdict, forced=force and not verdict.passed)
+        if promoted := (force or verdict is None or verdict.passed):
+            download(version.source, version.label, workspace)
+            catalogue.crown(version, succeeding=rival)
+    return Promotion(catalogue.get(name, version.version), new, promoted, rival, verdict)
 
 
-def _check_kind(client: MlflowClient, name: str, *, simulated: bool) -> None:
-    """Keep models of simulated and of real data under different names."""
-    if simulated and name == "dst":
-        raise InputError(
-            'The name "dst" is kept for models of real data. Choose another with --as.'
-        )
-    found = client.search_registered_models(f"name = '{name}'")
-    if found and (SIMULATED in found[0].tags) != simulated:
-        kind = "real" if simulated else "simulated"
-        raise InputError(f'The model "{name}" learnt from {kind} data. Choose another with --as.')
+def roll_back(catalogue: Catalogue, workspace: Workspace, name: str) -> Version:
+    """Make the champion's predecessor the champion again, and return it."""
+    catalogue.require_model(name)
+    if whole := ensemble_of(name):
+        raise InputError(f'A fold model follows its ensemble. Roll back "{whole}".')
+    with workspace.registry_lock():
+        champion = catalogue.champion(name)
+        if champion is None or champion.previous_champion is None:
+            raise InputError(f'"{name}" has no previous champion to go back to.')
+        previous = catalogue.get(name, champion.previous_champion)
+        download(previous.source, previous.label, workspace)
+        catalogue.crown(previous)
+    return catalogue.get(name, previous.version)
 
 
-def _register(
-    client: MlflowClient, name: str, ensemble: Ensemble, sweep: SweepReader, run_ids: dict[str, str]
-) -> Version:
-    label = {SIMULATED: "true"} if ensemble.simulated else {}
+def _contest(
+    challenger: Ensemble,
+    champion: Version,
+    workspace: Workspace,
+    table: pd.DataFrame,
+    periods: Sequence[Period],
+) -> Verdict:
     try:
-        data = "simulated data" if ensemble.simulated else "the solar wind"
-        client.create_registered_model(name, label, f"Predicts from {data}. Made by dstlab.")
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":
-            raise
+        rival = download(champion.source, champion.label, workspace)
+    except InputError as error:
+        return Verdict(passed=False, reason=str(error))
+    return judge(challenger, rival, table, periods)
 
-    fingerprint = hashlib.sha256(" ".join(ensemble.networks).encode()).hexdigest()[:16]
-    same = client.search_model_versions(
-        f"name = '{name}' and tags.`{_FINGERPRINT}` = '{fingerprint}'"
-    )
-    if same:
-        version = same[0]
-    else:
-        members = ensemble.card.members
-        tags = {
-            **label,
-            _FINGERPRINT: fingerprint,
-            "dstlab.sweep": ensemble.card.sweep,
-            **{f"dstlab.fold_{m.fold}.runs": " ".join(run_ids[k] for k in m.fits) for m in members},
-        }
-        origins = ", ".join(f"fold {m.fold} from trial {m.trial}" for m in members)
-        version = client.create_model_version(
-            name,
-            upload(ensemble, sweep, f"models/{name}-{fingerprint}"),
-            run_id=sweep.run_id,
-            tags=tags,
-            description=f'Sweep "{ensemble.card.sweep}": {origins}.',
+
+def _default_name(ensemble: Ensemble) -> str:
+    target = re.sub(r"[^A-Za-z0-9_.-]+", "-", ensemble.target).strip("-_.")[:40] or "model"
+    first, last = ensemble.leads[0], ensemble.leads[-1]
+    lead = f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
+    return target + lead + ("-simulated" if ensemble.simulated else "")
+
+
+def _check_place(catalogue: Catalogue, name: str, ensemble: Ensemble) -> None:
+    """A name keeps to one task, and to either real or simulated data."""
+    model, champion = catalogue.find_model(name), catalogue.champion(name)
+    if find_baseline(name):
+        problem = "is the name of a built-in model"
+    elif ensemble_of(name):
+        problem = "is the kind of name that fold models get"
+    elif ensemble.simulated and name == "dst":
+        problem = "is kept for models of real data"
+    elif model and (SIMULATED in model.tags) != ensemble.simulated:
+        problem = f"learnt from {'real' if ensemble.simulated else 'simulated'} data"
+    elif champion and (champion.target, champion.leads) != (ensemble.target, ensemble.leads):
+        theirs, ours = (
+            f"{each.target} at a lead of {', '.join(map(str, each.leads))} h"
+            for each in (champion, ensemble)
         )
-    client.set_registered_model_alias(name, CHAMPION, version.version)
-    return Version(name, int(version.version), new=not same)
+        problem = f"predicts {theirs}, and this sweep {ours}, so they cannot compete"
+    else:
+        return
+    raise InputError(f'"{name}" {problem}. Choose another name with --as.')
+
+
+def _register_all(
+    catalogue: Catalogue, name: str, assembly: Assembly, sweep: SweepReader
+) -> tuple[Version, bool]:
+    """The ensemble comes last, so that it always has its fold models."""
+
+    def register(model: Ensemble, fold_models: dict[str, int]) -> tuple[Version, bool]:
+        if known := catalogue.with_fingerprint(model.name, model.fingerprint):
+            return known, False
+        origin = Origin(
+            sweep=model.card.sweep,
+            simulated=model.simulated,
+            target=model.target,
+            leads=model.leads,
+            test=assembly.test_scores(model.folds),
+            fold_models=fold_models,
+        )
+        members = model.card.members
+        trials = dict.fromkeys(f"fold {m.fold} from trial {m.trial}" for m in members)
+        runs = {
+            f"dstlab.fold_{fold}.runs": " ".join(
+                assembly.run_ids[key] for m in members if m.fold == fold for key in m.fits
+            )
+            for fold in model.folds
+        }
+        version = catalogue.add(
+            model.name,
+            origin,
+            source=upload(model, sweep),
+            fingerprint=model.fingerprint,
+            run_id=sweep.run_id,
+            description=f'Sweep "{origin.sweep}": {", ".join(trials)}.',
+            tags=runs,
+        )
+        return version, True
+
+    whole = assembly.ensemble
+    parts = [register(whole.part([fold], f"{name}-fold-{fold}"), {})[0] for fold in whole.folds]
+    return register(whole.part(whole.folds, name), {part.model: part.version for part in parts})

@@ -12,11 +12,16 @@ from pathlib import Path
 from typing import Any
 
 import ray
+from filelock import FileLock
 from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.search.versions import check_worker, worker_versions
 from dstlab.tracking.workspace import write_atomically
+
+_log = logging.getLogger(__name__)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
@@ -55,7 +60,7 @@ def ray_session(address: str | None, home: Path) -> Iterator[None]:
             stack.callback(ray.shutdown)
             try:
                 ray.init(address, **_QUIET)
-            except (ConnectionError, RuntimeError) as error:
+            except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
                 raise DstlabError(f"Cannot join the Ray cluster at {address}: {error}") from None
         else:
             stack.enter_context(_private_ray(home))
@@ -69,10 +74,11 @@ def _private_ray(home: Path) -> Iterator[None]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     # Ray would make this token itself, but announce it on the terminal.
     token = home / ".ray" / "auth_token"
-    if not token.exists():
-        token.parent.mkdir(exist_ok=True, mode=0o700)
-        write_atomically(token, secrets.token_hex(32))
-        token.chmod(0o600)
+    with FileLock(home / "token.lock"):  # sweeps that share a workspace may start together
+        if not token.exists():
+            token.parent.mkdir(exist_ok=True, mode=0o700)
+            write_atomically(token, secrets.token_hex(32))
+            token.chmod(0o600)
     settings = {
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
@@ -113,6 +119,37 @@ def fit_task(function: Callable[..., Any]) -> Any:
 
 def count_cpus() -> int:
     return int(ray.cluster_resources().get("CPU", 0))
+
+
+def check_workers() -> None:
+    """Refuse a cluster on which some node with cores has other versions than this process."""
+
+    @ray.remote(num_cpus=0)
+    def probe() -> dict[str, str]:
+        try:
+            from dstlab.search.versions import worker_versions
+
+            return worker_versions()
+        except ImportError:
+            return {}
+
+    probes = {}
+    for node in ray.nodes():
+        if node["Alive"] and node["Resources"].get("CPU"):
+            there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+            probes[probe.options(scheduling_strategy=there).remote()] = node["NodeManagerAddress"]
+    if not probes:
+        _log.warning("The cluster has no cores yet. The sweep waits for workers to join.")
+    for answer, address in probes.items():
+        with contextlib.suppress(ray.exceptions.RayError):  # the node has just left
+            check_worker(worker_versions(), ray.get(answer, timeout=60), address)
+
+
+def on_this_node() -> dict[str, float]:
+    """A resource that only the driver's node has."""
+    here = ray.get_runtime_context().get_node_id()
+    address = next(node["NodeManagerAddress"] for node in ray.nodes() if node["NodeID"] == here)
+    return {f"node:{address}": 0.0001}
 
 
 def warm_up_workers() -> None:

@@ -3,22 +3,29 @@
 import logging
 import statistics
 import time
-from collections import deque
+from collections import Counter, deque
+from functools import partial
 
 import pandas as pd
 
 from dstlab.data.folds import untouched_folds
+from dstlab.errors import DstlabError
 from dstlab.evaluation.scores import Scores, rms, score
-from dstlab.search.plan import Plan, code_hash
+from dstlab.search.plan import Plan
 from dstlab.search.pruning import MIN_RIVALS, should_prune
 from dstlab.search.study import Study
+from dstlab.search.versions import code_hash
 from dstlab.search.worker import Finished, Message
 from dstlab.tracking.fits import FitJob, FitStore, FoldModel
+from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
 from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
+
+_RESTARTS = 3
+_COMPARED_TRIALS = 20  # in the link that the sweep's run carries
 
 
 class Driver:
@@ -29,12 +36,13 @@ class Driver:
     """
 
     def __init__(
-        self, plan: Plan, manifest: Manifest, study: Study, fits: FitStore, recorder: Recorder
+        self, plan: Plan, manifest: Manifest, study: Study, fits: FitStore, outbox: Outbox
     ) -> None:
-        self._plan, self._study, self._fits, self._recorder = plan, study, fits, recorder
+        self._plan, self._study, self._fits, self._outbox = plan, study, fits, outbox
         self._to_resume = deque(t.number for t in study.trials if t.state == "running")
         self._rounds: dict[int, deque[list[int]]] = {}
         self._outstanding: dict[int, set[FitJob]] = {}
+        self._restarts: Counter[int] = Counter()
         self._trained, self._first_start, self._warned = 0, float("inf"), False
         self._summary = Sweep(
             name=manifest.name,
@@ -52,6 +60,10 @@ class Driver:
     @property
     def trials_to_start(self) -> int:
         return len(self._to_resume) + self._summary.planned_trials - len(self._study.trials)
+
+    @property
+    def is_done(self) -> bool:
+        return not self.trials_to_start and not self._rounds
 
     @property
     def fits_in_flight(self) -> int:
@@ -77,25 +89,39 @@ class Driver:
         self._outstanding[trial.number] = {job for jobs in missing for job in jobs}
         return trial.number, missing
 
-    def receive(self, messages: list[Message]) -> None:
-        for message in messages:  # all are stored first, in case MLflow is away
-            if isinstance(message, Finished):
-                self._fits.add(message.job, message.files)
-                self._outstanding.get(message.trial, set()).discard(message.job)
-        for message in messages:
-            if isinstance(message, Finished):
-                fit = self._fits[message.job]
-                self._trained += 1
-                self._first_start = min(self._first_start, time.time() - fit.record.seconds)
-                self._recorder.finish_fit(message.trial, fit)
-            else:
-                self._recorder.log_epochs(message.trial, message.job, message.epochs)
+    def receive(self, message: Message) -> None:
+        trial, job = message.trial, message.job
+        if isinstance(message, Finished):
+            self._fits.add(job, message.files)
+            self._outstanding.get(trial, set()).discard(job)
+            self._trained += 1
+            self._first_start = min(self._first_start, time.time() - message.seconds)
+            self._outbox.post(partial(Recorder.finish_fit, trial=trial, job=job))
+        elif not self._outbox.is_away:  # a finished fit brings its whole curve
+            epochs = message.epochs
+            self._outbox.post(partial(Recorder.log_epochs, trial=trial, job=job, epochs=epochs))
+
+    def restart_trial(self, number: int) -> None:
+        """Start a trial again whose actor, or a message of it, was lost. Its stored fits stay."""
+        if number not in self._rounds:  # it had ended
+            return
+        _log.warning("Ray lost trial %d. It starts again, with its finished fits.", number)
+        self._restarts[number] += 1
+        if self._restarts[number] > _RESTARTS:
+            raise DstlabError(f"Ray lost trial {number} {_RESTARTS + 1} times. Is memory short?")
+        del self._rounds[number], self._outstanding[number]
+        afresh = {"fold_val_rmse": (), "fit_seconds": 0}
+        self._study.update(self._study.trials[number].model_copy(update=afresh))
+        self._to_resume.append(number)
 
     def end_round(self, number: int) -> bool:
-        """Judge a trial whose round has all of its fits stored. Returns whether it goes on."""
+        """Judge a trial whose round has ended. Returns whether it goes on."""
+        if any(job.fold in self._rounds[number][0] for job in self._outstanding[number]):
+            self.restart_trial(number)
+            return False
         trial = self._judge(self._study.trials[number], self._rounds[number].popleft())
         self._study.update(trial)
-        self._recorder.update_trial(trial)
+        self._outbox.post(partial(Recorder.update_trial, trial=trial))
         if trial.state == "running":
             return True
         del self._rounds[number], self._outstanding[number]
@@ -119,19 +145,18 @@ class Driver:
             seconds_left=seconds,
         )
 
-    def finish(self, *, crashed: bool = False) -> Sweep:
-        """Close every open run, and say how the sweep stands."""
-        self._recorder.interrupt_fits()
-        state: SweepState = "interrupted" if self.trials_to_start else "complete"
+    def finish(self, unfinished: SweepState) -> Sweep:
+        """Close every open run, and say how the sweep stands: `unfinished`, if trials are left."""
+        self._outbox.post(Recorder.interrupt_fits)
         for trial in self._study.trials:
             if trial.state == "running":
-                state, stopped = "interrupted", trial.model_copy(update={"state": "interrupted"})
+                stopped = trial.model_copy(update={"state": "interrupted"})
                 self._study.update(stopped)
-                self._recorder.update_trial(stopped)
-        if crashed or (state == "complete" and not self._summary.complete_trials):
-            state = "failed"
+                self._outbox.post(partial(Recorder.update_trial, trial=stopped))
+        ended = "complete" if self._summary.complete_trials else "failed"
+        state = ended if self.is_done else unfinished
         self._summary = self._summary.model_copy(update={"state": state})
-        self._recorder.update_sweep(self._with_trials())
+        self._record_summary()
         return self._with_trials()
 
     def _judge(self, trial: Trial, folds: list[int]) -> Trial:
@@ -172,7 +197,12 @@ class Driver:
             if update["best_trials"] != self._summary.best_trials:
                 update |= self._test_scores([self._fold_model(t, k) for k, t in enumerate(best, 1)])
             self._summary = self._summary.model_copy(update=update)
-        self._recorder.update_sweep(self._with_trials())
+        self._record_summary()
+
+    def _record_summary(self) -> None:
+        leaders = ranked(self._study.trials)[:_COMPARED_TRIALS]
+        sweep = self._summary.model_copy(update={"trials": leaders})
+        self._outbox.post(partial(Recorder.update_sweep, sweep=sweep))
 
     def _test_scores(self, models: list[FoldModel]) -> dict[str, Scores | None]:
         frames = [model.predictions("test") for model in models]
@@ -181,11 +211,11 @@ class Driver:
 
     def _record(self, trial: Trial) -> None:
         """Bring MLflow up to date with a trial, and with its fits that are already stored."""
-        self._recorder.update_trial(trial)
+        self._outbox.post(partial(Recorder.update_trial, trial=trial))
         reached = len(trial.fold_val_rmse) if trial.state == "pruned" else None
         for job in self._jobs(trial, list(self._plan.fold_numbers)[:reached]):
-            if not self._recorder.has_fit(trial.number, job) and job in self._fits:
-                self._recorder.finish_fit(trial.number, self._fits[job])
+            if job in self._fits:
+                self._outbox.post(partial(Recorder.finish_fit, trial=trial.number, job=job))
 
     def _jobs(self, trial: Trial, folds: list[int]) -> list[FitJob]:
         settings = Settings(**trial.params)

@@ -5,8 +5,6 @@ import hashlib
 import json
 import logging
 from dataclasses import dataclass
-from importlib import metadata, util
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,18 +21,6 @@ from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
-
-_LIBRARIES = (
-    "dstlab",
-    "torch",
-    "pytorch-lightning",
-    "numba",
-    "numpy",
-    "pandas",
-    "ray",
-    "optuna",
-    "mlflow",
-)
 
 
 @dataclass(frozen=True)
@@ -112,20 +98,6 @@ class Plan:
     @functools.cached_property
     def _written_folds(self) -> list[str]:
         return [fold.model_dump_json() for fold in self.dataset.folds]
-
-
-def versions() -> dict[str, str]:
-    return {"code": code_hash()} | {name: metadata.version(name) for name in _LIBRARIES}
-
-
-@functools.cache
-def code_hash() -> str:
-    """A hash of our source, which tells apart checkouts that share a version number."""
-    specs = [util.find_spec(package) for package in ("dstlab", "dstnets")]
-    roots = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
-    return _digest(b"".join(p.read_bytes() for root in roots for p in sorted(root.rglob("*.py"))))[
-        :12
-    ]
 
 
 def _years(period: Period) -> range:

@@ -5,8 +5,9 @@ import uuid
 from pathlib import Path
 
 from dstlab.errors import InputError
-from dstlab.search.plan import Plan, versions
+from dstlab.search.plan import Plan
 from dstlab.search.spec import Spec
+from dstlab.search.versions import versions
 from dstlab.tracking.records import Manifest
 
 _log = logging.getLogger(__name__)

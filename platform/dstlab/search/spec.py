@@ -41,6 +41,7 @@ class Search(_Section):
     trials: int | None = Field(None, ge=1, le=MAX_POINTS, strict=True)
     prune: bool = True
     seed: int = Field(0, ge=0, strict=True)
+    max_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
 
 
 class _Top(_Section):

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import math
+import time
 from collections.abc import Callable, Iterator
 
 import optuna
@@ -9,8 +11,8 @@ import pandas as pd
 from filelock import Timeout
 
 from dstlab.data.table import is_simulated
-from dstlab.errors import InputError
-from dstlab.search.cluster import check_address, ray_session, warm_up_workers
+from dstlab.errors import DstlabError, InputError
+from dstlab.search.cluster import check_address, check_workers, ray_session, warm_up_workers
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
 from dstlab.search.signals import handle_signals, stop_on_signals
@@ -32,13 +34,14 @@ def run_sweep(
     ray_address: str | None,
     on_progress: Callable[[Progress], None],
 ) -> Sweep:
+    deadline = time.monotonic() + 60 * (plan.spec.search.max_minutes or math.inf)
     address = check_address(ray_address)
     if workspace.server:
         check_server(workspace.server)
     folder = workspace.sweep_folder(name)
     workspace.create()
-    folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
+    with workspace.naming_a_full_disk(), contextlib.ExitStack() as stack:
+        folder.mkdir(parents=True, exist_ok=True)
         try:
             stack.enter_context(workspace.driver_lock(name).acquire(timeout=1))
         except Timeout:
@@ -51,28 +54,41 @@ def run_sweep(
         if unfinished := study.trials_left > 0:
             stack.enter_context(ray_session(address, workspace.root / "ray-home"))
             handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
+            if address:
+                check_workers()
             warm_up_workers()
 
         # Imported late, so that the workers load torch while this process loads MLflow and Tune.
         from dstlab.search.driver import Driver
         from dstlab.search.tuning import run_trials
         from dstlab.tracking.client import connect, store_errors
+        from dstlab.tracking.outbox import Outbox
         from dstlab.tracking.recorder import Recorder
 
         stack.enter_context(store_errors())
         recorder = Recorder(connect(workspace, create=True), workspace, manifest)
         write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1))
         recorder.start_sweep(table)
-        driver = Driver(plan, manifest, study, FitStore(workspace.fits), recorder)
+        outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
+        driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox)
         if study.trials:
             _log.info('Resuming "%s". Trials left to run: %d.', name, study.trials_left)
+
+        def must_stop() -> bool:
+            return stop.is_set() or time.monotonic() > deadline
+
         try:
-            if unfinished and not stop.is_set():
-                run_trials(plan, driver, stop, on_progress)
-        except BaseException as error:
-            driver.finish(crashed=isinstance(error, Exception))
+            if unfinished and not must_stop():
+                run_trials(plan, driver, must_stop, on_progress)
+        except Exception:
+            driver.finish("failed")
+            stop.set()
+            with contextlib.suppress(DstlabError):  # the first error is the cause
+                outbox.flush(hurry=stop)
             raise
-        return driver.finish()
+        result = driver.finish("interrupted" if stop.is_set() else "out_of_time")
+        outbox.flush(hurry=stop)
+        return result
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 import math
 import pickle
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,13 +12,13 @@ from ray import tune
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 from ray.util.queue import Queue
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from dstlab.errors import DstlabError
-from dstlab.search.cluster import count_cpus, environment, fit_task
+from dstlab.search.cluster import count_cpus, environment, fit_task, on_this_node
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
+from dstlab.search.versions import worker_versions
 from dstlab.tracking.records import Progress
 
 _TUNE_SETTINGS = {
@@ -29,18 +28,20 @@ _TUNE_SETTINGS = {
     "RAY_AIR_NEW_OUTPUT": "0",
 }
 _POLL_SECONDS = 1
-_RETRIES = 3
+_RETRIES = 5
 
 
 def run_trials(
     plan: Plan,
     driver: Driver,
-    stop: threading.Event,
+    must_stop: Callable[[], bool],
     on_progress: Callable[[Progress], None],
 ) -> None:
-    """Return when every trial has ended, or soon after `stop` is set. Ray must be running."""
-    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-    queue = Queue(actor_options={"num_cpus": 0, "scheduling_strategy": here})
+    """Return when every trial has ended, or soon after `must_stop`. Ray must be running."""
+    # The queue and the trials stay beside the driver, so that losing another node loses only fits.
+    here = on_this_node()
+    restarting = {"max_restarts": -1, "max_task_retries": -1}
+    queue = Queue(actor_options={"num_cpus": 0, "resources": here, **restarting})
     inbox = _Inbox(queue, driver, on_progress)
     try:
         with environment(_TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch:
@@ -53,12 +54,11 @@ def run_trials(
                 search_alg=_Suggestions(driver),
                 scheduler=_Judge(driver, inbox),
                 callbacks=[inbox],
-                stop=_Stopper(stop),
-                num_samples=driver.trials_to_start,
-                resources_per_trial=tune.PlacementGroupFactory([{"memory": 1e6}]),
+                stop=_Stopper(must_stop),
+                num_samples=-1,
+                resources_per_trial=tune.PlacementGroupFactory([{"memory": 1e6, **here}]),
                 reuse_actors=True,
                 trial_dirname_creator=lambda trial: str(trial.trial_id),
-                fail_fast=True,
                 raise_on_failed_trial=False,
                 verbose=0,
             )
@@ -67,15 +67,17 @@ def run_trials(
         raise error.__context__ or error from None
     finally:
         queue.shutdown(force=True)
-    if inbox.error:
-        raise DstlabError(f"A fit could not be run. Finished fits are kept.\n{inbox.error}")
 
 
 def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
     mailbox: Any = queue.actor
+    expected = worker_versions()
 
     def run(data: Any, trial: int, job: bytes) -> bytes:
+        from dstlab.search.versions import check_worker, worker_versions
         from dstlab.search.worker import run_fit
+
+        check_worker(expected, worker_versions(), ray.util.get_node_ip_address())  # it may be new
 
         # Not queue.put, which waits: Ray lends a waiting task's core to another task.
         def send(epochs: Any) -> None:
@@ -94,7 +96,9 @@ class _Suggestions(Searcher):
         super().__init__()
         self._driver, self._cpus, self._counted = driver, 0, -math.inf
 
-    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+    def suggest(self, trial_id: str) -> Any:
+        if not self._driver.trials_to_start:
+            return self.FINISHED if self._driver.is_done else None
         if time.monotonic() - self._counted > 5:  # workers may join and leave
             self._cpus, self._counted = count_cpus(), time.monotonic()
         if self._driver.fits_in_flight > self._cpus:
@@ -117,11 +121,11 @@ class _Inbox(tune.Callback):
     ) -> None:
         self._queue, self._driver, self._on_progress = queue, driver, on_progress
         self._polled = 0.0
-        self.error: Exception | None = None
 
     def drain(self) -> None:
         if waiting := self._queue.qsize():
-            self._driver.receive(list(map(pickle.loads, self._queue.get_nowait_batch(waiting))))
+            for message in self._queue.get_nowait_batch(waiting):
+                self._driver.receive(pickle.loads(message))
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
         if time.monotonic() - self._polled > _POLL_SECONDS:
@@ -130,7 +134,17 @@ class _Inbox(tune.Callback):
             self._polled = time.monotonic()
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        self.error = trial.get_pickled_error() or trial.get_error()
+        self.drain()
+        error = trial.get_pickled_error()
+        while isinstance(error, ray.exceptions.RayTaskError):
+            error = error.cause
+        if isinstance(error, DstlabError):
+            raise error
+        if error and not isinstance(error, ray.exceptions.RayError):
+            raise DstlabError(
+                f"A fit could not be run. Finished fits are kept.\n{trial.get_pickled_error()}"
+            )
+        self._driver.restart_trial(trial.config["work"].number)
 
 
 class _Judge(FIFOScheduler):
@@ -144,14 +158,14 @@ class _Judge(FIFOScheduler):
 
 
 class _Stopper(tune.Stopper):
-    def __init__(self, stop: threading.Event) -> None:
-        self._stop = stop
+    def __init__(self, must_stop: Callable[[], bool]) -> None:
+        self._must_stop = must_stop
 
     def __call__(self, trial_id: str, result: Any) -> bool:
         return False
 
     def stop_all(self) -> bool:
-        return self._stop.is_set()
+        return self._must_stop()
 
     def __reduce__(self) -> Any:
-        return tune.stopper.NoopStopper, ()  # Tune pickles its stopper, and an event cannot be
+        return tune.stopper.NoopStopper, ()  # Tune pickles its stopper, and ours holds an event

@@ -11,7 +11,8 @@ import pandas as pd
 
 from dstlab.data.folds import SUBSETS
 from dstlab.evaluation.scores import score
-from dstlab.search.plan import Dataset, code_hash
+from dstlab.search.plan import Dataset
+from dstlab.search.versions import code_hash
 from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit
 from dstlab.training.results import DivergedError, Epoch
 
@@ -31,6 +32,7 @@ class Epochs:
 class Finished:
     trial: int
     job: FitJob
+    seconds: float
     files: dict[str, bytes]
 
 
@@ -59,7 +61,7 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
     def on_epoch(epoch: Epoch) -> None:
         nonlocal last_report, reported
         curve.append(epoch)
-        if not reported or time.time() - last_report > _REPORT_SECONDS:
+        if time.time() - last_report > _REPORT_SECONDS:
             send(Epochs(trial, job, tuple(curve[reported:])))
             last_report, reported = time.time(), len(curve)
 
@@ -99,4 +101,4 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
         error=error,
     )
     kept = {subset: frame for subset, frame in frames.items() if subset in PREDICTED}
-    return Finished(trial, job, pack_fit(record, network, kept))
+    return Finished(trial, job, record.seconds, pack_fit(record, network, kept))

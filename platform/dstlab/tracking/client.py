@@ -1,6 +1,7 @@
 """Open a workspace's MLflow store."""
 
 import contextlib
+import uuid
 from collections.abc import Iterator
 
 from filelock import FileLock
@@ -9,11 +10,16 @@ from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from requests import RequestException
+from sqlalchemy.exc import SQLAlchemyError
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.tracking.layout import EXPERIMENT_PREFIX
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
+
+STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
 
 
 def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
@@ -22,23 +28,40 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
     guard: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
     if workspace.server:
         check_server(uri)
-    elif create or workspace.database.exists():
+    else:
+        if not create:
+            workspace.require_database()
         workspace.create()
         # Processes that open a new database together would race to make its tables.
         guard = FileLock(workspace.root / "mlflow.lock")
-    else:
-        raise InputError(
-            f"There is no workspace at {workspace.root}. "
-            "Run a sweep first, or point --workspace at the folder that holds mlflow.db."
-        )
     with guard:
         try:
+            if not workspace.server and not workspace.database.exists():
+                _create_database(workspace)
             client = MlflowClient(uri, registry_uri=uri)
         except MlflowException as error:
             raise InputError(f"Cannot open the tracking store: {error.message}") from None
+        except ImportError as error:
+            raise InputError(
+                f"The tracking database needs a driver that is not installed: {error.name}."
+            ) from None
         if not workspace.server:
             follow_move(workspace)
     return client
+
+
+def _create_database(workspace: Workspace) -> None:
+    """Whole or not at all: MLflow cannot open a database whose first migration was cut short."""
+    for stale in workspace.root.glob(".draft-*.db*"):
+        stale.unlink()
+    draft = workspace.root / f".draft-{uuid.uuid4().hex}.db"
+    MlflowClient(f"sqlite:///{draft}")
+    draft.rename(workspace.database)
+
+
+def describe_failure(error: Exception) -> str:
+    """One sentence, without the SQL or the page of HTML that may follow the cause."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(".") + "."
 
 
 @contextlib.contextmanager
@@ -46,13 +69,19 @@ def store_errors() -> Iterator[None]:
     """Turn a failure of MLflow's store into an error that explains itself."""
     try:
         yield
-    except MlflowException as error:
-        raise DstlabError(f"The tracking store failed: {error.message[:500]}") from error
+    except (MlflowException, RequestException, SQLAlchemyError) as error:
+        raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
 
 
-def artifacts_of(client: MlflowClient, run: Run) -> ArtifactRepository:
+def artifacts_at(client: MlflowClient, uri: str) -> ArtifactRepository:
     """The client's own calls remember a run's folder by its id, which a copied workspace shares."""
-    return get_artifact_repository(run.info.artifact_uri, tracking_uri=client.tracking_uri)
+    return get_artifact_repository(uri, tracking_uri=client.tracking_uri)
+
+
+def find_experiments(client: MlflowClient, sweep: str | None = None) -> list[str]:
+    """The id of one sweep's experiment, or those of all, newest first."""
+    test = f"= '{EXPERIMENT_PREFIX}{sweep}'" if sweep else f"LIKE '{EXPERIMENT_PREFIX}%'"
+    return [e.experiment_id for e in client.search_experiments(filter_string=f"name {test}")]
 
 
 def search_runs(client: MlflowClient, experiment_ids: list[str], **tags: object) -> Iterator[Run]:

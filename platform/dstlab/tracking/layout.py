@@ -26,6 +26,7 @@ RUN_STATUS = {
     "failed": "FAILED",
     "pruned": "KILLED",
     "interrupted": "KILLED",
+    "out_of_time": "KILLED",
 }
 
 

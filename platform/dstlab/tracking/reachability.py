@@ -1,11 +1,16 @@
 """Find out in seconds, and without importing MLflow, whether a tracking server is there."""
 
 import socket
+import ssl
+import urllib.request
+from http.client import HTTPException
+from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
 from dstlab.errors import DstlabError, InputError
 
 _PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306}
+_SECONDS = 3
 
 
 def check_server(uri: str) -> None:
@@ -21,8 +26,23 @@ def check_server(uri: str) -> None:
         )
     if parts.hostname and port:
         try:
-            socket.create_connection((parts.hostname, port), timeout=4).close()
-        except OSError as error:
+            if parts.scheme.startswith("http"):
+                _ask_health(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}")
+            else:
+                socket.create_connection((parts.hostname, port), _SECONDS).close()
+        except (OSError, HTTPException) as error:
             raise DstlabError(
-                f"Cannot reach the tracking server at {parts.hostname}:{port}: {error}."
+                f"Cannot reach the tracking server at {parts.hostname}:{port}: "
+                f"{getattr(error, 'reason', error)}."
             ) from None
+
+
+def _ask_health(server: str) -> None:
+    """Any answer will do: logins and certificates are for MLflow's client to handle."""
+    try:
+        urllib.request.urlopen(f"{server.rstrip('/')}/health", timeout=_SECONDS).close()
+    except HTTPError as refusal:
+        refusal.close()
+    except URLError as error:
+        if not isinstance(error.reason, ssl.SSLError):
+            raise

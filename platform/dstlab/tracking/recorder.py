@@ -13,25 +13,24 @@ import pandas as pd
 import yaml
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
-from mlflow.store.artifact.artifact_repo import ArtifactRepository
 
 from dstlab.errors import InputError
 from dstlab.tracking import layout
-from dstlab.tracking.client import artifacts_of, search_runs
-from dstlab.tracking.fits import FitJob, StoredFit
+from dstlab.tracking.client import artifacts_at, search_runs
+from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.records import Manifest, Sweep, Trial
 from dstlab.tracking.workspace import Workspace
 from dstlab.training.results import Epoch
 
 _Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed)
-_COMPARED = 20
+_PLACE_TAGS = (layout.TRIAL, layout.FOLD, layout.SEED)
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 
 
-@dataclass
+@dataclass(slots=True)
 class _Run:
     id: str
-    artifacts: ArtifactRepository
+    artifact_uri: str
     done: bool = False
     epochs: int = 0
 
@@ -40,33 +39,31 @@ class Recorder:
     """Every method can be repeated, also by a later driver, without recording anything twice."""
 
     def __init__(self, client: MlflowClient, workspace: Workspace, manifest: Manifest) -> None:
-        self._client, self._manifest = client, manifest
+        self._client, self._manifest, self._fits = client, manifest, FitStore(workspace.fits)
         self._experiment = _experiment(client, workspace, manifest.name)
         self._runs: dict[_Place, _Run] = {}
-        self._adopt_runs()
-
-    def _adopt_runs(self) -> None:
-        """Find what earlier drivers recorded, and drop the curves of fits that they cut short."""
-        for run in search_runs(self._client, [self._experiment], level="sweep"):
-            if run.data.tags[layout.SWEEP_ID] != self._manifest.id:
+        for run in search_runs(client, [self._experiment], level="sweep"):
+            if run.data.tags[layout.SWEEP_ID] != manifest.id:
                 raise InputError(
-                    f'The tracking store has a sweep "{self._manifest.name}" from another '
+                    f'The tracking store has a sweep "{manifest.name}" from another '
                     "workspace. Resume it there, or choose another --name."
                 )
-        unfinished = []
+        self.adopt_runs()
+
+    def adopt_runs(self) -> None:
+        """Find what is recorded already, and drop the runs of fits that were cut short."""
+        self._runs, unfinished = {}, []
         for run in search_runs(self._client, [self._experiment], sweep_id=self._manifest.id):
             tags = run.data.tags
-            place = tuple(
-                int(tags[t]) for t in (layout.TRIAL, layout.FOLD, layout.SEED) if t in tags
-            )
+            place = tuple(int(tags[tag]) for tag in _PLACE_TAGS if tag in tags)
             closed = run.info.status != "RUNNING" and tags[layout.STATE] != "interrupted"
-            if tags[layout.LEVEL] == "fit" and not closed:
+            if place in self._runs or (tags[layout.LEVEL] == "fit" and not closed):
                 unfinished.append(run.info.run_id)
             else:
-                self._runs[place] = _Run(
-                    run.info.run_id, artifacts_of(self._client, run), done=closed
-                )
+                self._runs[place] = _Run(run.info.run_id, run.info.artifact_uri, done=closed)
         for run_id in unfinished:
+            self._client.set_tag(run_id, layout.STATE, "interrupted")
+            self._client.set_terminated(run_id, layout.RUN_STATUS["interrupted"])
             self._client.delete_run(run_id)
 
     def start_sweep(self, table: pd.DataFrame) -> None:
@@ -89,9 +86,10 @@ class Recorder:
             (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
             if not run.done:
                 table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")
-            run.artifacts.log_artifacts(temporary)
+            artifacts_at(self._client, run.artifact_uri).log_artifacts(temporary)
 
     def update_sweep(self, sweep: Sweep) -> None:
+        """`sweep` needs its leading trials only."""
         metrics = {
             "best_val_rmse": sweep.best_val_rmse,
             **layout.score_metrics("test", sweep.test),
@@ -99,18 +97,14 @@ class Recorder:
         }
         run = self._runs[()]
         record = sweep.model_dump_json(exclude={"trials"})
+        tags = {layout.RECORD: record, **_note(self._comparison(sweep))}
         self._log(
-            run,
-            metrics=_points(metrics, sweep.complete_trials),
-            tags={layout.RECORD: record, **_note(self._comparison(sweep))},
+            run, metrics=_points(metrics, sweep.complete_trials), tags=tags, state=sweep.state
         )
-        self._set_state(run, sweep.state)
 
     def _comparison(self, sweep: Sweep) -> str | None:
         """A link, in Markdown, to the UI's page that sets the leading trials side by side."""
-        leaders = [
-            self._runs[t.number,].id for t in sweep.trials[:_COMPARED] if t.state == "complete"
-        ]
+        leaders = [self._runs[t.number,].id for t in sweep.trials if t.state == "complete"]
         if len(leaders) < 2:
             return None
         query = urlencode(
@@ -134,46 +128,44 @@ class Recorder:
                 **layout.score_metrics("test_untouched", trial.test_untouched),
             }
         tags = {layout.RECORD: trial.model_dump_json(), **_note(trial.error)}
-        self._log(run, params=trial.params, metrics=_points(metrics), tags=tags)
-        self._set_state(run, trial.state)
-
-    def has_fit(self, trial: int, job: FitJob) -> bool:
-        run = self._runs.get((trial, job.fold, job.seed))
-        return run is not None and run.done
+        self._log(run, params=trial.params, metrics=_points(metrics), tags=tags, state=trial.state)
 
     def log_epochs(self, trial: int, job: FitJob, epochs: Iterable[Epoch]) -> None:
-        run = self._open_fit(trial, job)
-        if not run.done:
-            self._log(run, params=_fit_params(job), metrics=_curve(run, epochs))
+        if job not in self._fits:  # otherwise its whole curve is on the way
+            run = self._open_fit(trial, job)
+            params = {} if run.epochs else _fit_params(job)
+            self._log(run, params=params, metrics=_curve(run, epochs))
 
-    def finish_fit(self, trial: int, fit: StoredFit) -> None:
-        record, job = fit.record, fit.record.job
-        run = self._open_fit(trial, job, record.started)
-        if run.done:
+    def finish_fit(self, trial: int, job: FitJob) -> None:
+        """Record a fit that the workspace has stored."""
+        known = self._runs.get(_place(trial, job))
+        if known and known.done:
             return
+        fit = self._fits[job]
+        record = fit.record
+        run = self._open_fit(trial, job, record.started)
         metrics = {"fit_seconds": record.seconds}
         if record.scores:
             metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
         for subset, scores in record.scores.items():
             metrics |= layout.score_metrics(_PREFIXES[subset], scores)
-        run.artifacts.log_artifacts(str(fit.folder))
+        artifacts_at(self._client, run.artifact_uri).log_artifacts(str(fit.folder))
         self._log(
             run,
             params=_fit_params(job),
             metrics=_curve(run, record.curve) + _points(metrics),
             tags={"dstlab.key": job.key, **_note(record.error)},
-        )
-        self._set_state(
-            run, "failed" if record.error else "complete", record.started + record.seconds
+            state="failed" if record.error else "complete",
+            ended=record.started + record.seconds,
         )
 
     def interrupt_fits(self) -> None:
         for place, run in self._runs.items():
             if len(place) == 3 and not run.done:
-                self._set_state(run, "interrupted")
+                self._log(run, state="interrupted")
 
     def _open_fit(self, trial: int, job: FitJob, started: float | None = None) -> _Run:
-        return self._open((trial, job.fold, job.seed), layout.fit_name(trial, job), started)
+        return self._open(_place(trial, job), layout.fit_name(trial, job), started)
 
     def _open(self, place: _Place, name: str, started: float | None = None) -> _Run:
         if place not in self._runs:
@@ -181,16 +173,14 @@ class Recorder:
                 layout.LEVEL: {0: "sweep", 1: "trial", 3: "fit"}[len(place)],
                 layout.SWEEP_ID: self._manifest.id,
                 layout.STATE: "running",
-                **dict(
-                    zip((layout.TRIAL, layout.FOLD, layout.SEED), map(str, place), strict=False)
-                ),
+                **dict(zip(_PLACE_TAGS, map(str, place), strict=False)),
             }
             if place:
                 tags["mlflow.parentRunId"] = self._runs[place[:1] if place[1:] else ()].id
             if self._manifest.simulated:
                 tags[layout.SIMULATED] = "true"
             run = self._client.create_run(self._experiment, _milliseconds(started), tags, name)
-            self._runs[place] = _Run(run.info.run_id, artifacts_of(self._client, run))
+            self._runs[place] = _Run(run.info.run_id, run.info.artifact_uri)
         return self._runs[place]
 
     def _log(
@@ -200,21 +190,23 @@ class Recorder:
         params: Mapping[str, Any] = {},
         metrics: Iterable[Metric] = (),
         tags: Mapping[str, str] = {},
+        state: str | None = None,
+        ended: float | None = None,
     ) -> None:
+        """The status comes last, so that a run which has ended is known to be whole."""
+        tags = {**tags, layout.STATE: state} if state else tags
         self._client.log_batch(
             run.id,
             list(metrics),
             [Param(key, _text(value)) for key, value in params.items()],
             [RunTag(key, value) for key, value in tags.items()],
         )
-
-    def _set_state(self, run: _Run, state: str, ended: float | None = None) -> None:
-        self._client.set_tag(run.id, layout.STATE, state)
         if state == "running":
             self._client.update_run(run.id, "RUNNING")
-        else:
+        elif state:
             self._client.set_terminated(run.id, layout.RUN_STATUS[state], _milliseconds(ended))
-        run.done = state not in ("running", "interrupted")
+        if state:
+            run.done = state in ("complete", "pruned", "failed")
 
 
 def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
@@ -232,15 +224,19 @@ def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
     return client.create_experiment(name, location, tags)
 
 
+def _place(trial: int, job: FitJob) -> _Place:
+    return trial, job.fold, job.seed
+
+
 def _fit_params(job: FitJob) -> dict[str, Any]:
     return {**job.settings.model_dump(mode="json"), "fold": job.fold, "seed": job.seed}
 
 
 def _curve(run: _Run, epochs: Iterable[Epoch]) -> list[Metric]:
-    """The points that the run does not have yet."""
+    """The points that follow on from those that the run has."""
     points = []
     for epoch in epochs:
-        if epoch.number > run.epochs:
+        if epoch.number == run.epochs + 1:
             run.epochs = epoch.number
             values = {"epoch_train_rmse": epoch.train_rmse, "epoch_val_rmse": epoch.val_rmse}
             points += _points(values, epoch.number)

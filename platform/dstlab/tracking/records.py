@@ -15,7 +15,7 @@ FORMAT = 1
 
 Combine = Literal["mean", "best"]
 TrialState = Literal["running", "complete", "pruned", "failed", "interrupted"]
-SweepState = Literal["running", "complete", "failed", "interrupted"]
+SweepState = Literal["running", "complete", "failed", "interrupted", "out_of_time"]
 
 
 class Record(BaseModel):
@@ -74,6 +74,7 @@ class Sweep(Record):
     """A sweep and its results so far.
 
     Attributes:
+        state: "out_of_time" if its time budget ended it.
         searched: The settings that vary between trials.
         best_trials: For each fold, the complete trial that is best on its validation hours.
         test: The pooled test scores of those fold models, which are the ones `promote` takes.

@@ -18,6 +18,16 @@ HOST = "127.0.0.1"
 _START_SECONDS = 120
 
 
+def landing_page(workspace: Workspace) -> str:
+    """The UI's page for the newest sweep. Its home page would lead to those for language models."""
+    from dstlab.tracking.client import connect, find_experiments, store_errors  # slow to import
+
+    with store_errors():
+        experiments = find_experiments(connect(workspace))
+    page = f"experiments/{experiments[0]}/runs" if experiments else "experiments"
+    return f"/#/{page}?workflowType=machine_learning"
+
+
 @contextlib.contextmanager
 def mlflow_server(workspace: Workspace, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """A server that answers when the block begins, and is gone when it ends."""

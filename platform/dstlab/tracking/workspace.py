@@ -1,17 +1,21 @@
 """The folder that holds a user's stores."""
 
+import contextlib
 import json
 import os
 import re
+import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
 from dstlab.data.table import PathLike
-from dstlab.errors import InputError, check_format
+from dstlab.errors import DstlabError, InputError, check_format
 
 FORMAT = 1
+_FULL_BYTES = 2**22  # a write that failed gives back the little room that it took
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,28 @@ class Workspace:
                 f"Cannot write to the workspace {self.root}: {error.strerror}."
             ) from None
 
+    def require_database(self) -> None:
+        if not self.database.exists():
+            raise InputError(
+                f"There is no workspace at {self.root}. "
+                "Run a sweep first, or point --workspace at the folder that holds mlflow.db."
+            )
+
+    @contextlib.contextmanager
+    def naming_a_full_disk(self) -> Iterator[None]:
+        """Each library fails in its own way when the disk is full, and few of them say why."""
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, InputError) or not self.root.is_dir():
+                raise
+            if shutil.disk_usage(self.root).free > _FULL_BYTES:
+                raise
+            raise DstlabError(
+                f"The disk that holds {self.root} is full. Nothing stored is lost: "
+                "make room, and the same command resumes."
+            ) from error
+
     @property
     def _stamp(self) -> Path:
         return self.root / "workspace.json"
@@ -73,6 +99,10 @@ class Workspace:
     def driver_lock(self, name: str) -> FileLock:
         """Held by the process that runs a sweep. The system frees it if that process dies."""
         return FileLock(self.sweep_folder(name) / "driver.lock")
+
+    def registry_lock(self) -> contextlib.AbstractContextManager[object]:
+        """Lets promotions into the local database take turns."""
+        return contextlib.nullcontext() if self.server else FileLock(self.root / "registry.lock")
 
 
 def check_name(name: str, kind: str) -> str:

@@ -27,7 +27,7 @@ def test_fold_models_and_their_ensemble_are_registered_and_linked(swept, mlflow_
 
 def test_promoting_twice_adds_nothing(copied, mlflow_of):
     again = dstlab.promote("tiny", workspace=copied)
-    assert (again.champion.version, again.champion.new) == (1, False)
+    assert (again.version.version, again.new, again.promoted) == (1, False, True)
     assert len(mlflow_of(copied).search_model_versions()) == 4
 
 

@@ -1,5 +1,7 @@
 """Real sweeps, on a real Ray and MLflow."""
 
+import socket
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,3 +143,22 @@ def test_a_second_driver_is_refused(copied, tiny_spec, wind):
 def test_ray_client_addresses_are_refused_with_advice(tiny_spec, wind, tmp_path):
     with pytest.raises(InputError, match="ray job submit"):
         dstlab.sweep(tiny_spec, wind, ray_address="ray://127.0.0.1:10001", workspace=tmp_path)
+
+
+def test_a_time_budget_ends_a_sweep_cleanly(shared_ray, tiny_spec, wind, tmp_path, runs_of):
+    endless = {"search.max_minutes": 0.15, "space.max_epochs": 100_000}
+    result = dstlab.sweep(tiny_spec, wind, overrides=endless, workspace=tmp_path)
+    assert result.state == dstlab.status("sweep", workspace=tmp_path).state == "out_of_time"
+    for level in ("sweep", "trial", "fit"):
+        assert "RUNNING" not in {run.info.status for run in runs_of(tmp_path, "sweep", level)}
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_server_that_refuses_or_never_answers_is_named(tiny_spec, wind, tmp_path, listening):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        address = "{}:{}".format(*silent.getsockname())
+        with pytest.raises(dstlab.DstlabError, match=f"reach the tracking server at {address}"):
+            dstlab.sweep(tiny_spec, wind, workspace=tmp_path, tracking_uri=f"http://{address}")

@@ -1,0 +1,98 @@
+"""Whether a challenger has earned the champion's place."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from dstlab.data.periods import Period, within
+from dstlab.errors import InputError
+from dstlab.evaluation.assessment import Predicted
+from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
+from dstlab.evaluation.scores import Scores, score
+from dstlab.forecasting.model import Model, forecast
+
+SIGNIFICANCE = 0.05
+STORM_NT, MIN_STORM_HOURS, STORM_TOLERANCE = -50, 100, 0.05
+
+
+class Contestant(BaseModel):
+    """A model's scores on the hours of a contest, and on those of them below -50 nT."""
+
+    model_config = ConfigDict(frozen=True)
+
+    overall: Scores
+    storms: Scores
+
+
+class Verdict(BaseModel):
+    """The scores and the test's `p_value` are None where there was nothing to judge on."""
+
+    model_config = ConfigDict(frozen=True)
+
+    passed: bool
+    reason: str
+    challenger: Contestant | None = None
+    champion: Contestant | None = None
+    p_value: float | None = None
+
+
+def judge(
+    challenger: Model, champion: Model, table: pd.DataFrame, periods: Sequence[Period]
+) -> Verdict:
+    """Compare two models of one task, on the hours of `periods` that neither has seen."""
+    times = pd.DatetimeIndex(table.index)
+    unseen = times[within(times, periods) & ~within(times, [*challenger.seen, *champion.seen])]
+    if unseen.empty:
+        return Verdict(passed=False, reason=_NO_HOURS)
+    frames, span = [], Period(unseen[0], unseen[-1])
+    for role, model in (("challenger", challenger), ("champion", champion)):
+        try:
+            hours = Predicted.of(model, forecast(model, table, span, "calibrated"), table).hours
+        except InputError as error:
+            return Verdict(passed=False, reason=f"The {role} cannot be scored. {error}")
+        frames.append(hours)
+        unseen = unseen.intersection(pd.DatetimeIndex(hours.index))
+    if unseen.empty:
+        return Verdict(passed=False, reason=_NO_HOURS)
+    ours, theirs = (frame.loc[unseen] for frame in frames)
+    return weigh(ours, theirs, storms_count=challenger.task.target == "dst")
+
+
+_NO_HOURS = (
+    "There are no hours to judge on that neither model has seen. "
+    "Give some with --data, or sweep with a holdout."
+)
+
+
+def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: bool) -> Verdict:
+    """The rule itself. Both frames have `observed` and `predicted`, for the same hours."""
+    stormy = (challenger["observed"] < STORM_NT) & storms_count
+    ours, theirs = (
+        Contestant(
+            overall=score(hours["observed"], hours["predicted"]),
+            storms=score(hours["observed"][stormy], hours["predicted"][stormy]),
+        )
+        for hours in (challenger, champion)
+    )
+    errors = (hours["predicted"] - hours["observed"] for hours in (challenger, champion))
+    test = paired_test(
+        pd.DatetimeIndex(challenger.index), dict(zip(("ours", "theirs"), errors, strict=True))
+    )
+    allowed = (1 + STORM_TOLERANCE) * (theirs.storms.rmse or 0)
+
+    passed = False
+    if test.p_value is None:
+        days = (MIN_BLOCKS - 1) * BLOCK_HOURS // 24
+        reason = f"The hours are too few for the paired test, which needs over {days} days."
+    elif test.rmse_difference >= 0:
+        reason = "The challenger is no better."
+    elif test.p_value >= SIGNIFICANCE:
+        reason = f"The challenger's lead could be chance (p = {test.p_value:.2f})."
+    elif stormy.sum() >= MIN_STORM_HOURS and (ours.storms.rmse or 0) > allowed:
+        reason = f"The challenger is over {100 * STORM_TOLERANCE:g} % worse below {STORM_NT} nT."
+    else:
+        passed, reason = True, f"The challenger is better (p = {test.p_value:.2g})."
+    return Verdict(
+        passed=passed, reason=reason, challenger=ours, champion=theirs, p_value=test.p_value
+    )

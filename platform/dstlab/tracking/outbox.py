@@ -1,0 +1,87 @@
+"""Records wait here for MLflow, so that training never does."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+from dstlab.errors import DstlabError
+from dstlab.tracking.client import STORE_FAILURES, describe_failure
+from dstlab.tracking.recorder import Recorder
+
+_log = logging.getLogger(__name__)
+
+Entry = Callable[[Recorder], None]
+
+_RETRY_SECONDS = 2
+_PATIENCE_SECONDS = 600
+
+
+class Outbox:
+    """Hands entries to a recorder in order, on a thread of its own, until each has succeeded."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._entries: deque[Entry] = deque()
+        self._wake, self._closed = threading.Event(), threading.Event()
+        self._failure: str | None = None
+        self._crash: Exception | None = None
+        threading.Thread(target=self._deliver, name="dstlab-outbox", daemon=True).start()
+
+    @property
+    def is_away(self) -> bool:
+        """Whether the store refused the last attempt."""
+        return self._failure is not None
+
+    def post(self, entry: Entry) -> None:
+        self._entries.append(entry)
+        self._wake.set()
+
+    def flush(self, hurry: threading.Event) -> None:
+        """Wait until all is recorded. A store that is away gets ten minutes, or none in a hurry."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._entries:
+            if self._crash:
+                raise self._crash
+            if not self.is_away:
+                deadline = time.monotonic() + _PATIENCE_SECONDS
+            elif hurry.is_set() or time.monotonic() > deadline:
+                raise DstlabError(
+                    f"MLflow's record is incomplete, as the tracking store failed: {self._failure} "
+                    "Finished fits are kept, and the same command completes the record."
+                )
+            time.sleep(0.02)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._wake.set()
+
+    def _deliver(self) -> None:
+        while self._wake.wait() and not self._closed.is_set():
+            self._wake.clear()
+            while self._entries and not self._closed.is_set():
+                try:
+                    self._attempt(self._entries[0])
+                except Exception as crash:
+                    self._crash = crash
+                    return
+
+    def _attempt(self, entry: Entry) -> None:
+        try:
+            if self.is_away:  # the call that failed may have taken effect all the same
+                self._recorder.adopt_runs()
+            entry(self._recorder)
+        except STORE_FAILURES as error:
+            if not self.is_away:
+                _log.warning(
+                    "The tracking store failed: %s Training goes on, and the record will catch up.",
+                    describe_failure(error),
+                )
+            self._failure = describe_failure(error)
+            self._closed.wait(_RETRY_SECONDS)
+            return
+        if self.is_away:
+            _log.info("The tracking store is back.")
+        self._failure = None
+        self._entries.popleft()

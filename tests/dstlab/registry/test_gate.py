@@ -1,0 +1,154 @@
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dstlab
+from dstlab import InputError
+from dstlab.registry.gate import weigh
+
+MODEL = "dst-simulated"
+
+
+def contest(errors, rival_errors, storm_hours=0, days=365):
+    """Errors of these sizes, as (quiet, storm), on hours of which some are at -80 nT."""
+    times = pd.date_range("2001", periods=24 * days, freq="h")
+    stormy = np.zeros(len(times), bool)
+    stormy[np.linspace(0, len(times) - 1, storm_hours).astype(int)] = True
+    observed = np.where(stormy, -80.0, -5.0)
+    ours, theirs = (
+        pd.DataFrame({"observed": observed, "predicted": observed + np.where(stormy, s, q)}, times)
+        for q, s in (errors, rival_errors)
+    )
+    return weigh(ours, theirs, storms_count=True)
+
+
+@pytest.mark.parametrize(
+    ("ours", "storm_hours", "days", "passed", "reason"),
+    [
+        ((4, 10.4), 100, 365, True, "is better"),
+        ((4, 10.6), 100, 365, False, "5 % worse below -50"),
+        ((4, 10.6), 99, 365, True, "is better"),
+        ((5, 10), 100, 365, False, "no better"),
+        ((6, 1), 100, 365, False, "no better"),
+        ((1, 1), 100, 150, False, "too few"),
+        ((5, 1), 2, 365, False, "could be chance"),
+    ],
+)
+def test_the_rule(ours, storm_hours, days, passed, reason):
+    verdict = contest(ours, (5, 10), storm_hours, days)
+    assert verdict.passed == passed
+    assert reason in verdict.reason
+
+
+@pytest.fixture(scope="module")
+def with_rivals(swept, tiny_spec, wind, tmp_path_factory):
+    workspace = shutil.copytree(swept, tmp_path_factory.mktemp("rivals") / "workspace")
+    weak = {"space.cell": "gru", "space.learning_rate": 1e-4, "space.max_epochs": 1, "seeds": 1}
+    for name, overrides in {"weak": {}, "open": {"holdout": None, "folds.count": 4}}.items():
+        dstlab.sweep(tiny_spec, wind, name=name, overrides=weak | overrides, workspace=workspace)
+    dstlab.sweep(
+        tiny_spec, wind, name="ahead", overrides=weak | {"data.lead": 2}, workspace=workspace
+    )
+    return workspace
+
+
+@pytest.fixture
+def workspace(with_rivals, tmp_path):
+    return shutil.copytree(with_rivals, tmp_path / "workspace")
+
+
+def aliases(workspace, model=MODEL):
+    versions = dstlab.models(workspace=workspace)
+    return {alias: v.version for v in versions if v.model == model for alias in v.aliases}
+
+
+def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(workspace, wind, cli):
+    printed = cli("promote", "weak", "--workspace", workspace).stdout
+    holdout = dstlab.evaluate(MODEL, wind, start=2004, workspace=workspace)
+    assert f"{holdout.rmse:.2f}" in printed
+    assert "version 1 stays the champion" in printed
+    assert aliases(workspace) == {"champion": 1, "challenger": 2}
+    assert aliases(workspace, f"{MODEL}-fold-1") == {"champion": 1}
+
+    forced = dstlab.promote("weak", force=True, workspace=workspace)
+    assert (forced.promoted, forced.version.forced) == (True, True)
+    assert forced.version.verdict.champion.overall.rmse == pytest.approx(holdout.rmse)
+    assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
+    assert "forced" in cli("models", "--workspace", workspace).stdout
+
+    assert dstlab.rollback(MODEL, workspace=workspace).version == 1
+    assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 1}
+    with pytest.raises(InputError, match="no previous champion"):
+        dstlab.rollback(MODEL, workspace=workspace)
+
+
+def test_a_better_model_wins_on_hours_that_neither_has_seen(workspace, wind):
+    dstlab.promote("open", model="other", workspace=workspace)
+    seen = dstlab.promote("tiny", model="other", workspace=workspace)
+    assert not seen.promoted
+    assert "no hours to judge on" in seen.verdict.reason
+
+    later = pd.concat([wind, dstlab.simulate(2005, 2005, seed=1)])
+    won = dstlab.promote("tiny", model="other", data=later, workspace=workspace)
+    assert (won.promoted, won.version.forced) == (True, False)
+    assert won.verdict.challenger.overall.hours == 8760
+    assert aliases(workspace, "other") == {"champion": 2}
+    assert aliases(workspace, "other-fold-4") == {}
+
+
+def test_different_leads_do_not_compete(workspace):
+    with pytest.raises(InputError, match="cannot compete"):
+        dstlab.promote("ahead", model=MODEL, force=True, workspace=workspace)
+    assert dstlab.promote("ahead", workspace=workspace).version.model == "dst-2h-simulated"
+
+
+def test_a_damaged_version_never_becomes_champion(workspace):
+    dstlab.promote("weak", force=True, workspace=workspace)
+    first = next(v for v in dstlab.models(workspace=workspace) if v.model == MODEL)
+    next((workspace / first.source.partition("workspace/")[2]).rglob("*.safetensors")).unlink()
+    with pytest.raises(InputError, match="missing or damaged"):
+        dstlab.rollback(MODEL, workspace=workspace)
+    assert aliases(workspace) == {"champion": 2}
+
+
+# Kills itself just before its Nth write to the registry.
+KILLED_PROMOTION = """
+import itertools, os, sys, dstlab, dstlab.registry, mlflow
+writes = itertools.count(1)
+def mortal(method):
+    def call(*arguments, **options):
+        if next(writes) == int(sys.argv[2]):
+            os.kill(os.getpid(), 9)
+        return method(*arguments, **options)
+    return call
+for name in ("create_model_version", "set_model_version_tag", "set_registered_model_alias"):
+    setattr(mlflow.MlflowClient, name, mortal(getattr(mlflow.MlflowClient, name)))
+dstlab.promote("weak", force=True, workspace=sys.argv[1])
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_promotion_leaves_a_whole_champion(workspace):
+    champions = []
+    for write in (2, 3, 2, 5, 5, 6):
+        killed = subprocess.run([sys.executable, "-c", KILLED_PROMOTION, workspace, str(write)])
+        assert killed.returncode == -signal.SIGKILL
+        champions.append(dstlab.load_model(MODEL, workspace=workspace).name[-1])
+        if champions[-1] == "2":
+            break
+    assert set(champions) == {"1", "2"}
+    assert not dstlab.promote("weak", workspace=workspace).new
+    assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
+
+
+@pytest.mark.slow
+def test_of_two_promotions_at_once_the_better_is_champion(workspace):
+    command = [sys.executable, "-m", "dstlab", "promote", "--as", "race", "--workspace", workspace]
+    racers = [subprocess.Popen([*command, name]) for name in ("weak", "tiny")]
+    assert [racer.wait() for racer in racers] == [0, 0]
+    assert dstlab.load_model("race", workspace=workspace).card.sweep == "tiny"
