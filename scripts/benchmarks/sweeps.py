@@ -33,14 +33,19 @@ def _peak_mb(pid: int) -> float:
 def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
     """Run a command. Its memory is the peak of its own process, which for a sweep is the driver."""
     command = [sys.executable, "-m", "dstlab", *map(str, arguments), "--workspace", folder / "work"]
-    started, peak = time.time(), 0.0
+    started, peaks = time.time(), [0.0]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            peak = max(peak, _peak_mb(process.pid))
+            peaks.append(max(peaks[-1], _peak_mb(process.pid)))
             time.sleep(0.1)
     if process.returncode:
         sys.exit(f"Failed: {command}")
-    return {"started": started, "seconds": time.time() - started, "mb": peak}
+    return {
+        "started": started,
+        "seconds": time.time() - started,
+        "mb": peaks[-1],
+        "mb_at_a_fifth": peaks[len(peaks) // 5],
+    }
 
 
 def _prepare(folder: Path, years: int, space: dict[str, Any], **spec: Any) -> tuple[Path, Path]:
@@ -145,18 +150,27 @@ def hours(folder: Path) -> dict[str, float]:
     return results
 
 
-def trials(folder: Path) -> dict[str, float]:
-    """Sweeps of 10 and of 100 trials, each of three trivial fits."""
-    results = {}
-    for count in (10, 100):
-        space = {"hidden_units": 2, "max_epochs": 1, "window": {"low": 1, "high": count}}
-        spec, data = _prepare(folder / str(count), 3, space, folds={"count": 3}, seeds=1)
-        run = _dstlab(folder / str(count), "sweep", spec, "--data", data)
-        results |= {f"{count}_trials_{key}": run[key] for key in ("seconds", "mb")}
-    return results
+def scale(folder: Path, count: int = 5000) -> dict[str, float]:
+    """Trivial fits, 25 to a trial. The sweep ends when the last of them is in MLflow."""
+    months = ("train", "validation", "test")
+    folds = [{name: f"2020-{k + i:02}" for i, name in enumerate(months)} for k in range(1, 6)]
+    space = {"hidden_units": 2, "max_epochs": 1, "window": {"low": 1, "high": count // 25}}
+    spec, data = _prepare(folder, 1, space, folds=folds, seeds=5)
+    run = _dstlab(folder, "sweep", spec, "--data", data)
+    fits = _fits(folder)
+    recording = run["started"] + run["seconds"] - min(fit["started"] for fit in fits)
+    return {
+        "fits": len(fits),
+        "seconds": run["seconds"],
+        "fits_per_second": len(fits) / recording,
+        "seconds_per_fit": sum(fit["seconds"] for fit in fits) / len(fits),
+        "driver_mb_at_a_fifth": run["mb_at_a_fifth"],
+        "driver_mb": run["mb"],
+        "status_seconds": _dstlab(folder, "status", "spec")["seconds"],
+    }
 
 
-PARTS = {part.__name__: part for part in (overhead, predict, hours, trials)}
+PARTS = {part.__name__: part for part in (overhead, predict, hours, scale)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

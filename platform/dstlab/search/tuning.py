@@ -27,7 +27,7 @@ _TUNE_SETTINGS = {
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
     "RAY_AIR_NEW_OUTPUT": "0",
 }
-_POLL_SECONDS = 1
+_POLL_SECONDS, _PROGRESS_SECONDS = 0.2, 1
 _RETRIES = 5
 
 
@@ -120,7 +120,7 @@ class _Inbox(tune.Callback):
         self, queue: Queue, driver: Driver, on_progress: Callable[[Progress], None]
     ) -> None:
         self._queue, self._driver, self._on_progress = queue, driver, on_progress
-        self._polled = 0.0
+        self._polled = self._shown = 0.0
 
     def drain(self) -> None:
         if waiting := self._queue.qsize():
@@ -130,8 +130,10 @@ class _Inbox(tune.Callback):
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
         if time.monotonic() - self._polled > _POLL_SECONDS:
             self.drain()
-            self._on_progress(self._driver.progress())
             self._polled = time.monotonic()
+        if time.monotonic() - self._shown > _PROGRESS_SECONDS:
+            self._on_progress(self._driver.progress())
+            self._shown = time.monotonic()
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self.drain()

@@ -1,0 +1,36 @@
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hosts import Network, can_make_hosts
+from sweeping import FITS, SPEC, Sweep
+
+
+@pytest.fixture(scope="session")
+def network(tmp_path_factory):
+    if not shutil.which("ip") or not can_make_hosts():
+        pytest.skip("needs root and iproute2, to make hosts out of namespaces")
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:  # a socket's path must be short
+        network = Network(Path(scratch), tmp_path_factory.mktemp("logs"))
+        yield network
+        network.close()
+
+
+@pytest.fixture(scope="session")
+def folder(wind_file, tmp_path_factory):
+    """The driver's spec, data and workspaces."""
+    folder = tmp_path_factory.mktemp("driver")
+    (folder / "spec.yaml").write_text(json.dumps(SPEC))
+    shutil.copy(wind_file, folder / "wind.csv")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def undisturbed(network, folder):
+    outcome = Sweep(network.add("calm"), folder, "undisturbed").start().outcome()
+    assert (outcome["stored"], len(outcome["fits"]), outcome["running"]) == (FITS, FITS, [])
+    assert {status for _, status in outcome["runs"]} == {"FINISHED"}
+    assert all(steps == list(range(1, 21)) for *_, steps in outcome["fits"])
+    return outcome

@@ -1,0 +1,73 @@
+"""Faults of a sweep on its private Ray."""
+
+import json
+import random
+import signal
+import time
+
+import pytest
+from hosts import wait_until
+from sweeping import FITS, Sweep
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_driver_stopped_at_any_moment_resumes_and_leaves_no_process(network, folder, undisturbed):
+    host, draw = network.add("laptop"), random.Random(5)
+    sweep = Sweep(host, folder, "signals")
+    signals = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL]
+    for training, number in [(False, s) for s in signals * 2] + [(True, s) for s in signals * 2]:
+        sweep.start()
+        if training:
+            sweep.await_fits(1)
+        time.sleep(draw.uniform(0, 0.7) if training else draw.uniform(0.5, 9))
+        sweep.driver.send_signal(number)
+        status, result = sweep.wait()
+        assert status != 0
+        assert "Traceback" not in sweep.stderr
+        if training and number != signal.SIGKILL:
+            assert (status, result["state"]) == (1, "interrupted")
+        wait_until(lambda: not host.processes(), f"Ray's processes to end after {number.name}", 90)
+    status = host.run("dstlab", "status", "signals", "--json", *sweep.stores)
+    assert json.loads(status.stdout)["state"] == "interrupted"
+
+    left = FITS - sweep.count_fits()
+    assert sweep.start().outcome() == undisturbed
+    assert f" {left + 1} fits trained" not in sweep.stderr
+
+
+def test_a_full_disk_is_named_and_the_sweep_resumes(network, folder, undisturbed):
+    host, disk = network.add("small"), folder / "small-disk"
+    disk.mkdir()
+    host.run("mount", "-t", "tmpfs", "-o", "size=60m", "tmpfs", disk)
+    sweep = Sweep(host, folder, "full", workspace=disk / "workspace").start()
+    sweep.await_fits(3)
+    host.run("dd", "if=/dev/zero", f"of={disk}/filler", "bs=4k", expect=1)
+
+    assert sweep.wait() == (1, None)
+    assert f"Error: The disk that holds {sweep.workspace} is full" in sweep.stderr
+    assert "Traceback" not in sweep.stderr
+    host.run("rm", disk / "filler")
+    assert sweep.start().outcome() == undisturbed
+
+
+def test_two_sweeps_share_a_new_workspace_while_it_is_read(network, folder, undisturbed):
+    host, workspace = network.add("shared"), folder / "shared"
+    first = Sweep(host, folder, "first", workspace=workspace).start()
+    other = ["--set", "space.hidden_units=[4, 5]"]
+    second = Sweep(host, folder, "second", *other, workspace=workspace).start()
+    first.await_fits(1)
+
+    listed = json.loads(host.run("dstlab", "status", "--json", *first.stores).stdout)
+    assert "running" in {sweep["state"] for sweep in listed}
+    assert "is running in another process" in host.run(*first.command, expect=2).stderr
+    host.start("dstlab", "ui", *first.stores, log="ui")
+    query = "api/2.0/mlflow/experiments/get-by-name?experiment_name=dstlab/first"
+    ask = f"import urllib.request as u; u.urlopen('http://127.0.0.1:5000/{query}')"
+    wait_until(
+        lambda: time.sleep(1) or not host.run("python", "-c", ask, expect=None).returncode, "UI"
+    )
+
+    assert second.outcome()["result"]["complete_trials"] == 2
+    assert first.outcome() == undisturbed | {"stored": FITS + FITS // 2}
+    host.kill()

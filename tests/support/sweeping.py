@@ -1,0 +1,86 @@
+"""One grid sweep, run as a command on a host, to be disturbed and then checked."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import psutil
+from hosts import wait_until
+
+SPEC = {
+    "folds": {"count": 3},
+    "holdout": 2004,
+    "seeds": 3,
+    "search": {"sampler": "grid", "prune": False},
+    "space": {
+        "cell": "gru",
+        "hidden_units": [8, 9, 10, 11],
+        "window": 48,
+        "stride": 24,
+        "max_epochs": 20,
+    },
+}
+FITS = 36
+
+
+class Sweep:
+    def __init__(self, host, folder, name, *options, workspace=None, uri=None):
+        self.host, self.name, self.workspace = host, name, workspace or folder / name
+        self.uri = uri or f"sqlite:///{self.workspace}/mlflow.db"
+        self.stores = ["--workspace", self.workspace, *(["--tracking-uri", uri] if uri else [])]
+        self.command = ["dstlab", "sweep", folder / "spec.yaml", "--data", folder / "wind.csv"]
+        self.command += ["--name", name, "--json", *self.stores, *options]
+        self._log, self._process, self._finished = host.logs / f"{name}.log", None, {}
+
+    def start(self, *options):
+        self._log = self.host.logs / f"{self.name}.log"
+        with self._log.open("w") as log:
+            self._process = self.host.popen(
+                *self.command, *options, stdout=subprocess.PIPE, stderr=log
+            )
+        return self
+
+    @property
+    def driver(self):
+        return wait_until(psutil.Process(self._process.pid).children, "the driver")[0]
+
+    @property
+    def stderr(self):
+        return self._log.read_text()
+
+    @property
+    def running(self):
+        return self._process.poll() is None
+
+    def count_fits(self):
+        """Also checks that no fit has been replaced, as each has the time at which it started."""
+        inside = Path(f"/proc/{self.host.pid}/root{self.workspace}")
+        now = {path.parent.name: path.read_text() for path in inside.glob("fits/[!.]*/fit.json")}
+        assert self._finished.items() <= now.items()
+        self._finished = now
+        return len(now)
+
+    def await_fits(self, more):
+        goal = self.count_fits() + more
+        wait_until(lambda: self.count_fits() >= goal or not self.running, f"{goal} fits")
+        assert self.running, self.stderr
+
+    def wait(self):
+        """The exit status, and the result if one was printed."""
+        stdout, _ = self._process.communicate(timeout=400)
+        return self._process.returncode, json.loads(stdout) if stdout else None
+
+    def outcome(self):
+        """Wait for it to complete, and return all that a disturbance must not change."""
+        status, result = self.wait()
+        assert (status, "Traceback" in self.stderr) == (0, False), self.stderr
+        audit = Path(__file__).with_name("audit.py")
+        record = self.host.run(
+            "python", audit, self.uri, self.name, MLFLOW_DISABLE_TELEMETRY="true"
+        )
+        trials = [trial | {"fit_seconds": None} for trial in result["trials"]]
+        return {
+            "result": result | {"name": None, "trials": trials},
+            "stored": self.count_fits(),
+            **json.loads(record.stdout),
+        }
