@@ -28,16 +28,18 @@ class Fused:
     def mean_square(
         self, weights: Tensor, x: Tensor, masks: Tensor, y: Tensor, counted: Tensor
     ) -> tuple[float, float, Tensor]:
-        """The sum of squared errors, their count, and the gradient of their mean."""
+        """The weighted sum of squared errors, the sum of weights, and their ratio's gradient."""
         gain = _array(counted)
-        error, gradient = self.differentiate(weights, x, masks, gain, _array(y))
+        error, gradient = self.differentiate(weights, x, masks, gain, gain * _array(y))
         count = float(gain.sum())
         gradient *= 2 / count
-        return float(np.vdot(error, error)), count, torch.from_numpy(gradient)
+        squares = np.vdot(error, error / np.maximum(gain, 1e-30))
+        return float(squares), count, torch.from_numpy(gradient)
 
-    def predict(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
-        y = np.empty((len(x), scored), np.float32)
-        self._cell.predict(self._buffers(2), _array(weights), _array(x), _array(masks), y)
+    def predict(self, population: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+        """The outputs for each row of weights, of shape (rows, batch, scored)."""
+        y = np.empty((len(population), len(x), scored), np.float32)
+        self._cell.predict(self._buffers(2), _array(population), _array(x), _array(masks), y)
         return torch.from_numpy(y)
 
     def differentiate(
@@ -76,7 +78,7 @@ class _Function(torch.autograd.Function):
     ) -> Tensor:
         ctx.fused = fused
         ctx.save_for_backward(weights, x, masks)
-        return fused.predict(weights, x, masks, scored)
+        return fused.predict(weights[None], x, masks, scored)[0]
 
     @staticmethod
     @once_differentiable

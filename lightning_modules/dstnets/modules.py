@@ -17,8 +17,8 @@ class Batch(NamedTuple):
     """Sequences whose last steps are scored."""
 
     x: Tensor  # (batch, steps, inputs)
-    y: Tensor  # (batch, scored), 0 where not counted
-    counted: Tensor  # like y: 1 where it holds a target, 0 where it is to be ignored
+    y: Tensor  # (batch, scored)
+    counted: Tensor  # like y: the weight of each error, which is 0 where there is no target
 
 
 class Loader(Protocol):
@@ -56,6 +56,8 @@ class RecurrentModule(LightningModule):
         learning_rate: The rate, or the peak of the one-cycle schedule.
         schedule: "one_cycle" warms up over a tenth of the steps, then follows a cosine down.
         gradient_clip: The largest norm that a gradient may have.
+        weight_decay: Each step shrinks the weights by this times the rate, as in AdamW.
+        averaging_epochs: Validate a running mean of the weights, with this time constant.
         network: The keyword arguments of `Network`.
     """
 
@@ -68,13 +70,17 @@ class RecurrentModule(LightningModule):
         learning_rate: float = 1e-3,
         schedule: Literal["constant", "one_cycle"] = "constant",
         gradient_clip: float | None = None,
+        weight_decay: float = 0,
+        averaging_epochs: float = 0,
         **network: Any,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network = Network(CELLS[self.cell], **network)
         self.method, self.learning_rate, self.schedule = optimizer, learning_rate, schedule
-        self.gradient_clip = gradient_clip
+        self.gradient_clip, self.weight_decay = gradient_clip, weight_decay
+        self.averaging_epochs = averaging_epochs
+        self._average = self.network.weights.detach().clone()
         self._squares: dict[str, list[tuple[float, float]]] = {"train_loss": [], "val_loss": []}
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
@@ -85,6 +91,7 @@ class RecurrentModule(LightningModule):
         counted: Any = self.optimizers()
         optimizer = counted.optimizer
         schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
+        bursts: Any = self.trainer.train_dataloader
         network, device = self.network, self.device
         for index, batch in enumerate(burst):
             self._squares["train_loss"].append(
@@ -94,10 +101,20 @@ class RecurrentModule(LightningModule):
             (optimizer if index else counted).step()
             for scheduler in schedulers:
                 scheduler.step()
+            if self.averaging_epochs:
+                steps = self.averaging_epochs * len(bursts.batches)
+                self._average.lerp_(network.weights.data, min(1, 1 / steps))
+
+    def on_validation_start(self) -> None:
+        if self.averaging_epochs:
+            self.network.weights.data, self._average = self._average, self.network.weights.data
+
+    def on_validation_end(self) -> None:
+        self.on_validation_start()
 
     def validation_step(self, batch: Batch) -> None:
         x, y, counted = batch
-        squares = (self(x, y.shape[1]) * counted - y).square().sum()
+        squares = (counted * (self(x, y.shape[1]) - y).square()).sum()
         self._squares["val_loss"].append((squares.item(), counted.sum().item()))
 
     def on_validation_epoch_end(self) -> None:
@@ -109,7 +126,11 @@ class RecurrentModule(LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer = ClippedOptimizer(
-            self.parameters(), self.method, lr=self.learning_rate, clip=self.gradient_clip
+            self.parameters(),
+            self.method,
+            lr=self.learning_rate,
+            clip=self.gradient_clip,
+            weight_decay=self.weight_decay,
         )
         if self.schedule == "constant":
             return optimizer
@@ -140,6 +161,10 @@ class LinearModule(RecurrentModule):
 
 class LSTMModule(RecurrentModule):
     cell = "lstm"
+
+
+class SigmoidModule(RecurrentModule):
+    cell = "sigmoid"
 
 
 MODULES = {module.cell: module for module in RecurrentModule.__subclasses__()}

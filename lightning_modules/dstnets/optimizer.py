@@ -22,9 +22,17 @@ class ClippedOptimizer(torch.optim.Optimizer):
     """
 
     def __init__(
-        self, parameters: Iterable[Tensor], method: Method, *, lr: float, clip: float | None
+        self,
+        parameters: Iterable[Tensor],
+        method: Method,
+        *,
+        lr: float,
+        clip: float | None,
+        weight_decay: float = 0,
     ) -> None:
-        super().__init__(parameters, {"method": method, "lr": lr, "clip": clip})
+        super().__init__(
+            parameters, {"method": method, "lr": lr, "clip": clip, "weight_decay": weight_decay}
+        )
 
     def step(self, closure: Any = None) -> Any:
         loss = closure() if closure else None
@@ -50,5 +58,7 @@ def _update(
         rate, epsilon = group["lr"] * correction / (1 - 0.9 ** state["step"]), _EPSILON * correction
     else:
         direction, decay, rate, epsilon = gradient, 0.9, group["lr"], _EPSILON
+    if group["weight_decay"]:
+        weights.mul_(1 - group["lr"] * group["weight_decay"])
     square = state["square"].lerp_(gradient * gradient, 1 - decay)
     weights.addcdiv_(direction, square.sqrt().add_(epsilon), value=-rate)

@@ -1,6 +1,7 @@
 """Values as text, wherever they are shown. This is light, so `--help` can use it."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 _NUMERIC = re.compile(r"-[\d.]+( to -?[\d.]+| \(-?[\d.]+ to -?[\d.]+\))?")
@@ -26,12 +27,12 @@ def cell(value: Any) -> str:
 
 
 def cell_name(name: str) -> str:
-    return name.upper() if len(name) <= 4 else name.title()
+    return name.upper() if name in ("gru", "lstm") else name.title()
 
 
 def setting(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return " ".join(value)
+        return " ".join(value) or "none"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -39,3 +40,8 @@ def inert(value: Any) -> Any:
     """A cell of a CSV file, which a spreadsheet will not run as a formula."""
     risky = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
     return "'" + value if risky and not _NUMERIC.fullmatch(value) else value
+
+
+def numbers(trials: Iterable[int]) -> str:
+    """Trials that are averaged, as in "3+0+5"."""
+    return "+".join(map(str, trials))

@@ -70,16 +70,19 @@ def test_fused_and_plain_forms_agree(cell, batch, steps, inputs, units, dropouts
     x = scale * noise(batch, steps, inputs, seed=seed)
     counted = (noise(batch, scored) > -0.5).float().index_fill(1, torch.tensor([0]), 1)
     y = noise(batch, scored, seed=2) * counted
+    counted *= 1 + noise(batch, scored, seed=3).abs()
     names = ("input_dropout", "recurrent_dropout", "hidden_dropout")
+    drivers = min(inputs, seed % 4) if scale == 1 else 0
+    options = dict(zip(names, dropouts, strict=True), drivers=drivers, bias=seed % 5 > 0)
 
     def run(fused, dtype):
-        net = network(
-            cell, inputs, units, seed, fused=fused, **dict(zip(names, dropouts, strict=True))
-        ).to(dtype)
+        net = network(cell, inputs, units, seed, fused=fused, **options)
+        net.weights.data[-(units + 1) * drivers or len(net.weights) :] = 0.1
+        net.to(dtype)
         output = net(x.to(dtype), scored)
         (through_autograd,) = torch.autograd.grad((output * y).sum(), net.weights)
         squares, count = net.backpropagate(x.to(dtype), y.to(dtype), counted.to(dtype))
-        assert count == counted.sum()
+        assert count == pytest.approx(counted.sum().item())
         return output.detach(), through_autograd, torch.tensor(squares), net.weights.grad
 
     # Float32 rounds a sum in proportion to its terms, so the tolerance grows with the inputs.
@@ -128,3 +131,21 @@ def test_inputs_that_need_a_gradient_get_one():
 def test_wrong_shapes_never_reach_the_kernels(shape, scored):
     with pytest.raises(ValueError, match="expected x of shape"):
         network("lstm")(torch.zeros(shape), scored)
+
+
+def test_a_driver_reaches_the_output_through_a_gain_that_the_state_sets():
+    net = network("elman", 2, 1, drivers=1)
+    net.weights.data = torch.tensor([0.0, 1, 0, 0, 2, 3, 5, 7])  # h = tanh(x₂)
+    h = math.tanh(0.5)
+    assert net(torch.tensor([[[100, 0.5]]])).item() == pytest.approx(2 * h + 3 + (5 * h + 7) * 100)
+
+
+@pytest.mark.parametrize("fused", [True, False])
+def test_a_population_gives_what_each_member_would(fused):
+    net, x = network("sigmoid", drivers=1, output_limit=0.5, fused=fused), noise(19, 9, 3)
+    population = noise(5, len(net.weights))
+    together = net.run_population(population, x, 4)
+    assert 0.4 < together.abs().max() <= 0.5
+    for weights, outputs in zip(population, together, strict=True):
+        net.weights.data = weights
+        torch.testing.assert_close(net(x, 4), outputs)

@@ -5,7 +5,14 @@ from dstnets.cells.elman import ELMAN
 from dstnets.cells.gru import GRU
 from dstnets.cells.linear import LINEAR
 from dstnets.cells.lstm import LSTM
+from dstnets.cells.sigmoid import SIGMOID
 
-CELLS: dict[str, Cell] = {"elman": ELMAN, "gru": GRU, "linear": LINEAR, "lstm": LSTM}
+CELLS: dict[str, Cell] = {
+    "elman": ELMAN,
+    "gru": GRU,
+    "linear": LINEAR,
+    "lstm": LSTM,
+    "sigmoid": SIGMOID,
+}
 
 __all__ = ["CELLS", "Cell"]

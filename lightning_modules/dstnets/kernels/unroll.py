@@ -8,6 +8,9 @@ the tape holds
     the cell's state after the step: h first, then whatever else its backward step needs.
 
 Slot 0 holds the zero state. Predicting needs two slots only, and writes them in turn.
+
+The output is the sum of z_k · (readout_k · [h; 1]) over the readout's rows, where z_0 is 1 and the
+other z are the first inputs, the drivers.
 """
 
 from typing import Any, NamedTuple
@@ -67,9 +70,16 @@ _generic = njit(inline="always")
 
 
 @_generic
+def _readout(weights: Floats, transposed: Floats, inputs: int) -> Floats:
+    """The weights after the cell's, of shape (1 + drivers, units + 1)."""
+    flat, row = weights[transposed.size :], len(transposed) - inputs
+    return flat.reshape(len(flat) // row, row)
+
+
+@_generic
 def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows) -> None:
     _, steps, inputs = x.shape
-    units, width, warm_up = len(readout) - 1, len(buffers.transposed), steps - len(y)
+    units, width, warm_up = readout.shape[1] - 1, len(buffers.transposed), steps - len(y)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
     tape = as_lanes(buffers.tape)
     wrap = -1 if len(tape) > 2 else 1
@@ -88,9 +98,12 @@ def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers
         step(buffers.transposed, operand, before, after)
 
         if t >= warm_up:
-            total = splat(readout[units])
-            for j in range(units):
-                total += readout[j] * hidden_mask[j] * after[j]
+            total = splat(0)
+            for k in range(len(readout)):
+                gain = splat(readout[k, units])
+                for j in range(units):
+                    gain += readout[k, j] * hidden_mask[j] * after[j]
+                total += gain * operand[k - 1 if k else inputs]
             y[t - warm_up] = total
 
 
@@ -98,14 +111,18 @@ def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers
 def predict(
     step: Any, buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats
 ) -> None:
-    """Fill y, of shape (sequences, scored steps), from x, of shape (sequences, steps, inputs)."""
-    mask, outputs = scratch(masks.shape[1]), scratch(y.shape[1])
-    readout = weights[buffers.transposed.size :]
-    _transpose_weights(weights, buffers.transposed)
-    for first in range(0, len(x), LANES):
-        _spread(masks[first:], mask)
-        _forward(step, x[first:], mask, readout, buffers, outputs)
-        _collect(outputs, y[first:])
+    """Run a population of networks, a row of `weights` each, on x: (sequences, steps, inputs).
+
+    It fills y, of shape (networks, sequences, scored steps).
+    """
+    mask, outputs = scratch(masks.shape[1]), scratch(y.shape[2])
+    for member in range(len(weights)):
+        readout = _readout(weights[member], buffers.transposed, x.shape[2])
+        _transpose_weights(weights[member], buffers.transposed)
+        for first in range(0, len(x), LANES):
+            _spread(masks[first:], mask)
+            _forward(step, x[first:], mask, readout, buffers, outputs)
+            _collect(outputs, y[member, first:])
 
 
 class Errors(NamedTuple):
@@ -131,10 +148,10 @@ def differentiate(
     _, steps, inputs = x.shape
     (width, rows), scored = buffers.transposed.shape, errors.error.shape[1]
     units, warm_up = width - 1 - inputs, steps - scored
-    readout, d_readout = weights[rows * width :], gradient[rows * width :]
+    readout, d_readout = _readout(weights, buffers.transposed, inputs), gradient[rows * width :]
     feedback = weights[: rows * width].reshape(rows, width)[:, inputs + 1 :]
     tape, d_weight = as_lanes(buffers.tape), as_lanes(buffers.d_weight)
-    mask, d_state, d_v = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(units + 1)
+    mask, d_state, d_v = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(readout.size)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
     d_y, gain, target = scratch(scored), scratch(scored), scratch(scored)
 
@@ -157,17 +174,19 @@ def differentiate(
             before, slot = tape[t][width:], tape[t + 1]
             operand, after = slot[:width], slot[width:]
             if t >= warm_up:
-                d_output = d_y[t - warm_up]
-                d_v[units] += d_output
-                for j in range(units):
-                    d_masked = d_output * hidden_mask[j]
-                    d_v[j] += d_masked * after[j]
-                    d_state[j] += d_masked * readout[j]
+                for k in range(len(readout)):
+                    d_gain = d_y[t - warm_up] * operand[k - 1 if k else inputs]
+                    d_row = d_v[k * (units + 1) :]
+                    d_row[units] += d_gain
+                    for j in range(units):
+                        d_masked = d_gain * hidden_mask[j]
+                        d_row[j] += d_masked * after[j]
+                        d_state[j] += d_masked * readout[k, j]
 
             step_back(feedback, recurrent_mask, operand, before, after, d_state, d_weight)
 
     for i in range(rows):
         for k in range(width):
             gradient[i * width + k] = buffers.d_weight[i // LANES, k, i % LANES]
-    for j in range(units + 1):
+    for j in range(readout.size):
         d_readout[j] = as_floats(d_v)[j].sum()

@@ -1,5 +1,6 @@
 """Score models."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from dstlab.api.predicting import load_model
@@ -8,7 +9,9 @@ from dstlab.data.table import Data, PathLike, load_table
 from dstlab.errors import InputError
 from dstlab.evaluation import assessment
 from dstlab.evaluation.assessment import BIN_WIDTH_NT, Comparison, Evaluation, Predicted
-from dstlab.forecasting.model import Model, Uncertainty, forecast, report_caveats
+from dstlab.evaluation.scores import score
+from dstlab.forecasting.model import Model, Uncertainty, at_lead
+from dstlab.forecasting.predictions import forecast_leads, report_caveats
 
 
 def evaluate(
@@ -17,6 +20,7 @@ def evaluate(
     *,
     start: Moment | None = None,
     end: Moment | None = None,
+    lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int = BIN_WIDTH_NT,
     workspace: PathLike | None = None,
@@ -25,6 +29,7 @@ def evaluate(
     """Score a model on the hours from `start` to `end` that have a prediction and the target.
 
     Args:
+        lead: Which of several leads to score. By default the longest, with all in `by_lead`.
         uncertainty: As in `predict`.
         bin_width: In nT, for the error by observed Dst.
     """
@@ -33,6 +38,7 @@ def evaluate(
         data,
         start=start,
         end=end,
+        lead=lead,
         uncertainty=uncertainty,
         bin_width=bin_width,
         workspace=workspace,
@@ -46,6 +52,7 @@ def compare(
     *,
     start: Moment | None = None,
     end: Moment | None = None,
+    lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int = BIN_WIDTH_NT,
     workspace: PathLike | None = None,
@@ -56,10 +63,19 @@ def compare(
         raise InputError('compare takes a list of models, such as ["dst", "edda"].')
     period, table = Period.between(start, end), load_table(data)
     entries = []
-    for model in [load_model(m, workspace=workspace, tracking_uri=tracking_uri) for m in models]:
-        predictions = forecast(model, table, period, uncertainty)
-        report_caveats(model, predictions)
-        entries.append(Predicted.of(model, predictions, table))
+    loaded = [load_model(m, workspace=workspace, tracking_uri=tracking_uri) for m in models]
+    if any(len(model.leads) > 1 for model in loaded):  # the others keep their own lead
+        loaded = [at_lead(model, lead) if len(model.leads) > 1 else model for model in loaded]
+    else:
+        loaded = [at_lead(model, lead) for model in loaded]
+    for model in loaded:
+        by_lead = forecast_leads(model, table, period, uncertainty)
+        report_caveats(model, by_lead[max(by_lead)])
+        each = {k: Predicted.of(model.at_lead(k), frame, table) for k, frame in by_lead.items()}
+        scores = {k: score(p.hours["observed"], p.hours["predicted"]) for k, p in each.items()}
+        entries.append(
+            dataclasses.replace(each[max(each)], by_lead=scores if len(each) > 1 else {})
+        )
     comparison = assessment.compare(entries, bin_width)
     assessment.warn_if_unfair(comparison)
     return comparison

@@ -11,8 +11,9 @@ from dstlab.data.table import Data, PathLike, load_table
 from dstlab.data.targets import with_target
 from dstlab.errors import InputError
 from dstlab.forecasting.baselines import find_baseline
-from dstlab.forecasting.ensemble import CARD_FILE, Ensemble
-from dstlab.forecasting.model import Model, Uncertainty, forecast, report_caveats
+from dstlab.forecasting.model import Model, Uncertainty, at_lead
+from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
+from dstlab.forecasting.predictions import forecast_leads, report_caveats
 from dstlab.tracking.workspace import Workspace
 
 
@@ -34,7 +35,7 @@ def load_model(
     if isinstance(model, str) and (baseline := find_baseline(model)):
         return baseline
     if os.sep in str(model) and Path(model, CARD_FILE).is_file():
-        return Ensemble.load(Path(model), str(model))
+        return load_ensemble(Path(model), str(model))
 
     from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
 
@@ -47,6 +48,7 @@ def predict(
     *,
     start: Moment | None = None,
     end: Moment | None = None,
+    lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     plot: PathLike | None = None,
     workspace: PathLike | None = None,
@@ -56,15 +58,20 @@ def predict(
 
     It returns the columns `time` (the hour predicted), `dst_pred`, `dst_std`, intervals, storm
     probabilities and flags, with the model's own target in place of `dst`. See docs/models.md.
+    A model with several leads gives a row for each hour and `lead`.
 
     Args:
+        lead: Only this one of the model's leads.
         uncertainty: Where σ comes from: "calibrated" on validation hours, the spread of the
-            "ensemble", or the spread of 100 samples with "dropout" left on.
-        plot: An image file to draw the predictions in, beside any observations.
+            "ensemble", the spread of 100 samples with "dropout" left on, or the model's "gp".
+        plot: An image file to draw the predictions in, beside any observations. Of several
+            leads it shows the longest.
     """
     period, table = Period.between(start, end), load_table(data)
-    loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
-    predictions = forecast(loaded, table, period, uncertainty)
+    whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
+    loaded = at_lead(whole, lead)
+    by_lead = forecast_leads(loaded, table, period, uncertainty)
+    predictions = by_lead[max(by_lead)]
     report_caveats(loaded, predictions)
     if plot is not None:
         from dstlab.evaluation.style import save
@@ -73,4 +80,7 @@ def predict(
         with contextlib.suppress(InputError):  # without its columns, there is nothing observed
             table = with_target(table, loaded.task.target)
         save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
-    return predictions.reset_index(names="time")
+    if len(whole.leads) == 1:
+        return predictions.reset_index(names="time")
+    rows = pd.concat(frame.assign(lead=hours) for hours, frame in by_lead.items())
+    return rows.reset_index(names="time").sort_values(["time", "lead"], ignore_index=True)

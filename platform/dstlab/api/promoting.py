@@ -1,6 +1,7 @@
 """Put models in the registry, and choose among them."""
 
 from dstlab.data.table import Data, PathLike, load_table
+from dstlab.registry.assembly import assemble
 from dstlab.registry.catalogue import Catalogue, Version
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.tracking.client import connect, store_errors
@@ -13,6 +14,9 @@ def promote(
     name: str,
     *,
     model: str | None = None,
+    top: int | None = None,
+    companion: str | None = None,
+    handover_hours: int = 3,
     data: Data | None = None,
     force: bool = False,
     workspace: PathLike | None = None,
@@ -27,6 +31,9 @@ def promote(
         name: The sweep.
         model: The registered name. By default the target's ("dst"), with the lead if there is
             one ("dst-6h") and a label if the data were simulated ("dst-simulated").
+        top: How many unlike trials to average on each fold. By default the spec's `top`.
+        companion: A sweep on fewer inputs, such as the field alone. Its models take over where
+            one of the others' inputs has been missing for more than `handover_hours`.
         data: The hours to judge on. By default the sweep's holdout.
         force: Make it the champion whatever the verdict. This is recorded on the version.
     """
@@ -34,7 +41,11 @@ def promote(
     table = None if data is None else load_table(data)
     client = connect(place)
     sweep = SweepReader(client, place, name)
-    return promote_sweep(Catalogue(client), place, sweep, model, table=table, force=force)
+    assembly = assemble(sweep, top)
+    if companion is not None:
+        second = assemble(SweepReader(client, place, companion))
+        assembly = assembly.with_companion(second, handover_hours)
+    return promote_sweep(Catalogue(client), place, sweep, assembly, model, table=table, force=force)
 
 
 @store_errors()

@@ -9,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from dstlab.data.derived import columns_behind
+from dstlab.data.features import MAX_LEAD
 from dstlab.data.periods import Period
 from dstlab.data.table import PathLike
 from dstlab.errors import InputError
-from dstlab.evaluation.assessment import Predicted, compare
+from dstlab.evaluation.assessment import BIN_WIDTH_NT, Predicted, compare
 from dstlab.evaluation.report.findings import Entry, Findings
 from dstlab.evaluation.report.page import write_report
 from dstlab.forecasting.baselines import BASELINES, persistence
 from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.model import forecast
+from dstlab.forecasting.predictions import forecast, reads_target
 from dstlab.registry.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
@@ -38,6 +38,7 @@ def report(
     name: str,
     *,
     out: PathLike | None = None,
+    bin_width: int = BIN_WIDTH_NT,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Report:
@@ -46,6 +47,7 @@ def report(
     Args:
         out: The HTML file. By default NAME-report.html. Its folder, NAME-report-files, is
             made beside it.
+        bin_width: In nT, for the error by observed Dst.
     """
     place = Workspace.locate(workspace, tracking_uri)
     sweep = SweepReader(connect(place), place, name)
@@ -57,7 +59,7 @@ def report(
     folder = page.with_name(f"{page.stem}-files")
 
     with tempfile.TemporaryDirectory() as temporary:
-        findings, files = _findings(sweep, Path(temporary)), Path(temporary, "report")
+        findings, files = _findings(sweep, bin_width), Path(temporary, "report")
         files.mkdir()
         write_report(findings, page, files)
         shutil.copytree(files, folder, dirs_exist_ok=True)
@@ -66,10 +68,12 @@ def report(
     return Report(page, folder)
 
 
-def _findings(sweep: SweepReader, downloads: Path) -> Findings:
-    summary, assembly = sweep.summary, assemble(sweep, downloads)
-    manifest, hours = assembly.manifest, assembly.hours
-    own = Predicted("this sweep", manifest.task, hours, manifest.simulated)
+def _findings(sweep: SweepReader, bin_width: int) -> Findings:
+    summary, assembly = sweep.summary, assemble(sweep)
+    manifest, task = assembly.manifest, assembly.ensemble.task
+    by_lead = {lead: assembly.hours[assembly.hours["lead"] == lead] for lead in summary.leads}
+    hours = by_lead[task.lead]
+    own = Predicted("this sweep", task, hours, manifest.simulated)
     untouched = dataclasses.replace(own, hours=hours[hours["fold"].isin(summary.untouched_folds)])
     fields = [field.name for field in dataclasses.fields(Entry)]
     return Findings(
@@ -79,15 +83,17 @@ def _findings(sweep: SweepReader, downloads: Path) -> Findings:
         trials=tuple(Entry(*(getattr(t, field) for field in fields)) for t in summary.trials),
         ensemble=assembly.ensemble,
         curves=assembly.curves,
-        hours=hours,
-        own=compare([own]),
+        by_lead=by_lead,
+        series=assembly.table[task.target],
+        own=compare([own], bin_width),
         beside_baselines=compare(
-            [own, *_baselines(assembly.ensemble, sweep.table(downloads), hours.index)]
+            [own, *_baselines(assembly.ensemble, assembly.table, hours.index)], bin_width
         ),
         untouched_folds=summary.untouched_folds,
         untouched=compare([untouched]) if summary.untouched_folds else None,
         provenance={
-            **{key: str(value) for key, value in manifest.task},
+            **{key: str(value) for key, value in task},
+            "lead": ", ".join(map(str, summary.leads)),
             "seeds": f"{manifest.seeds}, combined by: {manifest.combine}",
             **{
                 f"fold {k} tests": ", ".join(map(str, f.test))
@@ -105,8 +111,8 @@ def _baselines(ours: Ensemble, table: pd.DataFrame, tested: "pd.Index[Any]") -> 
     rivals = [
         model for model in BASELINES.values() if "dst" not in model.inputs and task.target == "dst"
     ]
-    if any(task.target in columns_behind(name) for name in ours.inputs):
-        rivals.insert(0, persistence(task.lead, task.target))
+    if reads_target(ours):
+        rivals.insert(0, persistence(min(task.lead + task.target_lag, MAX_LEAD), task.target))
     results = []
     for rival in rivals:
         with contextlib.suppress(InputError):

@@ -39,7 +39,7 @@ def sweep(
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
     check_name(name, "sweep")
-    table = with_target(load_table(data), checked.task.target)
+    table = with_target(load_table(data), checked.target)
     plan = Plan.of(checked, table)
 
     from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load

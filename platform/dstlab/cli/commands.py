@@ -13,9 +13,11 @@ import dstlab
 from dstlab.cli import output, views
 from dstlab.cli.options import (
     MODEL_HELP,
+    BinWidth,
     Data,
     End,
     Json,
+    Lead,
     ModelName,
     Start,
     SweepName,
@@ -110,6 +112,16 @@ def promote(
     model: Annotated[
         str | None, Option("--as", metavar="MODEL", help="The registered name. Default: dst.")
     ] = None,
+    top: Annotated[
+        int | None,
+        Option(metavar="K", help="Average K unlike trials per fold. Default: the spec's."),
+    ] = None,
+    companion: Annotated[
+        str | None, Option(metavar="NAME", help="A field-only sweep, for gaps in the plasma data.")
+    ] = None,
+    handover_hours: Annotated[
+        int, Option(metavar="H", help="The companion takes over in gaps longer than this.")
+    ] = 3,
     data: Annotated[
         list[Path] | None,
         Option("--data", metavar="PATH", help="Hours to judge on. Default: the sweep's holdout."),
@@ -125,6 +137,9 @@ def promote(
     result = dstlab.promote(
         name,
         model=model,
+        top=top,
+        companion=companion,
+        handover_hours=handover_hours,
         data=data or None,
         force=force,
         workspace=workspace,
@@ -161,6 +176,7 @@ def predict(
     data: Data = None,
     start: Start = None,
     end: End = None,
+    lead: Lead = None,
     uncertainty: Uncertainty = "calibrated",
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to stdout.")] = None,
     plot: Annotated[
@@ -177,6 +193,7 @@ def predict(
         data or (),
         start=start,
         end=end,
+        lead=lead,
         uncertainty=uncertainty,
         plot=plot,
         workspace=workspace,
@@ -191,8 +208,9 @@ def evaluate(
     data: Data = None,
     start: Start = None,
     end: End = None,
+    lead: Lead = None,
     uncertainty: Uncertainty = "calibrated",
-    bin_width: Annotated[int, Option(metavar="NT", help="For the error by observed Dst.")] = 50,
+    bin_width: BinWidth = 50,
     as_json: Json = False,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
@@ -203,6 +221,7 @@ def evaluate(
         data or (),
         start=start,
         end=end,
+        lead=lead,
         uncertainty=uncertainty,
         bin_width=bin_width,
         workspace=workspace,
@@ -218,12 +237,15 @@ def evaluate(
 def report(
     name: SweepName,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
+    bin_width: BinWidth = 50,
     as_json: Json = False,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
-    result = dstlab.report(name, out=out, workspace=workspace, tracking_uri=tracking_uri)
+    result = dstlab.report(
+        name, out=out, bin_width=bin_width, workspace=workspace, tracking_uri=tracking_uri
+    )
     output.show(result, views.report, as_json)
 
 

@@ -25,9 +25,11 @@ Start = Annotated[
 ]
 End = Annotated[str | None, Option("--to", metavar="T", help="The last one, which is included.")]
 Uncertainty = Annotated[
-    Literal["calibrated", "ensemble", "dropout"],
-    Option(help="σ: calibrated on validation hours, or the spread of networks or of samples."),
+    Literal["calibrated", "ensemble", "dropout", "gp"],
+    Option(help="σ: calibrated, the spread of networks or samples, or a Gaussian process."),
 ]
+Lead = Annotated[int | None, Option(metavar="H", help="One of the model's leads, in hours.")]
+BinWidth = Annotated[int, Option(metavar="NT", min=1, help="For the error by observed Dst.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 WorkspaceFolder = Annotated[
     Path | None,

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from dstlab.data.columns import unit_of
-from dstlab.text import SHORT_NAMES, cell, setting
+from dstlab.text import SHORT_NAMES, cell, numbers, setting
 
 if TYPE_CHECKING:
     from dstlab.api.demonstration import Demo
@@ -93,17 +93,21 @@ def sweep(result: Sweep) -> View:
     )
     yield leaderboard(result, result.trials)
     yield "\nRMSE of each trial's own fold models. Trials are ranked by validation alone."
+    if len(result.leads) > 1:
+        yield f"val is the mean over leads, and test is {result.leads[-1]} h ahead."
     for trial in result.trials:
         if trial.error:
             yield f"Trial {trial.number} failed: {trial.error}."
     if result.test:
-        trials = ", ".join(map(str, result.best_trials))
+        trials = ", ".join(map(numbers, result.best_trials))
         yield f"\nPooled test score of each fold's best model (from trials {trials}):"
-        yield f"  {scores(result.test, result.target)}"
+        for lead, each in (result.test_by_lead or {result.leads[-1]: result.test}).items():
+            yield f"  {f'{lead} h ahead: ' if lead else ''}{scores(each, result.target)}"
     if result.test_untouched:
         folds = ", ".join(map(str, result.untouched_folds))
         yield f"The same on the folds whose test hours never validate ({folds}):"
-        yield f"  {scores(result.test_untouched, result.target)}"
+        ahead = f"{result.leads[-1]} h ahead: " if result.leads[-1] else ""
+        yield f"  {ahead}{scores(result.test_untouched, result.target)}"
 
 
 def sweeps(results: list[Sweep]) -> View:
@@ -186,6 +190,7 @@ def comparison(result: Comparison) -> View:
     first = result.models[0]
     unit = unit_of(first.target)
     shown = [tables.score_table(result, unit), tables.difference_table(result)]
+    shown += map(tables.lead_table, result.models)
     if len(result.models) == 1:
         shown += [
             tables.bin_table(first),

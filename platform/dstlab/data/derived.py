@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 class Derived:
     """`compute` maps a table that has the columns `needs` to one or more series.
 
-    An hour's value may depend on that hour and earlier ones only.
+    An hour's value may depend on that hour and on the `history_hours` before it, and on no other.
     """
 
     needs: tuple[str, ...]
     compute: Callable[[pd.DataFrame], ArrayLike]
+    history_hours: int = 0
 
 
 def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
@@ -30,6 +31,23 @@ def season(table: pd.DataFrame) -> ArrayLike:
 
 def time_of_day(table: pd.DataFrame) -> ArrayLike:
     return _harmonic(pd.DatetimeIndex(table.index).hour / 24)
+
+
+def dipole_tilt(table: pd.DataFrame) -> ArrayLike:
+    """The sine of the angle by which the Earth's dipole leans toward the Sun, and its square."""
+    times = pd.DatetimeIndex(table.index)
+    tilt = 23.4 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 172) / 365.25)
+    tilt += 10.5 * np.cos(2 * np.pi * (times.hour.to_numpy() + 0.5 - 16.8) / 24)
+    return np.sin(np.radians(tilt))[:, None] ** [1, 2]
+
+
+def half_day(table: pd.DataFrame) -> ArrayLike:
+    return _harmonic(pd.DatetimeIndex(table.index).hour / 12)
+
+
+def bs(table: pd.DataFrame) -> "pd.Series[float]":
+    """The southward field, in nT."""
+    return (-table["bz_gsm"]).clip(lower=0)
 
 
 def vbs(table: pd.DataFrame) -> "pd.Series[float]":
@@ -52,12 +70,10 @@ def newell(table: pd.DataFrame) -> ArrayLike:
 DERIVED = {
     "season": Derived((), season),
     "time_of_day": Derived((), time_of_day),
+    "half_day": Derived((), half_day),
+    "dipole_tilt": Derived((), dipole_tilt),
+    "bs": Derived(("bz_gsm",), bs),
     "vbs": Derived(("v", "bz_gsm"), vbs),
     "sqrt_pressure": Derived(("n", "v"), sqrt_pressure),
     "newell": Derived(("v", "by_gsm", "bz_gsm"), newell),
 }
-
-
-def columns_behind(name: str) -> tuple[str, ...]:
-    """The table's columns that an input reads."""
-    return DERIVED[name].needs if name in DERIVED else (name,)

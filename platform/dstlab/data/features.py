@@ -1,5 +1,6 @@
 """From the hourly table to the arrays that a network reads."""
 
+import dataclasses
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from dstlab.data.columns import revealing
-from dstlab.data.derived import DERIVED, columns_behind
+from dstlab.data.derived import DERIVED
 from dstlab.data.gaps import GapPolicy, fill_gaps
+from dstlab.data.inputs import columns_behind, resolve
 from dstlab.data.periods import HOUR
 from dstlab.errors import InputError, suggest
 
@@ -22,12 +24,16 @@ PAPER_INPUTS = ("b", "by_gsm", "bz_gsm", "n", "v", "season", "time_of_day")
 
 
 class Task(BaseModel):
-    """What is predicted, how many hours ahead, and how gaps in the inputs are treated."""
+    """What is predicted, how many hours ahead, and how gaps in the inputs are treated.
+
+    As an input, the target is known only up to `target_lag` hours before the other columns.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     target: str = "dst"
     lead: int = Field(0, ge=0, le=MAX_LEAD, strict=True)
+    target_lag: int = Field(0, ge=0, le=MAX_LEAD, strict=True)
     gaps: GapPolicy = "hold"
     max_gap_hours: int = Field(72, ge=0, strict=True)
 
@@ -53,6 +59,10 @@ class Features:
         """Hours from 1970 to the first row."""
         return int(self.times[0].timestamp()) // 3600
 
+    def ahead(self, hours: int) -> "Features":
+        """The same inputs, for a lead that is longer by `hours`."""
+        return dataclasses.replace(self, times=self.times + hours * HOUR)
+
     def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
         return np.hstack([self.values[name] for name in inputs])
 
@@ -65,8 +75,10 @@ def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Fe
         for column in columns_behind(name):
             if column not in columns:
                 raw = require_column(table, column, f'the input "{name}"')
-                # A line across a gap in the target would carry the answer into the input.
-                policy = "hold" if column in revealing(task.target) else task.gaps
+                policy = task.gaps
+                if column in revealing(task.target):
+                    # A line across a gap in the target would carry the answer into the input.
+                    policy, raw = "hold", _delayed(raw, task.target_lag, column)
                 columns[column], trusted = fill_gaps(raw, policy, task.max_gap_hours)
                 usable &= trusted
                 missing |= np.isnan(raw)
@@ -74,10 +86,17 @@ def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Fe
     whole = pd.DataFrame(columns, index=table.index)
     values = {}
     for name in inputs:
-        series = DERIVED[name].compute(whole) if name in DERIVED else whole[name]
+        series = resolve(name).compute(whole)
         values[name] = np.asarray(series, np.float32).reshape(len(table), -1)
     times = pd.DatetimeIndex(table.index) + task.lead * HOUR
     return Features(times, values, usable, missing & usable)
+
+
+def _delayed(values: NDArray[np.float64], hours: int, column: str) -> NDArray[np.float64]:
+    delayed = np.pad(values, (hours, 0), constant_values=np.nan)[: len(values)]
+    if np.isnan(delayed).all():
+        raise InputError(f'Column "{column}" has no value {hours} h or more before the data end.')
+    return delayed
 
 
 def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np.float64]:

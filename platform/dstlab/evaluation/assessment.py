@@ -4,7 +4,7 @@ import functools
 import itertools
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ class Evaluation(Scores):
     """A model's scores. Those that go by levels of Dst are empty for another target.
 
     Attributes:
+        by_lead: For a model with several leads, each one's scores on all hours that it predicts.
         seen_hours: How many of the hours lie in periods that it was trained or chosen on.
         intervals: 95 % intervals for the scores, by name. Empty for under seven months of hours.
         storms: Deepest first.
@@ -44,6 +45,7 @@ class Evaluation(Scores):
     target: str
     lead: int
     simulated: bool
+    by_lead: dict[int, Scores]
     seen_hours: int
     intervals: dict[str, Interval]
     bins: tuple[Bin, ...]
@@ -71,6 +73,7 @@ class Predicted:
     hours: pd.DataFrame
     simulated: bool
     seen: tuple[Period, ...] = ()
+    by_lead: dict[int, Scores] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Model, predictions: pd.DataFrame, table: pd.DataFrame) -> "Predicted":
@@ -140,6 +143,7 @@ def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int) -> Eval
         target=entry.task.target,
         lead=entry.task.lead,
         simulated=entry.simulated,
+        by_lead=entry.by_lead,
         seen_hours=int(within(times, entry.seen).sum()),
         intervals=intervals(times, observed, mean),
         bins=error_by_bin(observed, mean, bin_width) if is_dst else (),

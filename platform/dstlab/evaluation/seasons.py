@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dstlab.data.coordinates import rotate
-from dstlab.data.derived import columns_behind
 from dstlab.data.features import build_features
+from dstlab.data.inputs import columns_behind
 from dstlab.data.periods import HOUR
 from dstlab.forecasting.model import Model
 
@@ -36,7 +36,7 @@ def quiet_wind(speed: float, polarity: int) -> pd.DataFrame:
 
 def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
     """The model's maps at each speed and polarity. There are none if it needs other columns."""
-    if not {column for name in model.inputs for column in columns_behind(name)} <= _COLUMNS:
+    if not set(columns_behind(*model.inputs)) <= _COLUMNS:
         return {}
 
     def predicted(speed: int, polarity: int) -> "pd.Series[float]":

@@ -56,6 +56,16 @@ def score_table(comparison: Comparison, unit: str) -> Table:
     )
 
 
+def lead_table(result: Evaluation) -> Table:
+    rows = [
+        [lead, s.hours, s.rmse, s.bias, s.corr and f"{s.corr:.3f}", s.severe_rmse]
+        for lead, s in result.by_lead.items()
+    ]
+    headers = ["lead, h", "hours", "RMSE", "bias", "r", "below -200 nT"]
+    shown = len(headers) - (result.target != "dst")
+    return Table(f"Each lead of {result.model}", headers[:shown], [row[:shown] for row in rows])
+
+
 def difference_table(comparison: Comparison) -> Table:
     rows = []
     for pair in comparison.differences:

@@ -1,5 +1,7 @@
 """Predictions and observations against time."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -7,7 +9,7 @@ from matplotlib.figure import Figure
 
 from dstlab.data.columns import SIMULATED
 from dstlab.data.periods import HOUR
-from dstlab.evaluation.style import BLUE, INK, label, literal, panels
+from dstlab.evaluation.style import BLUE, INK, ORANGE, label, literal, panels
 from dstlab.forecasting.distribution import INTERVALS, half_width
 
 
@@ -23,6 +25,14 @@ def timeline_figure(
     axes.set_title(
         literal(title) + (" (simulated data)" if SIMULATED in predictions else ""), loc="left"
     )
+    if "model" in predictions and (helped := predictions["model"] == "companion").any():
+        span: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "color": ORANGE,
+            "alpha": 0.15,
+            "lw": 0,
+        }
+        axes.fill_between(predictions.index, 0, 1, helped.tolist(), label="Companion", **span)
     axes.legend(frameon=False)
     return figure
 

@@ -25,6 +25,14 @@ class Baseline:
     warm_up_hours: int = 120
     seen: tuple[Period, ...] = ()
     simulated: bool = False
+    companion: None = None
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return (self.task.lead,)
+
+    def at_lead(self, lead: int) -> "Baseline":
+        return self
 
     def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
         series = features.matrix(self.inputs)[: rows[-1] + 1].astype(float)

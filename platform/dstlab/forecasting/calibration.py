@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from dstlab.forecasting.distribution import half_width
+from dstlab.forecasting.distribution import half_width, probability_below
 
 _Series = NDArray[np.float64]
 
@@ -56,3 +56,19 @@ class Calibration(BaseModel):
 
 def _terms(runs: _Series, usual: float) -> _Series:
     return np.array([np.ones(runs.shape[1]), (runs.mean(axis=0) - usual) ** 2, runs.var(axis=0)])
+
+
+def reliable_scale(observed: _Series, mean: _Series, std: _Series) -> float:
+    """The factor on σ that makes storm probabilities most reliable, by the Brier score.
+
+    A storm here is an hour among the twentieth farthest from the median.
+    """
+    usual = np.median(observed)
+    reach = np.percentile(np.abs(observed - usual), 95)
+    happened = np.abs(observed - usual) > reach
+
+    def brier(scale: float) -> float:
+        low, high = (probability_below(usual + d, mean, scale * std) for d in (-reach, reach))
+        return float(np.mean((low + 1 - high - happened) ** 2))
+
+    return float(min(np.geomspace(0.5, 4, 43), key=brier))

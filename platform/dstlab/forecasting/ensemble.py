@@ -1,119 +1,106 @@
-"""Fold models, alone or averaged, and the folder of data files that holds them."""
+"""Fold models, alone or averaged."""
 
+import dataclasses
 import hashlib
-import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from numpy.typing import NDArray
 
 from dstlab.data.features import Features, Task
-from dstlab.data.folds import Periods
+from dstlab.data.inputs import resolve
 from dstlab.data.periods import Period
 from dstlab.data.sequences import Rows
-from dstlab.errors import InputError, check_format
-from dstlab.forecasting.calibration import Calibration
-from dstlab.forecasting.model import Estimate, Uncertainty
-from dstlab.forecasting.network_files import encode_network, load_network
+from dstlab.errors import InputError
+from dstlab.forecasting.card import Card, Member
+from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.forecasting.model import Companion, Estimate, Uncertainty
 from dstlab.training.results import TrainedNetwork
 
-FORMAT = 1
-CARD_FILE = "model.json"
 DROPOUT_SAMPLES = 100
 
-
-class Member(BaseModel):
-    """One fold model. `fits` are its networks' keys, which also name their files."""
-
-    model_config = ConfigDict(frozen=True)
-
-    role: Literal["main"] = "main"
-    task: Task
-    fold: int
-    trial: int
-    fits: tuple[str, ...]
-    calibration: Calibration
-    seen: Periods
-
-
-class Card(BaseModel):
-    """All about a model but its weights."""
-
-    model_config = ConfigDict(frozen=True)
-
-    format: int = FORMAT
-    sweep: str
-    simulated: bool
-    members: tuple[Member, ...]
+_Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The mean of its members, each of which is the mean of its networks."""
+    """The mean of its members, each of which is the mean of its networks.
+
+    As a `Model`, it stands for its main members at its longest lead.
+    """
 
     name: str
     card: Card
     networks: dict[str, TrainedNetwork]
-
-    @classmethod
-    def load(cls, folder: Path, name: str) -> "Ensemble":
-        try:
-            fields = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
-            check_format(fields.get("format"), FORMAT, name)
-            card = Card.model_validate(fields)
-        except InputError:
-            raise
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name} is not a model of dstlab's, or is damaged: {error}") from None
-        keys = [key for member in card.members for key in member.fits]
-        return cls(name, card, {key: load_network(folder / f"{key}.safetensors") for key in keys})
-
-    def save(self, folder: Path) -> None:
-        folder.mkdir(parents=True)
-        (folder / CARD_FILE).write_text(self.card.model_dump_json(indent=1), encoding="utf-8")
-        for key, network in self.networks.items():
-            (folder / f"{key}.safetensors").write_bytes(encode_network(network))
+    processes: dict[str, GaussianProcess]
 
     def part(self, folds: Sequence[int], name: str) -> "Ensemble":
         """The members from these folds, under another name."""
-        members = tuple(member for member in self.card.members if member.fold in folds)
-        networks = {key: self.networks[key] for member in members for key in member.fits}
-        return Ensemble(name, self.card.model_copy(update={"members": members}), networks)
+        return self._of((m for m in self.card.members if m.fold in folds), name)
+
+    def at_lead(self, lead: int) -> "Ensemble":
+        return self._of((m for m in self.card.members if m.task.lead == lead), self.name)
+
+    def joined(self, companion: "Ensemble", handover_hours: int) -> "Ensemble":
+        extra = (m.model_copy(update={"role": "companion"}) for m in companion.card.members)
+        update = {
+            "members": (*self.card.members, *extra),
+            "handover_hours": handover_hours,
+            "simulated": self.simulated or companion.simulated,
+        }
+        return Ensemble(
+            self.name,
+            self.card.model_copy(update=update),
+            self.networks | companion.networks,
+            self.processes | companion.processes,
+        )
 
     @property
     def fingerprint(self) -> str:
         """The same for models that predict the same, whichever sweep made them."""
-        card = self.card.model_dump_json(
-            exclude={"sweep": True, "members": {"__all__": {"trial", "calibration"}}}
-        )
+        fitted = {"trials", "calibration", "process_scale"}
+        card = self.card.model_dump_json(exclude={"sweep": True, "members": {"__all__": fitted}})
         return hashlib.sha256(card.encode()).hexdigest()[:16]
+
+    @property
+    def members(self) -> list[Member]:
+        """The main ones, at the longest lead."""
+        lead = self.leads[-1]
+        return [m for m in self.card.members if m.role == "main" and m.task.lead == lead]
+
+    @property
+    def companion(self) -> Companion | None:
+        members = [m for m in self.card.members if m.role == "companion"]
+        if not members:
+            return None
+        alone = self._of((m.model_copy(update={"role": "main"}) for m in members), self.name)
+        return Companion(alone, self.card.handover_hours or 0)
 
     @property
     def folds(self) -> tuple[int, ...]:
         return tuple(sorted({member.fold for member in self.card.members}))
 
     @property
+    def leads(self) -> tuple[int, ...]:
+        return tuple(sorted({member.task.lead for member in self.card.members}))
+
+    @property
+    def task(self) -> Task:
+        return self.members[0].task
+
+    @property
     def target(self) -> str:
         return self.task.target
 
     @property
-    def leads(self) -> tuple[int, ...]:
-        return (self.task.lead,)
-
-    @property
-    def task(self) -> Task:
-        return self.card.members[0].task
-
-    @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(i for n in self.networks.values() for i in n.settings.inputs))
+        return inputs_of(self._networks)
 
     @property
     def warm_up_hours(self) -> int:
-        return max(n.settings.window + n.settings.stride - 1 for n in self.networks.values())
+        history = max(resolve(name).history_hours for name in self.inputs)
+        return history + max(n.settings.window + n.settings.stride - 1 for n in self._networks)
 
     @property
     def seen(self) -> tuple[Period, ...]:
@@ -126,27 +113,44 @@ class Ensemble:
     def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
         from dstlab.training.inference import run_network  # torch takes seconds to import
 
-        if uncertainty == "ensemble" and len(self.networks) == 1:
+        if uncertainty == "ensemble" and len(self._networks) == 1:
             raise InputError(f"{self.name} is a single network, so it has no ensemble spread.")
+        if uncertainty == "gp" and not all(member.process for member in self.members):
+            raise InputError(
+                f"{self.name} has no Gaussian process. Sweep with gaussian_process: true."
+            )
         if uncertainty == "dropout":
             return self._sample(features, rows)
-        members = [
-            np.array([run_network(self.networks[key], features, rows) for key in m.fits], float)
-            for m in self.card.members
-        ]
-        mean = np.mean([runs.mean(axis=0) for runs in members], axis=0)
+        means, stds, all_runs = [], [], []
+        for member in self.members:
+            networks = [self.networks[key] for key in member.fits]
+            runs = np.array([run_network(network, features, rows) for network in networks], float)
+            mean, std = runs.mean(axis=0), member.calibration.std(runs)
+            if uncertainty == "gp" and member.process:
+                points = process_points(networks, features, rows, mean)
+                residual, raw = self.processes[member.process].predict(points)
+                mean, std = mean + residual, member.process_scale * raw
+            means.append(mean)
+            stds.append(std)
+            all_runs.append(runs)
         if uncertainty == "ensemble":
-            runs = np.concatenate(members)
-            return Estimate(mean, runs.std(axis=0, ddof=1))
+            return Estimate(np.mean(means, axis=0), np.concatenate(all_runs).std(axis=0, ddof=1))
         # No hours are left to calibrate the average on, so it gets its members' typical σ.
-        stds = [m.calibration.std(runs) for m, runs in zip(self.card.members, members, strict=True)]
-        return Estimate(mean, np.sqrt(np.mean(np.square(stds), axis=0)))
+        return Estimate(np.mean(means, axis=0), np.sqrt(np.mean(np.square(stds), axis=0)))
+
+    @property
+    def _networks(self) -> list[TrainedNetwork]:
+        return [self.networks[key] for member in self.members for key in member.fits]
+
+    def _of(self, members: Iterable[Member], name: str) -> "Ensemble":
+        card = self.card.model_copy(update={"members": tuple(members)})
+        return dataclasses.replace(self, name=name, card=card)
 
     def _sample(self, features: Features, rows: Rows) -> Estimate:
         """The mean and spread of runs with dropout left on, dealt out among the networks."""
         from dstlab.training.inference import run_network
 
-        networks = list(self.networks.values())
+        networks = self._networks
         if not any(network.settings.has_dropout for network in networks):
             raise InputError(
                 f"{self.name} was trained without dropout, so there is none to sample."
@@ -159,3 +163,14 @@ class Ensemble:
             mean += step / (k + 1)
             squares += step * (run - mean)
         return Estimate(mean, np.sqrt(squares / (count - 1)))
+
+
+def inputs_of(networks: Iterable[TrainedNetwork]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for n in networks for name in n.settings.all_inputs))
+
+
+def process_points(
+    networks: Iterable[TrainedNetwork], features: Features, rows: Rows, predicted: _Array
+) -> _Array:
+    """What a member's Gaussian process reads: its networks' latest inputs, and their prediction."""
+    return np.column_stack([features.matrix(inputs_of(networks))[rows], predicted])

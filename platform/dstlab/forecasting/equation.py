@@ -17,6 +17,8 @@ class Equation:
 def as_equation(network: TrainedNetwork) -> Equation | None:
     """None for any other kind of network."""
     settings, spreads = network.settings, network.input_scaling.spread
+    if settings.drivers or settings.output_limit:
+        return None
     if (settings.cell, settings.hidden_units, len(spreads)) != ("linear", 1, 1):
         return None
     w, _, u, v, _ = network.weights["weights"]

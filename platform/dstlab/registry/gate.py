@@ -10,7 +10,8 @@ from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
 from dstlab.evaluation.scores import Scores, score
-from dstlab.forecasting.model import Model, forecast
+from dstlab.forecasting.model import Model
+from dstlab.forecasting.predictions import forecast_leads
 
 SIGNIFICANCE = 0.05
 STORM_NT, MIN_STORM_HOURS, STORM_TOLERANCE = -50, 100, 0.05
@@ -40,7 +41,10 @@ class Verdict(BaseModel):
 def judge(
     challenger: Model, champion: Model, table: pd.DataFrame, periods: Sequence[Period]
 ) -> Verdict:
-    """Compare two models of one task, on the hours of `periods` that neither has seen."""
+    """Compare two models of one task, on the hours of `periods` that neither has seen.
+
+    The errors of all their leads are pooled.
+    """
     times = pd.DatetimeIndex(table.index)
     unseen = times[within(times, periods) & ~within(times, [*challenger.seen, *champion.seen])]
     if unseen.empty:
@@ -48,14 +52,15 @@ def judge(
     frames, span = [], Period(unseen[0], unseen[-1])
     for role, model in (("challenger", challenger), ("champion", champion)):
         try:
-            hours = Predicted.of(model, forecast(model, table, span, "calibrated"), table).hours
+            by_lead = forecast_leads(model, table, span, "calibrated")
+            frames.append([Predicted.of(model, each, table).hours for each in by_lead.values()])
         except InputError as error:
             return Verdict(passed=False, reason=f"The {role} cannot be scored. {error}")
-        frames.append(hours)
-        unseen = unseen.intersection(pd.DatetimeIndex(hours.index))
+        for hours in frames[-1]:
+            unseen = unseen.intersection(pd.DatetimeIndex(hours.index))
     if unseen.empty:
         return Verdict(passed=False, reason=_NO_HOURS)
-    ours, theirs = (frame.loc[unseen] for frame in frames)
+    ours, theirs = (pd.concat(hours.loc[unseen] for hours in leads) for leads in frames)
     return weigh(ours, theirs, storms_count=challenger.task.target == "dst")
 
 
@@ -79,6 +84,7 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: boo
     test = paired_test(
         pd.DatetimeIndex(challenger.index), dict(zip(("ours", "theirs"), errors, strict=True))
     )
+    storm_hours = challenger.index[stormy].nunique()
     allowed = (1 + STORM_TOLERANCE) * (theirs.storms.rmse or 0)
 
     passed = False
@@ -89,7 +95,7 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: boo
         reason = "The challenger is no better."
     elif test.p_value >= SIGNIFICANCE:
         reason = f"The challenger's lead could be chance (p = {test.p_value:.2f})."
-    elif stormy.sum() >= MIN_STORM_HOURS and (ours.storms.rmse or 0) > allowed:
+    elif storm_hours >= MIN_STORM_HOURS and (ours.storms.rmse or 0) > allowed:
         reason = f"The challenger is over {100 * STORM_TOLERANCE:g} % worse below {STORM_NT} nT."
     else:
         passed, reason = True, f"The challenger is better (p = {test.p_value:.2g})."

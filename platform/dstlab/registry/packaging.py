@@ -10,6 +10,7 @@ from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError
 from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.model_files import load_ensemble, save_ensemble
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
 
@@ -22,7 +23,7 @@ def upload(ensemble: Ensemble, sweep: SweepReader) -> str:
 
     with tempfile.TemporaryDirectory() as temporary:
         files, package = Path(temporary, "model"), Path(temporary, "package")
-        ensemble.save(files)
+        save_ensemble(ensemble, files)
         mlflow.pyfunc.save_model(
             str(package),
             python_model=str(Path(__file__).with_name("pyfunc_entry.py")),
@@ -41,6 +42,6 @@ def download(source: str, label: str, workspace: Workspace) -> Ensemble:
                 dst_path=downloads,
                 tracking_uri=workspace.tracking_uri,
             )
-            return Ensemble.load(Path(folder), label)
+            return load_ensemble(Path(folder), label)
     except (MlflowException, OSError) as error:
         raise InputError(f"Cannot load {label}: {error}") from None

@@ -2,10 +2,8 @@
 
 import logging
 import re
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
@@ -14,10 +12,11 @@ from dstlab.data.table import is_simulated
 from dstlab.errors import InputError
 from dstlab.forecasting.baselines import find_baseline
 from dstlab.forecasting.ensemble import Ensemble
-from dstlab.registry.assembly import Assembly, assemble
+from dstlab.registry.assembly import Assembly
 from dstlab.registry.catalogue import Catalogue, Origin, Version, ensemble_of
 from dstlab.registry.gate import Verdict, judge
 from dstlab.registry.packaging import download, upload
+from dstlab.text import numbers
 from dstlab.tracking.layout import SIMULATED
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace, check_name
@@ -48,6 +47,7 @@ def promote_sweep(
     catalogue: Catalogue,
     workspace: Workspace,
     sweep: SweepReader,
+    assembly: Assembly,
     name: str | None,
     *,
     table: pd.DataFrame | None,
@@ -55,10 +55,8 @@ def promote_sweep(
 ) -> Promotion:
     """`table` has the hours to judge on. Without it, they are the sweep's holdout."""
     periods: Sequence[Period] = [Period.between(None, None)]
-    with tempfile.TemporaryDirectory() as downloads:
-        assembly = assemble(sweep, Path(downloads))
-        if table is None:
-            table, periods = sweep.table(Path(downloads)), assembly.manifest.holdout
+    if table is None:
+        table, periods = assembly.table, assembly.manifest.holdout
     ensemble = assembly.ensemble
     if is_simulated(table) and not ensemble.simulated:
         raise InputError("Simulated data cannot judge between models of real data.")
@@ -158,11 +156,10 @@ def _register_all(
             test=assembly.test_scores(model.folds),
             fold_models=fold_models,
         )
-        members = model.card.members
-        trials = dict.fromkeys(f"fold {m.fold} from trial {m.trial}" for m in members)
+        trials = (f"fold {m.fold} from trial {numbers(m.trials)}" for m in model.members)
         runs = {
             f"dstlab.fold_{fold}.runs": " ".join(
-                assembly.run_ids[key] for m in members if m.fold == fold for key in m.fits
+                assembly.run_ids[key] for m in model.members if m.fold == fold for key in m.fits
             )
             for fold in model.folds
         }

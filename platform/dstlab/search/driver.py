@@ -1,22 +1,20 @@
 """A sweep's bookkeeping: which fits to run next, and what finished ones mean. It knows no Ray."""
 
 import logging
-import statistics
 import time
 from collections import Counter, deque
 from functools import partial
 
-import pandas as pd
-
 from dstlab.data.folds import untouched_folds
 from dstlab.errors import DstlabError
-from dstlab.evaluation.scores import Scores, rms, score
+from dstlab.search import scoring
 from dstlab.search.plan import Plan
 from dstlab.search.pruning import MIN_RIVALS, should_prune
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
 from dstlab.search.worker import Finished, Message
-from dstlab.tracking.fits import FitJob, FitStore, FoldModel
+from dstlab.tracking.fits import FitJob, FitStore, StoredFit
+from dstlab.tracking.fold_models import FoldModels
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
 from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
@@ -39,6 +37,7 @@ class Driver:
         self, plan: Plan, manifest: Manifest, study: Study, fits: FitStore, outbox: Outbox
     ) -> None:
         self._plan, self._study, self._fits, self._outbox = plan, study, fits, outbox
+        self._models = FoldModels(manifest, self._stored_fits)
         self._to_resume = deque(t.number for t in study.trials if t.state == "running")
         self._rounds: dict[int, deque[list[int]]] = {}
         self._outstanding: dict[int, set[FitJob]] = {}
@@ -48,7 +47,8 @@ class Driver:
             name=manifest.name,
             state="running",
             simulated=manifest.simulated,
-            target=plan.spec.task.target,
+            target=plan.spec.target,
+            leads=plan.spec.leads,
             searched=plan.spec.space.searched,
             planned_trials=max(plan.spec.trials, len(study.trials)),
             untouched_folds=tuple(untouched_folds(plan.dataset.folds)),
@@ -110,7 +110,7 @@ class Driver:
         if self._restarts[number] > _RESTARTS:
             raise DstlabError(f"Ray lost trial {number} {_RESTARTS + 1} times. Is memory short?")
         del self._rounds[number], self._outstanding[number]
-        afresh = {"fold_val_rmse": (), "fit_seconds": 0}
+        afresh = {"fold_val_rmse": (), "fold_objective": (), "fit_seconds": 0}
         self._study.update(self._study.trials[number].model_copy(update=afresh))
         self._to_resume.append(number)
 
@@ -132,7 +132,7 @@ class Driver:
         return False
 
     def progress(self) -> Progress:
-        each = len(self._plan.fold_numbers) * self._plan.spec.seeds
+        each = len(self._plan.fold_numbers) * self._plan.spec.seeds * len(self._plan.spec.leads)
         left = self.trials_to_start * each + sum(map(len, self._outstanding.values()))
         seconds = (
             (time.time() - self._first_start) * left / self._trained if self._trained else None
@@ -170,44 +170,21 @@ class Driver:
             error = f"fold {failed.job.fold}, seed {failed.job.seed} {failed.error}"
             return trial.model_copy(update={"state": "failed", "error": error})
 
-        frames = [self._fold_model(trial, fold).predictions("validation") for fold in folds]
-        fold_rmse = (*trial.fold_val_rmse, *(rms(f["predicted"] - f["observed"]) for f in frames))
-        trial = trial.model_copy(update={"fold_val_rmse": fold_rmse})
-        if len(fold_rmse) < len(self._plan.fold_numbers):
-            pruned = should_prune(fold_rmse, [rival.fold_val_rmse for rival in self._complete()])
-            return trial.model_copy(update={"state": "pruned" if pruned else "running"})
-
-        models = [self._fold_model(trial, fold) for fold in self._plan.fold_numbers]
-        train = [fit.record.scores["train"].rmse or 0 for model in models for fit in model.members]
-        scores = {"val_rmse": statistics.fmean(fold_rmse), "train_rmse": statistics.fmean(train)}
-        return trial.model_copy(update={"state": "complete", **scores, **self._test_scores(models)})
+        trial = scoring.with_folds(trial, folds, self._models)
+        if len(trial.fold_objective) == len(self._plan.fold_numbers):
+            return scoring.completed(trial, self._models)
+        rivals = [t.fold_objective for t in self._study.trials if t.state == "complete"]
+        pruned = should_prune(trial.fold_objective, rivals)
+        return trial.model_copy(update={"state": "pruned" if pruned else "running"})
 
     def _summarise(self) -> None:
-        """Pick each fold's best trial by validation error, and only then look at test hours."""
-        if complete := self._complete():
-            best = [
-                min(complete, key=lambda trial: trial.fold_val_rmse[fold - 1])
-                for fold in self._plan.fold_numbers
-            ]
-            update: dict[str, object] = {
-                "complete_trials": len(complete),
-                "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
-                "best_trials": tuple(trial.number for trial in best),
-            }
-            if update["best_trials"] != self._summary.best_trials:
-                update |= self._test_scores([self._fold_model(t, k) for k, t in enumerate(best, 1)])
-            self._summary = self._summary.model_copy(update=update)
+        self._summary = scoring.summarised(self._summary, self._study.trials, self._models)
         self._record_summary()
 
     def _record_summary(self) -> None:
         leaders = ranked(self._study.trials)[:_COMPARED_TRIALS]
         sweep = self._summary.model_copy(update={"trials": leaders})
         self._outbox.post(partial(Recorder.update_sweep, sweep=sweep))
-
-    def _test_scores(self, models: list[FoldModel]) -> dict[str, Scores | None]:
-        frames = [model.predictions("test") for model in models]
-        untouched = [frames[fold - 1] for fold in self._summary.untouched_folds]
-        return {"test": _pooled(frames), "test_untouched": _pooled(untouched)}
 
     def _record(self, trial: Trial) -> None:
         """Bring MLflow up to date with a trial, and with its fits that are already stored."""
@@ -221,19 +198,8 @@ class Driver:
         settings = Settings(**trial.params)
         return [job for fold in folds for job in self._plan.jobs(settings, fold)]
 
-    def _fold_model(self, trial: Trial, fold: int) -> FoldModel:
-        seeds = [self._fits[job] for job in self._jobs(trial, [fold])]
-        return FoldModel.of(seeds, self._plan.spec.combine)
-
-    def _complete(self) -> list[Trial]:
-        return [trial for trial in self._study.trials if trial.state == "complete"]
+    def _stored_fits(self, number: int, fold: int) -> list[StoredFit]:
+        return [self._fits[job] for job in self._jobs(self._study.trials[number], [fold])]
 
     def _with_trials(self) -> Sweep:
         return self._summary.model_copy(update={"trials": ranked(self._study.trials)})
-
-
-def _pooled(frames: list[pd.DataFrame]) -> Scores | None:
-    if not frames:
-        return None
-    hours = pd.concat(frames)
-    return score(hours["observed"], hours["predicted"])

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import logging
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dstlab.data.derived import columns_behind
 from dstlab.data.features import Features, build_features, report_gaps, require_column
 from dstlab.data.folds import SUBSETS, Fold, Subset, balanced_folds, check_disjoint
+from dstlab.data.inputs import columns_behind
 from dstlab.data.periods import HOUR, Period, within
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
@@ -35,6 +36,11 @@ class Dataset:
     target: NDArray[np.float32]
     folds: tuple[Fold, ...]
 
+    def ahead(self, lead: int) -> "Dataset":
+        """A plan's dataset is for a lead of 0. This is the same for a longer one."""
+        target = np.pad(self.target, (0, lead), constant_values=np.nan)[lead:]
+        return Dataset(self.features.ahead(lead), target, self.folds)
+
     def rows(self, fold: int, subset: Subset) -> Rows:
         chosen = within(self.features.times, self.folds[fold - 1].periods(subset))
         return np.flatnonzero(chosen & self.features.usable & ~np.isnan(self.target))
@@ -48,7 +54,7 @@ class Plan:
 
     @classmethod
     def of(cls, spec: Spec, table: pd.DataFrame) -> "Plan":
-        task = spec.task
+        task = spec.tasks[0].model_copy(update={"lead": 0})
         require_column(table, task.target, "the target")
         features = build_features(table, spec.space.inputs, task)
         target = table[task.target].reindex(features.times)
@@ -66,9 +72,10 @@ class Plan:
         _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
 
         _warn_if_thin(times, sorted(periods))
-        report_gaps(features.usable, features.filled, task, "Data")
-        columns = {task.target, *(c for name in spec.space.inputs for c in columns_behind(name))}
+        report_gaps(features.usable, features.filled, spec.tasks[-1], "Data")
+        columns = {task.target, *columns_behind(*spec.space.inputs)}
         dataset = Dataset(features, target.to_numpy(np.float32), folds)
+        _check_scorable(dataset, spec.leads)
         return cls(spec, dataset, _hash_table(table[sorted(columns)]))
 
     @property
@@ -76,24 +83,21 @@ class Plan:
         return range(1, len(self.dataset.folds) + 1)
 
     def jobs(self, settings: Settings, fold: int) -> list[FitJob]:
-        """A trial's fits on one fold: one per seed."""
+        """A trial's fits on one fold: one per lead and seed."""
+        # Defaults are left out, so that a setting added later does not change the keys.
         identity = [
             self.data_hash,
-            sorted({column for name in self.spec.space.inputs for column in columns_behind(name)}),
-            self.spec.task.model_dump(mode="json", exclude_defaults=True),
+            sorted(columns_behind(*self.spec.space.inputs)),
             settings.model_dump(mode="json", exclude_defaults=True),
             fold,
             self._written_folds[fold - 1],
         ]
-        return [
-            FitJob(
-                key=_digest(json.dumps([*identity, seed]).encode()),
-                settings=settings,
-                fold=fold,
-                seed=seed,
-            )
-            for seed in range(self.spec.seeds)
-        ]
+        jobs = []
+        for task, seed in itertools.product(self.spec.tasks, range(self.spec.seeds)):
+            written = task.model_dump(mode="json", exclude_defaults=True)
+            key = _digest(json.dumps([*identity, written, seed]).encode())
+            jobs.append(FitJob(key=key, settings=settings, lead=task.lead, fold=fold, seed=seed))
+        return jobs
 
     @functools.cached_property
     def _written_folds(self) -> list[str]:
@@ -116,6 +120,12 @@ def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, rem
             f"{who} data for {', '.join(map(str, sorted(missing)))}, and the hours that can be "
             f"scored {have}. Add those years' files with --data, or {remedy}."
         )
+
+
+def _check_scorable(dataset: Dataset, leads: tuple[int, ...]) -> None:
+    for lead, fold, subset in itertools.product(leads, range(len(dataset.folds)), SUBSETS):
+        if not len(dataset.ahead(lead).rows(fold + 1, subset)):
+            raise InputError(f"Fold {fold + 1} has no {subset} hour at a lead of {lead} h.")
 
 
 def _warn_if_thin(times: pd.DatetimeIndex, periods: list[Period]) -> None:

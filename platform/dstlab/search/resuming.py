@@ -21,11 +21,14 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
             id=uuid.uuid4().hex,
             name=name,
             spec=spec.written,
-            task=spec.task,
+            tasks=spec.tasks,
             folds=plan.dataset.folds,
             holdout=spec.holdout,
             seeds=spec.seeds,
             combine=spec.combine,
+            top=spec.top,
+            objective=spec.objective,
+            gaussian_process=spec.gaussian_process,
             data_hash=plan.data_hash,
             simulated=simulated,
             versions=versions(),
@@ -39,13 +42,16 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
         )
     if updated := [key for key, value in versions().items() if stored.versions.get(key) != value]:
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
-    return stored.model_copy(update={"spec": spec.written})
+    free = {"spec": spec.written, "top": spec.top, "gaussian_process": spec.gaussian_process}
+    return stored.model_copy(update=free)
 
 
 def _changes(stored: Manifest, plan: Plan) -> list[str]:
     old, new = Spec.parse(stored.spec), plan.spec
     pairs = {
-        **{f"data.{key}": (value, getattr(new.task, key)) for key, value in old.task},
+        **{f"data.{key}": (value, getattr(new.tasks[0], key)) for key, value in old.tasks[0]},
+        "data.lead": (old.leads, new.leads),
+        "objective": (old.objective, new.objective),
         "folds": (stored.folds, plan.dataset.folds),
         "holdout": (old.holdout, new.holdout),
         "seeds": (old.seeds, new.seeds),

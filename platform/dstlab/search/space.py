@@ -13,6 +13,7 @@ from dstlab.search.messages import explain
 from dstlab.training.settings import Settings
 
 MAX_POINTS = 100_000
+_LISTS = ("inputs", "drivers")  # settings whose one value is a list
 
 
 class Range(BaseModel):
@@ -51,7 +52,9 @@ class Space:
     @property
     def inputs(self) -> list[str]:
         """Every input that some trial may read."""
-        choices = itertools.chain.from_iterable(_values(block["inputs"]) for block in self.blocks)
+        choices = itertools.chain.from_iterable(
+            _values(block.get(name, ())) for block in self.blocks for name in _LISTS
+        )
         return list(dict.fromkeys(itertools.chain.from_iterable(choices)))
 
     def offers(self, inputs: tuple[str, ...]) -> bool:
@@ -112,7 +115,7 @@ def _dimension(name: str, written: Any, path: str) -> Dimension:
             span = Range.model_validate(written)
         except ValidationError as error:
             raise InputError(explain(error, Range, path)) from None
-        if name == "fused" or isinstance(getattr(Settings(), name), str | tuple):
+        if isinstance(getattr(Settings(), name), str | tuple | bool):
             raise InputError(f"{path} is not a number, so it takes no range. List its choices.")
         if span.low >= span.high:
             raise InputError(f"{path}: low ({span.low}) must be below high ({span.high}).")
@@ -121,8 +124,8 @@ def _dimension(name: str, written: Any, path: str) -> Dimension:
         return Range(low=checked(span.low), high=checked(span.high), log=span.log)
 
     is_choice = isinstance(written, list)
-    if is_choice and name == "inputs":
-        is_choice = all(isinstance(item, list) for item in written)
+    if is_choice and name in _LISTS:
+        is_choice = bool(written) and all(isinstance(item, list) for item in written)
     if is_choice and not written:
         raise InputError(f"{path}: the list of choices is empty.")
     return tuple(dict.fromkeys(map(checked, written if is_choice else [written])))

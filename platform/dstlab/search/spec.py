@@ -8,16 +8,19 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dstlab.data.columns import revealing
-from dstlab.data.derived import columns_behind
 from dstlab.data.features import PAPER_INPUTS, Task
 from dstlab.data.folds import Fold, Periods, wintoft2021
+from dstlab.data.inputs import columns_behind
 from dstlab.errors import InputError, check_format, suggest
+from dstlab.evaluation.selection import Objective
 from dstlab.search.messages import explain
 from dstlab.search.space import MAX_POINTS, Space
 from dstlab.tracking.records import Combine
 
 FORMAT = 1
 MAX_FOLDS = 50
+MAX_LEADS = 12
+MAX_TOP = 20
 _DEFAULT_TRIALS = 20
 _NAMED_FOLDS = {"wintoft2021": wintoft2021}
 
@@ -29,6 +32,7 @@ class _Section(BaseModel):
 
 
 class _Data(Task):
+    lead: Any = 0
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
 
 
@@ -51,6 +55,9 @@ class _Top(_Section):
     holdout: Periods = ()
     seeds: int = Field(3, ge=1, le=100, strict=True)
     combine: Combine = "mean"
+    top: int = Field(1, ge=1, le=MAX_TOP, strict=True)
+    objective: Any = {}
+    gaussian_process: bool = Field(False, strict=True)
     search: Any = {}
     space: Any = {}
 
@@ -59,11 +66,14 @@ class _Top(_Section):
 class Spec:
     """A checked spec. `written` is the same as plain data, with the defaults filled in."""
 
-    task: Task
+    tasks: tuple[Task, ...]  # one for each lead, from the shortest
     folds: tuple[Fold, ...] | AutomaticFolds
     holdout: Periods
     seeds: int
     combine: Combine
+    top: int
+    objective: Objective
+    gaussian_process: bool
     search: Search
     trials: int
     space: Space
@@ -74,20 +84,41 @@ class Spec:
         check_format(document.get("format", FORMAT), FORMAT, "The spec")
         top = _parse(_Top, {key: value for key, value in document.items() if value is not None}, "")
         data = _parse(_Data, top.data, "data")
-        task = Task(**data.model_dump(exclude={"inputs"}))
+        tasks, objective = _parse_tasks(data), _parse(Objective, top.objective, "objective")
         search = _parse(Search, top.search, "search")
         space = Space.parse(top.space, data.inputs)
         if data.inputs != PAPER_INPUTS and not space.offers(data.inputs):
             raise InputError("data.inputs would go unused, as space has its own. Set space.inputs.")
-        _refuse_leak(space, task)
+        _refuse_leak(space, tasks[0])
         folds, written_folds = _parse_folds(top.folds)
         written = top.model_dump(mode="json") | {
             "data": data.model_dump(mode="json"),
             "folds": written_folds,
+            "objective": objective.model_dump(),
             "search": search.model_dump(mode="json"),
         }
-        trials = _count_trials(search, space)
-        return cls(task, folds, top.holdout, top.seeds, top.combine, search, trials, space, written)
+        return cls(
+            tasks=tasks,
+            folds=folds,
+            holdout=top.holdout,
+            seeds=top.seeds,
+            combine=top.combine,
+            top=top.top,
+            objective=objective,
+            gaussian_process=top.gaussian_process,
+            search=search,
+            trials=_count_trials(search, space),
+            space=space,
+            written=written,
+        )
+
+    @property
+    def target(self) -> str:
+        return self.tasks[0].target
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return tuple(task.lead for task in self.tasks)
 
 
 def _parse(model: type[_Model], written: Any, path: str) -> _Model:
@@ -95,6 +126,15 @@ def _parse(model: type[_Model], written: Any, path: str) -> _Model:
         return model.model_validate(written)
     except ValidationError as error:
         raise InputError(explain(error, model, path)) from None
+
+
+def _parse_tasks(data: _Data) -> tuple[Task, ...]:
+    leads = data.lead if isinstance(data.lead, list) else [data.lead]
+    if not 1 <= len(leads) <= MAX_LEADS:
+        raise InputError(f"data.lead must list from 1 to {MAX_LEADS} leads, not {len(leads)}.")
+    shared = data.model_dump(exclude={"inputs"})
+    tasks = {_parse(Task, shared | {"lead": lead}, "data") for lead in leads}
+    return tuple(sorted(tasks, key=lambda task: task.lead))
 
 
 def _parse_folds(written: Any) -> tuple[tuple[Fold, ...] | AutomaticFolds, Any]:
@@ -118,10 +158,13 @@ def _parse_folds(written: Any) -> tuple[tuple[Fold, ...] | AutomaticFolds, Any]:
 
 def _refuse_leak(space: Space, task: Task) -> None:
     for name in space.inputs:
-        if task.lead == 0 and revealing(task.target) & {name, *columns_behind(name)}:
+        if task.lead + task.target_lag == 0 and revealing(task.target) & {
+            name,
+            *columns_behind(name),
+        }:
             raise InputError(
                 f'The input "{name}" reads the target "{task.target}" in the hour that is '
-                "predicted. Remove it, or set data.lead to 1 or more."
+                "predicted. Remove it, or set data.lead or data.target_lag to 1 or more."
             )
 
 

@@ -61,13 +61,13 @@ class Study:
         """Note a trial's progress, and store it if it has ended."""
         if trial.state in _STATES:
             stored = self._storage.get_trial_id_from_study_id_trial_number(self._id, trial.number)
-            if folds := trial.fold_val_rmse:
+            if folds := trial.fold_objective:
                 # TPE ranks pruned trials by how far they came, and then by this.
                 self._storage.set_trial_intermediate_value(
                     stored, len(folds), statistics.fmean(folds)
                 )
             self._storage.set_trial_user_attr(stored, "end", trial.model_dump(mode="json"))
-            values = None if trial.val_rmse is None else [trial.val_rmse]
+            values = None if trial.objective is None else [trial.objective]
             self._storage.set_trial_state_values(stored, _STATES[trial.state], values)
         self.trials[trial.number] = trial
 

@@ -65,6 +65,7 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
             send(Epochs(trial, job, tuple(curve[reported:])))
             last_report, reported = time.time(), len(curve)
 
+    dataset = dataset.ahead(job.lead)
     rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
     network, frames, error = None, {}, None
     try:

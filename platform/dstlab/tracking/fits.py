@@ -1,22 +1,21 @@
 """Finished fits. Each is a folder, the same in the workspace and among its run's artifacts."""
 
+import functools
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from pyarrow.parquet import ParquetFile
 
 from dstlab.data.folds import Subset
 from dstlab.errors import check_format
 from dstlab.evaluation.scores import Scores
 from dstlab.forecasting.network_files import encode_network, load_network
-from dstlab.tracking.records import Combine, Record
+from dstlab.tracking.records import Record
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
@@ -27,10 +26,11 @@ PREDICTED: tuple[Subset, ...] = ("validation", "test")
 
 
 class FitJob(Record):
-    """One network on one fold from one seed. `key` is a hash of all that decides its result."""
+    """One network for one lead, fold and seed. `key` is a hash of all that decides its result."""
 
     key: str
     settings: Settings
+    lead: int
     fold: int
     seed: int
 
@@ -64,7 +64,12 @@ class StoredFit:
 
     def predictions(self, subset: Subset) -> pd.DataFrame:
         """Columns `time`, `observed` and `predicted`."""
-        return pd.read_parquet(self.folder / f"{subset}_predictions.parquet")
+        return _read_predictions(self.folder / f"{subset}_predictions.parquet").copy(deep=False)
+
+
+@functools.lru_cache(maxsize=128)  # a trial's are read several times as it is scored
+def _read_predictions(path: Path) -> pd.DataFrame:
+    return ParquetFile(path).read(use_threads=False).to_pandas(use_threads=False)
 
 
 def pack_fit(
@@ -112,25 +117,3 @@ class FitStore:
             shutil.rmtree(draft)
             if job not in self:  # otherwise another sweep was first, with the same result
                 raise
-
-
-@dataclass(frozen=True)
-class FoldModel:
-    """A trial's seeds on one fold: all of them averaged, or the best by validation error."""
-
-    members: tuple[StoredFit, ...]
-
-    @classmethod
-    def of(cls, seeds: Sequence[StoredFit], combine: Combine) -> "FoldModel":
-        fits = sorted(seeds, key=lambda fit: fit.record.job.seed)
-        if combine == "best":
-            fits = [min(fits, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
-        return cls(tuple(fits))
-
-    def predictions(self, subset: Subset) -> pd.DataFrame:
-        frames = [fit.predictions(subset) for fit in self.members]
-        return frames[0].assign(predicted=np.mean([f["predicted"] for f in frames], 0, float))
-
-    def runs(self, subset: Subset) -> NDArray[np.float64]:
-        """A row of predictions for each member."""
-        return np.array([fit.predictions(subset)["predicted"] for fit in self.members], float)

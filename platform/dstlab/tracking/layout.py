@@ -14,6 +14,7 @@ SWEEP_ID = "dstlab.sweep_id"
 TRIAL = "dstlab.trial"
 FOLD = "dstlab.fold"
 SEED = "dstlab.seed"
+LEAD = "dstlab.lead"
 SIMULATED = "dstlab.simulated"
 RECORD = "dstlab.record"  # a sweep's or trial's typed record, as JSON
 
@@ -35,7 +36,9 @@ def trial_name(number: int, params: dict[str, Any]) -> str:
 
 
 def fit_name(trial: int, job: FitJob) -> str:
-    return f"trial {trial}, fold {job.fold}, seed {job.seed}"
+    return f"trial {trial}, fold {job.fold}, seed {job.seed}" + (
+        f", lead {job.lead} h" if job.lead else ""
+    )
 
 
 def score_metrics(prefix: str, scores: Scores | None) -> dict[str, float]:

@@ -9,7 +9,7 @@ from mlflow.entities import Run
 from dstlab.errors import DstlabError
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, find_experiments, search_runs
-from dstlab.tracking.fits import FoldModel, StoredFit
+from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
 from dstlab.tracking.workspace import Workspace
@@ -32,21 +32,20 @@ class SweepReader:
         """The hourly table that the sweep was given."""
         return pd.read_parquet(self._download(self._run, layout.TABLE_FILE, downloads))
 
-    def fold_model(
+    def fits(
         self, manifest: Manifest, trial: int, fold: int, downloads: Path
-    ) -> tuple[FoldModel, dict[str, str]]:
-        """A trial's model on one fold, and the id of the run behind each fit, by the fit's key."""
+    ) -> dict[str, StoredFit]:
+        """A trial's fits on one fold, by the id of each one's run."""
         runs = search_runs(
             self._client, self._experiments, trial=trial, fold=fold, state="complete"
         )
         fits = {r.info.run_id: StoredFit.open(self._download(r, "", downloads)) for r in runs}
-        if len(fits) != manifest.seeds:
+        if len(fits) != (expected := manifest.seeds * len(manifest.tasks)):
             raise DstlabError(
-                f"Trial {trial} has {len(fits)} of its {manifest.seeds} runs on fold {fold}. If "
+                f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}. If "
                 "runs were deleted, run the sweep's command again: it records them anew."
             )
-        run_ids = {fit.record.job.key: run_id for run_id, fit in fits.items()}
-        return FoldModel.of(list(fits.values()), manifest.combine), run_ids
+        return fits
 
     def attach(self, folder: Path, path: str) -> str:
         """Store a folder among the artifacts of the sweep's run, and return its URI."""

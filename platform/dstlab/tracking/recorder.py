@@ -15,6 +15,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
 from dstlab.errors import InputError
+from dstlab.evaluation.scores import Scores
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.fits import FitJob, FitStore
@@ -22,8 +23,8 @@ from dstlab.tracking.records import Manifest, Sweep, Trial
 from dstlab.tracking.workspace import Workspace
 from dstlab.training.results import Epoch
 
-_Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed)
-_PLACE_TAGS = (layout.TRIAL, layout.FOLD, layout.SEED)
+_Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed, lead)
+_PLACE_TAGS = (layout.TRIAL, layout.FOLD, layout.SEED, layout.LEAD)
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 
 
@@ -71,7 +72,8 @@ class Recorder:
         label = " (simulated data)" if manifest.simulated else ""
         run = self._open((), manifest.name + label)
         params = {
-            **manifest.task.model_dump(),
+            **manifest.tasks[0].model_dump(),
+            "lead": ", ".join(str(task.lead) for task in manifest.tasks),
             "folds": len(manifest.folds),
             "seeds": manifest.seeds,
             "combine": manifest.combine,
@@ -94,6 +96,7 @@ class Recorder:
             "best_val_rmse": sweep.best_val_rmse,
             **layout.score_metrics("test", sweep.test),
             **layout.score_metrics("test_untouched", sweep.test_untouched),
+            **{f"test_rmse_{lead}h": scores.rmse for lead, scores in sweep.test_by_lead.items()},
         }
         run = self._runs[()]
         record = sweep.model_dump_json(exclude={"trials"})
@@ -121,6 +124,8 @@ class Recorder:
         if trial.state not in ("running", "interrupted"):
             metrics = {
                 "val_rmse": trial.val_rmse,
+                "objective": trial.objective,
+                "val_severe_rmse": (trial.validation or Scores()).severe_rmse,
                 "train_rmse": trial.train_rmse,
                 "fit_seconds": trial.fit_seconds,
                 **{f"fold_{k}_val_rmse": rmse for k, rmse in enumerate(trial.fold_val_rmse, 1)},
@@ -161,7 +166,7 @@ class Recorder:
 
     def interrupt_fits(self) -> None:
         for place, run in self._runs.items():
-            if len(place) == 3 and not run.done:
+            if len(place) > 1 and not run.done:
                 self._log(run, state="interrupted")
 
     def _open_fit(self, trial: int, job: FitJob, started: float | None = None) -> _Run:
@@ -170,7 +175,7 @@ class Recorder:
     def _open(self, place: _Place, name: str, started: float | None = None) -> _Run:
         if place not in self._runs:
             tags = {
-                layout.LEVEL: {0: "sweep", 1: "trial", 3: "fit"}[len(place)],
+                layout.LEVEL: {0: "sweep", 1: "trial", 4: "fit"}[len(place)],
                 layout.SWEEP_ID: self._manifest.id,
                 layout.STATE: "running",
                 **dict(zip(_PLACE_TAGS, map(str, place), strict=False)),
@@ -225,11 +230,16 @@ def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
 
 
 def _place(trial: int, job: FitJob) -> _Place:
-    return trial, job.fold, job.seed
+    return trial, job.fold, job.seed, job.lead
 
 
 def _fit_params(job: FitJob) -> dict[str, Any]:
-    return {**job.settings.model_dump(mode="json"), "fold": job.fold, "seed": job.seed}
+    return {
+        **job.settings.model_dump(mode="json"),
+        "lead": job.lead,
+        "fold": job.fold,
+        "seed": job.seed,
+    }
 
 
 def _curve(run: _Run, epochs: Iterable[Epoch]) -> list[Metric]:
@@ -238,8 +248,11 @@ def _curve(run: _Run, epochs: Iterable[Epoch]) -> list[Metric]:
     for epoch in epochs:
         if epoch.number == run.epochs + 1:
             run.epochs = epoch.number
-            values = {"epoch_train_rmse": epoch.train_rmse, "epoch_val_rmse": epoch.val_rmse}
-            points += _points(values, epoch.number)
+            values: dict[str, float | None] = {
+                "epoch_train_rmse": epoch.train_rmse,
+                "epoch_val_rmse": epoch.val_rmse,
+            }
+            points += _points(values | {"fitness": epoch.fitness}, epoch.number)
     return points
 
 

@@ -10,6 +10,7 @@ from dstlab.data.features import Task
 from dstlab.data.folds import Fold, Periods
 from dstlab.errors import check_format
 from dstlab.evaluation.scores import Scores
+from dstlab.evaluation.selection import Objective
 
 FORMAT = 1
 
@@ -23,17 +24,21 @@ class Record(BaseModel):
 
 
 class Manifest(Record):
-    """What a sweep is: fixed when it first starts, except for `spec["search"]`."""
+    """What a sweep is: fixed when it first starts, except for `spec["search"]`, `top` and
+    `gaussian_process`, which no fit or ranking depends on."""
 
     format: int = FORMAT
     id: str
     name: str
     spec: dict[str, Any]
-    task: Task
+    tasks: tuple[Task, ...]  # one for each lead
     folds: tuple[Fold, ...]
     holdout: Periods
     seeds: int
     combine: Combine
+    top: int
+    objective: Objective
+    gaussian_process: bool
     data_hash: str
     simulated: bool
     versions: dict[str, str]
@@ -51,9 +56,14 @@ class Trial(Record):
     Attributes:
         params: Every setting of its fits, searched or not.
         fold_val_rmse: The validation RMSE of its fold models, for as many folds as it has run.
-        val_rmse: Their mean, which ranks it. Only a complete trial has this and the scores below.
+            With several leads, this and the other validation scores are means over them.
+        fold_objective: The same by the sweep's objective, which is RMSE unless storms weigh more.
+        val_rmse: Their mean. Only a complete trial has this and the scores below.
+        objective: The mean of `fold_objective`, which ranks it.
+        validation: Its fold models' scores, pooled over all folds' validation hours.
         train_rmse: The training RMSE of the fits in its fold models, averaged.
-        test: Its own fold models' scores, pooled over all folds' test hours.
+        test: Its own fold models' scores, pooled over all folds' test hours. With several leads,
+            this and `validation` are for the longest.
         test_untouched: The same over the folds whose test hours validate no fold.
         fit_seconds: The time spent inside its fits, each on one core.
     """
@@ -62,7 +72,10 @@ class Trial(Record):
     state: TrialState
     params: dict[str, Any]
     fold_val_rmse: tuple[float, ...] = ()
+    fold_objective: tuple[float, ...] = ()
     val_rmse: float | None = None
+    objective: float | None = None
+    validation: Scores | None = None
     train_rmse: float | None = None
     test: Scores | None = None
     test_untouched: Scores | None = None
@@ -76,8 +89,10 @@ class Sweep(Record):
     Attributes:
         state: "out_of_time" if its time budget ended it.
         searched: The settings that vary between trials.
-        best_trials: For each fold, the complete trial that is best on its validation hours.
+        best_trials: For each fold, the `top` complete trials that are best on its validation hours.
         test: The pooled test scores of those fold models, which are the ones `promote` takes.
+            With several `leads` it is for the longest, and `test_by_lead` has them all.
+        validation: The same on their validation hours.
         test_untouched: The same over `untouched_folds`, whose test hours validate no fold.
         trials: Complete trials by rank, then the others by number.
     """
@@ -86,12 +101,15 @@ class Sweep(Record):
     state: SweepState
     simulated: bool
     target: str
+    leads: tuple[int, ...]
     searched: tuple[str, ...]
     planned_trials: int
     complete_trials: int = 0
     best_val_rmse: float | None = None
-    best_trials: tuple[int, ...] = ()
+    best_trials: tuple[tuple[int, ...], ...] = ()
+    validation: Scores | None = None
     test: Scores | None = None
+    test_by_lead: dict[int, Scores] = {}
     untouched_folds: tuple[int, ...] = ()
     test_untouched: Scores | None = None
     trials: tuple[Trial, ...] = ()
@@ -108,4 +126,4 @@ class Progress(Record):
 
 
 def ranked(trials: list[Trial]) -> tuple[Trial, ...]:
-    return tuple(sorted(trials, key=lambda t: (t.val_rmse is None, t.val_rmse or 0, t.number)))
+    return tuple(sorted(trials, key=lambda t: (t.objective is None, t.objective or 0, t.number)))

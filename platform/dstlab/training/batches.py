@@ -16,6 +16,7 @@ class Batches:
     With `random`, each pass shifts the sequences' boundaries and shuffles them. Every pass has
     the same number of full batches, for which a few sequences may be repeated or left out.
     Without it, each pass scores every row once, on the boundaries that `phase` sets.
+    `weights` are those of the rows' errors.
     """
 
     def __init__(
@@ -25,11 +26,12 @@ class Batches:
         rows: Rows,
         *,
         size: int,
+        weights: Floats | float = 1.0,
         phase: int = 0,
         random: np.random.Generator | None = None,
     ) -> None:
         targets, counted = np.zeros_like(y), np.zeros_like(y)
-        targets[rows], counted[rows] = y[rows], 1
+        targets[rows], counted[rows] = y[rows], weights
         self._x, self._y, self._counted = x, Scored(targets, x.stride), Scored(counted, x.stride)
         self._rows, self._random = rows, random
         self._starts = cover(rows, x.stride, phase)

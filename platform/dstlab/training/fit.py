@@ -1,26 +1,33 @@
-"""Train one network with Lightning, and keep its best epoch."""
+"""Train one network by the method that its settings name, and keep its best epoch."""
 
-import contextlib
-import logging
-import math
-import warnings
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.plugins.environments import (  # type: ignore[attr-defined]
-    LightningEnvironment,
-)
 
 from dstlab.data.features import Features
 from dstlab.data.sequences import Rows, Sequences
 from dstlab.training.batches import Batches
+from dstlab.training.genetic import Losses, evolve
+from dstlab.training.gradient import descend
 from dstlab.training.inference import inference_batch_size, one_core
-from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
+from dstlab.training.keeper import Keeper
+from dstlab.training.random_walk import walk
+from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
-from dstnets.modules import MODULES, Bursts
+from dstnets.modules import MODULES
+from dstnets.network import Network
+
+_OPTIMISATION = {
+    "optimizer",
+    "learning_rate",
+    "schedule",
+    "gradient_clip",
+    "weight_decay",
+    "averaging_epochs",
+}
 
 
 def fit(
@@ -40,90 +47,73 @@ def fit(
     Raises:
         DivergedError: An epoch's error was not finite.
     """
-    inputs = features.matrix(settings.inputs)
+    inputs = features.matrix(settings.all_inputs)
     input_scaling = Scaling.of(inputs[train], settings.scaling)
     target_scaling = Scaling.of(target[train, None], settings.scaling)
     x = Sequences(input_scaling.apply(inputs), settings.window, settings.stride)
     y = target_scaling.apply(target)
+    weights = _storm_weights(target[train], settings.storm_weight)
+    size, phase = inference_batch_size(settings), features.first_hour
+    validating = Batches(x, y, validation, size=size, phase=phase)
 
     random = np.random.default_rng(seed)
     generator = torch.Generator().manual_seed(int(random.integers(2**63)))
-    best = _KeepBest(float(target_scaling.spread[0]), settings.patience, on_epoch)
-    with one_core(), _quiet_lightning():
+    keeper = Keeper(settings, float(target_scaling.spread[0]), on_epoch)
+    with one_core():
         module = MODULES[settings.cell](
-            inputs=inputs.shape[1],
-            optimizer=settings.optimizer,
-            learning_rate=settings.learning_rate,
-            schedule=settings.schedule,
-            gradient_clip=settings.gradient_clip,
             generator=generator,
-            **settings.network_options(),
+            **settings.model_dump(include=_OPTIMISATION),
+            **settings.network_options(features),
         )
-        trainer = Trainer(
-            accelerator="cpu",
-            devices=1,
-            max_epochs=settings.max_epochs,
-            callbacks=[best],
-            plugins=[
-                LightningEnvironment()
-            ],  # a fit is one process, also inside a SLURM or MPI job
-            num_sanity_val_steps=0,
-            logger=False,
-            enable_checkpointing=False,
-            enable_model_summary=False,
-            enable_progress_bar=False,
-        )
-        trainer.fit(
-            module,
-            Bursts(Batches(x, y, train, size=settings.batch_size, random=random)),
-            Batches(
-                x, y, validation, size=inference_batch_size(settings), phase=features.first_hour
-            ),
-        )
-    return TrainedNetwork(settings, best.weights, input_scaling, target_scaling)
-
-
-class _KeepBest(Callback):
-    """Reports each epoch, copies the best one's weights, and stops `patience` epochs after it."""
-
-    def __init__(
-        self, target_spread: float, patience: int | None, on_epoch: Callable[[Epoch], None]
-    ) -> None:
-        self._spread, self._patience, self._on_epoch = target_spread, patience, on_epoch
-        self._best = Epoch(0, math.inf, math.inf)
-        self.weights: dict[str, Floats] = {}
-
-    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        train, validation = (
-            self._spread * math.sqrt(trainer.callback_metrics[name])
-            for name in ("train_loss", "val_loss")
-        )
-        epoch = Epoch(trainer.current_epoch + 1, train, validation)
-        if not math.isfinite(train + validation):
-            raise DivergedError(
-                f"diverged in epoch {epoch.number}: the error is not finite. "
-                "Try a lower learning_rate, or gradient_clip"
+        if settings.method == "gradient":
+            shuffled = Batches(
+                x, y, train, size=settings.batch_size, weights=weights, random=random
             )
-        self._on_epoch(epoch)
-        if epoch.val_rmse < self._best.val_rmse:
-            state = pl_module.get_submodule("network").state_dict()
-            self._best = epoch
-            self.weights = {name: tensor.numpy().copy() for name, tensor in state.items()}
-        elif self._patience and epoch.number - self._best.number >= self._patience:
-            trainer.should_stop = True
+            descend(module, shuffled, validating, settings.max_epochs, keeper)
+        if settings.method == "genetic" or settings.walk_steps:
+            in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
+            _search(module.network, in_order, validating, settings, keeper, random)
+    return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling)
 
 
-@contextlib.contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Silence the banners and hints that Lightning would repeat for every fit."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pytorch_lightning")
-            for logger in loggers:
-                logger.setLevel(logging.WARNING)
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+def _storm_weights(target: Floats, strength: float) -> Floats:
+    """1, and `strength` more for each standard deviation between an hour and the median."""
+    return 1 + strength * np.abs(target - np.median(target)) / (target.std() or 1)
+
+
+def _search(
+    network: Network,
+    train: Batches,
+    validation: Batches,
+    settings: Settings,
+    keeper: Keeper,
+    random: np.random.Generator,
+) -> None:
+    """The methods that need no gradient."""
+    losses, val_losses = _losses(network, train), _losses(network, validation)
+    free = network.free.numpy()
+
+    def follow(epochs: Iterable[tuple[Floats, float]], *, may_stop: bool) -> None:
+        for weights, loss in epochs:
+            keeper.add(loss, float(val_losses(weights[None])[0]), {"weights": weights})
+            if may_stop and keeper.should_stop:
+                return
+
+    if settings.method == "genetic":
+        founders = free * random.uniform(-1, 1, (settings.population, len(free))).astype(np.float32)
+        generations = evolve(losses, founders, free, settings, random)
+        follow(itertools.islice(generations, settings.max_epochs), may_stop=True)
+    follow(walk(losses, keeper.weights["weights"], free, settings, random), may_stop=False)
+
+
+def _losses(network: Network, batches: Batches) -> Losses:
+    def losses(population: Floats) -> Floats:
+        members, squares, count = torch.from_numpy(population), 0.0, 0.0
+        for x, y, counted in kept or batches:
+            errors = network.run_population(members, x, y.shape[1]).numpy() - y.numpy()
+            squares += np.square(errors).reshape(len(errors), -1) @ counted.numpy().ravel()
+            count += counted.numpy().sum()
+        return np.asarray(squares / count)
+
+    kept = list(batches) if len(batches) == 1 else None  # gathering would take most of the time
+    return losses

@@ -23,7 +23,7 @@ def run_network(
     With a `dropout_seed`, dropout stays on, and the result is one sample.
     """
     settings, stride = trained.settings, trained.settings.stride
-    inputs = trained.input_scaling.apply(features.matrix(settings.inputs))
+    inputs = trained.input_scaling.apply(features.matrix(settings.all_inputs))
     x = Sequences(inputs, settings.window, stride)
     starts = cover(rows, stride, features.first_hour)
     outputs = np.empty((len(starts), stride), np.float32)
@@ -32,9 +32,8 @@ def run_network(
     with one_core(), torch.no_grad():
         network = Network(
             CELLS[settings.cell],
-            inputs=inputs.shape[1],
             generator=torch.Generator().manual_seed(dropout_seed or 0),
-            **settings.network_options(),
+            **settings.network_options(features),
         ).train(dropout_seed is not None)
         network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
         for first in range(0, len(starts), size):

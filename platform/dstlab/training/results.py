@@ -8,11 +8,15 @@ from dstlab.training.settings import Settings
 
 @dataclass(frozen=True)
 class Epoch:
-    """RMSE in the target's unit. The training one is over the epoch's batches, with dropout on."""
+    """RMSE in the target's unit. The training one is over the epoch's batches, with dropout on.
+
+    A generation of the genetic algorithm is an epoch too, and has its best member's `fitness`.
+    """
 
     number: int
     train_rmse: float
     val_rmse: float
+    fitness: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+Method = Literal["zscore", "minmax", "maxabs"]
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,17 @@ class Scaling:
     spread: Floats
 
     @classmethod
-    def of(cls, values: Floats, method: Literal["zscore", "minmax"]) -> "Scaling":
-        """Fit to training hours, of shape (hours, columns). "minmax" maps them onto [-1, 1]."""
+    def of(cls, values: Floats, method: Method) -> "Scaling":
+        """Fit to training hours, of shape (hours, columns).
+
+        "minmax" maps them onto [-1, 1], and "maxabs" into it with 0 left at 0.
+        """
         wide = values.astype(np.float64)
         low, high = wide.min(axis=0), wide.max(axis=0)
         if method == "zscore":
             centre, spread = wide.mean(axis=0), wide.std(axis=0)
+        elif method == "maxabs":
+            centre, spread = np.zeros_like(low), np.maximum(high, -low)
         else:
             centre, spread = (high + low) / 2, (high - low) / 2
         return cls(centre.astype(np.float32), np.where(high > low, spread, 1).astype(np.float32))

@@ -19,7 +19,7 @@ def test_fold_models_and_their_ensemble_are_registered_and_linked(swept, mlflow_
     assert names == {"dst-simulated", *(f"dst-simulated-fold-{k}" for k in (1, 2, 3))}
     champion = client.get_model_version_by_alias("dst-simulated", "champion")
     assert champion.run_id == runs_of(swept, "tiny", "sweep")[0].info.run_id
-    for fold, trial in enumerate(dstlab.status("tiny", workspace=swept).best_trials, 1):
+    for fold, (trial,) in enumerate(dstlab.status("tiny", workspace=swept).best_trials, 1):
         runs = [client.get_run(run) for run in champion.tags[f"dstlab.fold_{fold}.runs"].split()]
         expected = [f"trial {trial}, fold {fold}, seed {seed}" for seed in (0, 1)]
         assert [run.info.run_name for run in runs] == expected

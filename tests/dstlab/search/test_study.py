@@ -13,7 +13,7 @@ def run(path, spec, count, objective=lambda params: 1.0):
         for _ in range(count):
             trial = study.begin()
             study.update(
-                trial.model_copy(update={"state": "complete", "val_rmse": objective(trial.params)})
+                trial.model_copy(update={"state": "complete", "objective": objective(trial.params)})
             )
         return [trial.params for trial in study.trials]
 

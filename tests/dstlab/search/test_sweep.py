@@ -45,7 +45,7 @@ def test_scores_follow_from_the_logged_predictions(swept, predictions):
     for trial in result.trials:
         assert trial.val_rmse == pytest.approx(validation.loc[trial.number].mean())
         assert trial.test.rmse == pytest.approx(rmse(errors["test"][trial.number]))
-    assert list(result.best_trials) == validation.idxmin().tolist()
+    assert list(result.best_trials) == [(trial,) for trial in validation.idxmin()]
     best = pd.concat(errors["test"][trial][fold] for fold, trial in validation.idxmin().items())
     assert (result.test.rmse, result.test.bias) == pytest.approx((rmse(best), best.mean()))
     assert result.test.hours == 3 * 8760

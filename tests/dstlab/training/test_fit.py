@@ -6,6 +6,7 @@ import torch
 
 from dstlab.data.features import PAPER_INPUTS, Task, build_features
 from dstlab.training.fit import fit
+from dstlab.training.genetic import breed
 from dstlab.training.inference import run_network
 from dstlab.training.results import DivergedError
 from dstlab.training.settings import Settings
@@ -108,3 +109,38 @@ def test_a_fit_stays_one_process_inside_a_slurm_job(train, monkeypatch):
     monkeypatch.setenv("SLURM_NTASKS", "8")
     monkeypatch.setenv("SLURM_JOB_NAME", "sweep")
     assert train(max_epochs=1)[1] == alone
+
+
+def test_the_random_walk_only_goes_downhill_and_adds_no_bias(train):
+    edda = {"cell": "elman", "hidden_units": 4, "bias": False, "max_epochs": 1}
+    network, curve = train(walk_steps=600, walk_std=0.01, **edda)
+    walked = [epoch.train_rmse for epoch in curve[1:]]
+    assert len(walked) == 3
+    assert walked == sorted(set(walked), reverse=True)
+    assert np.count_nonzero(network.weights["weights"]) == 4 * 9 + 4 * 4 + 4
+
+
+def test_evolution_keeps_its_best_member_and_stops_at_its_goal(train, table):
+    goal = 0.85 * float(table["dst"].iloc[TRAIN].std())
+    genetic = {"method": "genetic", "cell": "sigmoid", "hidden_units": 2, "population": 30}
+    _, curve = train(
+        selection_power=20, mutation_std=0.5, stop_rmse=goal, max_epochs=500, **genetic
+    )
+    errors = np.array([epoch.train_rmse for epoch in curve])
+    assert (np.diff(errors) < 1e-4).all()
+    assert errors[-1] < goal <= errors[-2]
+    assert curve[-1].fitness == pytest.approx(errors[-1] ** -2)
+
+
+def test_children_come_by_roulette_one_cut_and_one_mutation():
+    parents = np.repeat(np.float32([0, 1]), 2000)[:, None] * np.ones(6, np.float32)
+    fitness, free, random = (
+        1 + 2 * parents[:, 0].astype(float),
+        np.ones(6),
+        np.random.default_rng(0),
+    )
+    crossed = breed(parents, fitness, free, Settings(crossover_rate=1, mutation_rate=0), random)
+    assert crossed.mean() == pytest.approx(0.75, abs=0.02)
+    assert set(np.abs(np.diff(crossed)).sum(axis=1)) == {0, 1}
+    mutated = breed(parents, fitness, free, Settings(crossover_rate=0, mutation_rate=1), random)
+    assert set((mutated % 1 != 0).sum(axis=1)) == {1}

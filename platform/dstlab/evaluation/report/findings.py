@@ -32,8 +32,9 @@ class Findings:
     Attributes:
         trials: By rank.
         curves: Those of the fits in each fold's best model.
-        hours: The test hours, with the columns observed, predicted, std and fold.
-        own: The scores of those hours.
+        by_lead: The test hours, with the columns of `Assembly.hours`.
+        series: The target at every hour of the table.
+        own: The scores of the test hours, at the longest lead as in all that follow.
         beside_baselines: The same beside the baselines, on the hours that they can predict too.
         untouched: The scores of the `untouched_folds`, whose test hours validate no fold.
         provenance: Names and values that say where the numbers came from.
@@ -45,12 +46,17 @@ class Findings:
     trials: tuple[Entry, ...]
     ensemble: Ensemble
     curves: dict[int, list[tuple[Epoch, ...]]]
-    hours: pd.DataFrame
+    by_lead: dict[int, pd.DataFrame]
+    series: "pd.Series[float]"
     own: Comparison
     beside_baselines: Comparison
     untouched_folds: tuple[int, ...]
     untouched: Comparison | None
     provenance: dict[str, str]
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        return self.by_lead[max(self.by_lead)]
 
     @property
     def target(self) -> str:

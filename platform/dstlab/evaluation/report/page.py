@@ -9,7 +9,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from dstlab.evaluation.report.findings import Findings
-from dstlab.evaluation.report.sections import Exhibit, Heading, Part, parts
+from dstlab.evaluation.report.parts import Exhibit, Heading, Part
+from dstlab.evaluation.report.sections import parts
 from dstlab.evaluation.style import save
 from dstlab.text import cell, inert
 

@@ -1,44 +1,28 @@
 """What the report says, in order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dstlab.data.columns import unit_of
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.report import score_figures, search_figures
 from dstlab.evaluation.report.findings import Findings
+from dstlab.evaluation.report.forecast_sections import classes, leads
+from dstlab.evaluation.report.parts import Exhibit, Heading, Part
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.tables import Table, with_interval
 from dstlab.forecasting.equation import as_equation
-from dstlab.text import SHORT_NAMES, cell_name, setting
+from dstlab.text import SHORT_NAMES, cell_name, numbers, setting
+from dstlab.training.settings import Settings
 
 _LEADERS, _STORMS_DRAWN, _STORMS_LISTED = 50, 6, 12
 
 
-@dataclass(frozen=True)
-class Heading:
-    text: str
-
-
-@dataclass(frozen=True)
-class Exhibit:
-    """A figure or a table. `name` names its file, which for a table may hold a `whole` one."""
-
-    name: str
-    content: Figure | Table
-    caption: str = ""
-    whole: Table | None = None
-
-
-Part = Heading | Exhibit | str
-
-
 def parts(findings: Findings) -> Iterator[Part]:
-    for section in (_answer, _leaderboard, _search, _errors, _storms, _calibration, _seasons):
+    sections = [_answer, leads, _leaderboard, _search, _errors, _storms, _calibration, classes]
+    for section in (*sections, _seasons):
         yield from section(findings)
     yield Heading("Where this came from")
     yield Exhibit("provenance", Table("", ["", ""], list(findings.provenance.items())))
@@ -64,7 +48,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
         f"Best settings: {cell_name(best.params['cell'])}-{best.params['hidden_units']}{chosen} "
         f"(trial {best.number}, validation RMSE {best.val_rmse:.2f} {unit})."
     )
-    trials = ", ".join(str(member.trial) for member in findings.ensemble.card.members)
+    trials = ", ".join(numbers(member.trials) for member in findings.ensemble.members)
     (own,) = findings.own.models
     ahead = f", {own.lead} h ahead" if own.lead else ""
     yield f"Test score of each fold's best model (trials {trials}){ahead}: {_sentence(own)}."
@@ -93,7 +77,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
 
     equations = {
         member.fold: equation
-        for member in findings.ensemble.card.members
+        for member in findings.ensemble.members
         if (equation := as_equation(findings.ensemble.networks[member.fits[0]]))
     }
     if equations:
@@ -136,10 +120,9 @@ def _leaderboard(findings: Findings) -> Iterator[Part]:
     yield Exhibit(
         "leaderboard", Table(title, headers, rows[:_LEADERS]), caption, Table("", headers, rows)
     )
-    fixed = [
-        (k, setting(v)) for k, v in findings.trials[0].params.items() if k not in findings.searched
-    ]
-    yield "In every trial: " + "; ".join(f"{name} {value}" for name, value in fixed) + "."
+    chosen = Settings(**findings.trials[0].params).model_dump(exclude_defaults=True)
+    fixed = [f"{k} {setting(v)}" for k, v in chosen.items() if k not in findings.searched]
+    yield "In every trial: " + "; ".join([*fixed, "all else at its default."])
 
 
 def _search(findings: Findings) -> Iterator[Part]:

@@ -1,0 +1,55 @@
+"""The three classes of activity of Gruet et al. (2018), and how well probabilities tell them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dstlab.forecasting.distribution import probability_below
+
+CLASSES_NT = {
+    "above -50 nT": (-50, math.inf),
+    "-250 to -50 nT": (-250, -50),
+    "below -250 nT": (-math.inf, -250),
+}
+THRESHOLDS_PERCENT = range(10, 100, 10)
+
+_Series = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Point:
+    """The true and false positive rates, if a probability of `percent` or more is an alarm."""
+
+    percent: int
+    tpr: float
+    fpr: float
+
+
+@dataclass(frozen=True)
+class Roc:
+    """`expected_hours` is the sum of the stated probabilities. A class that never or always
+    happened has no `points`."""
+
+    hours: int
+    expected_hours: float
+    points: tuple[Point, ...]
+
+    @property
+    def best(self) -> Point | None:
+        """The point nearest to a perfect forecast."""
+        return min(self.points, key=lambda p: math.hypot(p.fpr, 1 - p.tpr), default=None)
+
+
+def class_rocs(observed: _Series, mean: _Series, std: _Series) -> dict[str, Roc]:
+    rocs = {}
+    for name, (low, high) in CLASSES_NT.items():
+        stated = probability_below(high, mean, std) - probability_below(low, mean, std)
+        happened = (low <= observed) & (observed < high)
+        points = []
+        for percent in THRESHOLDS_PERCENT if 0 < happened.sum() < len(observed) else ():
+            alarm = stated >= percent / 100
+            points.append(Point(percent, alarm[happened].mean(), alarm[~happened].mean()))
+        rocs[name] = Roc(int(happened.sum()), float(stated.sum()), tuple(points))
+    return rocs

@@ -1,0 +1,50 @@
+"""An ensemble as a folder of data files: model.json, and safetensors for all arrays."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from safetensors import SafetensorError
+from safetensors.numpy import load_file, save
+
+from dstlab.errors import InputError, check_format
+from dstlab.forecasting.card import FORMAT, Card
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.forecasting.network_files import encode_network, load_network
+
+CARD_FILE = "model.json"
+
+
+def save_ensemble(ensemble: Ensemble, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    (folder / CARD_FILE).write_text(ensemble.card.model_dump_json(indent=1), encoding="utf-8")
+    for member in ensemble.card.members:
+        for key in member.fits:
+            _file(folder, key).write_bytes(encode_network(ensemble.networks[key]))
+        if member.process:
+            arrays = vars(ensemble.processes[member.process])
+            encoded = save({name: np.ascontiguousarray(a) for name, a in arrays.items()})
+            _file(folder, member.process).write_bytes(encoded)
+
+
+def load_ensemble(folder: Path, name: str) -> Ensemble:
+    try:
+        fields = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
+        check_format(fields.get("format"), FORMAT, name)
+        card = Card.model_validate(fields)
+        processes = {
+            member.process: GaussianProcess(**load_file(_file(folder, member.process)))
+            for member in card.members
+            if member.process
+        }
+    except InputError:
+        raise
+    except (OSError, ValueError, SafetensorError) as error:
+        raise InputError(f"{name} is not a model of dstlab's, or is damaged: {error}") from None
+    networks = {key: load_network(_file(folder, key)) for m in card.members for key in m.fits}
+    return Ensemble(name, card, networks, processes)
+
+
+def _file(folder: Path, key: str) -> Path:
+    return folder / f"{key}.safetensors"
