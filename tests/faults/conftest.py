@@ -30,7 +30,8 @@ def folder(wind_file, tmp_path_factory):
 @pytest.fixture(scope="session")
 def undisturbed(network, folder):
     outcome = Sweep(network.add("calm"), folder, "undisturbed").start().outcome()
-    assert (outcome["stored"], len(outcome["fits"]), outcome["running"]) == (FITS, FITS, [])
+    assert outcome["stored"] == outcome["trained"] == len(outcome["fits"]) == FITS
+    assert outcome["running"] == []
     assert {status for _, status in outcome["runs"]} == {"FINISHED"}
     assert all(steps == list(range(1, 21)) for *_, steps in outcome["fits"])
     return outcome

@@ -1,6 +1,7 @@
 """One grid sweep, run as a command on a host, to be disturbed and then checked."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -34,6 +35,7 @@ class Sweep:
 
     def start(self, *options):
         self._log = self.host.logs / f"{self.name}.log"
+        self._fits_at_start = self.count_fits()
         with self._log.open("w") as log:
             self._process = self.host.popen(
                 *self.command, *options, stdout=subprocess.PIPE, stderr=log
@@ -82,5 +84,6 @@ class Sweep:
         return {
             "result": result | {"name": None, "trials": trials},
             "stored": self.count_fits(),
+            "trained": self._fits_at_start + int(re.search(r"trained (\d+) fits", self.stderr)[1]),
             **json.loads(record.stdout),
         }

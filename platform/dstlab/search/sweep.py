@@ -87,6 +87,7 @@ def run_sweep(
                 outbox.flush(hurry=stop)
             raise
         result = driver.finish("interrupted" if stop.is_set() else "out_of_time")
+        _log.info("This run trained %d fits.", driver.progress().fits_trained)
         outbox.flush(hurry=stop)
         return result
 
