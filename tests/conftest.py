@@ -1,7 +1,9 @@
+import http.server
 import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,9 @@ import dstlab
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 for variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "DSTLAB_WORKSPACE"):
     os.environ.pop(variable, None)
+
+os.environ["no_proxy"] = "*"
+os.environ["DSTLAB_OMNI_URL"] = os.environ["DSTLAB_SWPC_URL"] = "nowhere"  # refused as an address
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -27,6 +32,12 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all"):
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if item not in slow]
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("DSTLAB_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
 
 
 @pytest.fixture(scope="session")
@@ -130,6 +141,37 @@ def cli():
         return result
 
     return run
+
+
+@pytest.fixture
+def agency():
+    """A stand-in for NASA and NOAA. A path gives its `replies` in turn, and then the last again.
+
+    A reply is a status, a body, or a body and the length that is promised for it.
+    """
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked.append(self.path[1:])
+            queue = server.replies.get(self.path[1:], [404])
+            reply = queue.pop(0) if len(queue) > 1 else queue[0]
+            if isinstance(reply, int):
+                return self.send_error(reply)
+            body, length = reply if isinstance(reply, tuple) else (reply, len(reply))
+            self.send_response(200)
+            self.send_header("Content-Length", str(length))
+            self.end_headers()
+            return self.wfile.write(body.encode())
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.replies, server.asked = {}, []
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture

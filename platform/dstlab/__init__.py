@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from dstlab.api.browsing import status, sweeps, ui
     from dstlab.api.demonstration import demo
     from dstlab.api.evaluating import compare, evaluate
+    from dstlab.api.forecasting import forecast
     from dstlab.api.predicting import load_model, predict
     from dstlab.api.promoting import models, promote, rollback
     from dstlab.api.reporting import report
     from dstlab.api.sweeping import presets, sweep
-    from dstlab.api.tables import read_data, simulate
+    from dstlab.api.tables import fetch_data, inspect_data, read_data, simulate
     from dstlab.errors import DstlabError, InputError
 
 # Ray, MLflow and torch take seconds to import, so each name is loaded when it is first used.
@@ -27,11 +28,12 @@ _MODULES = {
     "api.browsing": ("status", "sweeps", "ui"),
     "api.demonstration": ("demo",),
     "api.evaluating": ("compare", "evaluate"),
+    "api.forecasting": ("forecast",),
     "api.predicting": ("load_model", "predict"),
     "api.promoting": ("models", "promote", "rollback"),
     "api.reporting": ("report",),
     "api.sweeping": ("presets", "sweep"),
-    "api.tables": ("read_data", "simulate"),
+    "api.tables": ("fetch_data", "inspect_data", "read_data", "simulate"),
     "errors": ("DstlabError", "InputError"),
 }
 
@@ -41,6 +43,9 @@ __all__ = [
     "compare",
     "demo",
     "evaluate",
+    "fetch_data",
+    "forecast",
+    "inspect_data",
     "load_model",
     "models",
     "predict",

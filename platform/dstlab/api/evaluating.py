@@ -16,7 +16,7 @@ from dstlab.forecasting.predictions import forecast_leads, report_caveats
 
 def evaluate(
     model: PathLike | Model,
-    data: Data,
+    data: Data | None = None,
     *,
     start: Moment | None = None,
     end: Moment | None = None,
@@ -48,7 +48,7 @@ def evaluate(
 
 def compare(
     models: Sequence[PathLike | Model],
-    data: Data,
+    data: Data | None = None,
     *,
     start: Moment | None = None,
     end: Moment | None = None,

@@ -44,7 +44,7 @@ def load_model(
 
 def predict(
     model: PathLike | Model,
-    data: Data,
+    data: Data | None = None,
     *,
     start: Moment | None = None,
     end: Moment | None = None,

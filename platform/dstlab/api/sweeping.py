@@ -14,7 +14,7 @@ from dstlab.tracking.workspace import Workspace, check_name
 
 def sweep(
     spec: PathLike | Mapping[str, Any],
-    data: Data = (),
+    data: Data | None = None,
     *,
     name: str | None = None,
     overrides: Mapping[str, Any] | None = None,

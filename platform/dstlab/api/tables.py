@@ -1,15 +1,66 @@
 """Get an hourly table."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
 import pandas as pd
 
 from dstlab.data import simulator
+from dstlab.data.formats.source import MIN_MINUTES, DateOrder, Hints
+from dstlab.data.inspection import Inspection, inspect
 from dstlab.data.periods import Moment, Period
-from dstlab.data.table import Data, load_table
+from dstlab.data.reading.merging import merge
+from dstlab.data.table import Data, load_parts, load_table
 
 
-def read_data(data: Data) -> pd.DataFrame:
-    """Read files and folders into one table, with a row for every hour and NaN in its gaps."""
-    return load_table(data).reset_index()
+def read_data(
+    data: Data | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    header: Sequence[str] = (),
+    date_order: DateOrder | None = None,
+    min_minutes: int = MIN_MINUTES,
+    shift: bool = True,
+) -> pd.DataFrame:
+    """Read files and folders into one table, with a row for every hour and NaN in its gaps.
+
+    Args:
+        columns: The files' label for each of our names, where it is not recognised.
+        header: The names of all columns, for files that have none. "-" leaves one out.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2015.
+        min_minutes: The least data from which finer rows give an hourly mean.
+        shift: Whether measurements at L1 are delayed to the Earth, as every model needs.
+    """
+    hints = Hints(columns or {}, header, date_order, min_minutes, shift)
+    return load_table(data, hints).reset_index()
+
+
+def inspect_data(
+    data: Data | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    header: Sequence[str] = (),
+    date_order: DateOrder | None = None,
+    min_minutes: int = MIN_MINUTES,
+    shift: bool = True,
+) -> Inspection:
+    """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
+    hints = Hints(columns or {}, header, date_order, min_minutes, shift)
+    parts = load_parts(data, hints)
+    return inspect(parts, merge(parts, hints))
+
+
+def fetch_data(years: Moment, *, base_url: str | None = None, refresh: bool = False) -> list[Path]:
+    """Download NASA's hourly files to the cache, which functions read when given no `data`.
+
+    Args:
+        years: One, or a range such as "1995-2020".
+        base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
+        refresh: Download cached years again. The running year always is.
+    """
+    from dstlab.data.remote.nasa import fetch_years
+
+    return fetch_years(Period.parse(years), base_url, refresh=refresh)
 
 
 def simulate(start: Moment, end: Moment, *, seed: int = 0) -> pd.DataFrame:

@@ -10,12 +10,15 @@ import typer
 from typer import Argument, Option
 
 import dstlab
-from dstlab.cli import output, views
+from dstlab.cli import data_commands, output, views
 from dstlab.cli.options import (
     MODEL_HELP,
     BinWidth,
+    Columns,
     Data,
+    DateOrder,
     End,
+    Header,
     Json,
     Lead,
     ModelName,
@@ -24,6 +27,7 @@ from dstlab.cli.options import (
     TrackingUri,
     Uncertainty,
     WorkspaceFolder,
+    read,
 )
 from dstlab.cli.progress import progress_display
 from dstlab.errors import DstlabError, InputError, suggest
@@ -34,6 +38,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(data_commands.app, name="data")
 
 
 @app.command()
@@ -49,6 +54,9 @@ def sweep(
         str | None, Option(help="A cluster to join. Default: RAY_ADDRESS, or a private Ray.")
     ] = None,
     as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
@@ -58,7 +66,7 @@ def sweep(
     with progress_display() as on_progress:
         result = dstlab.sweep(
             spec,
-            data or (),
+            read(data, column, header, date_order),
             name=name,
             overrides=dict(map(parse_override, overrides or ())),
             ray_address=ray_address,
@@ -130,6 +138,9 @@ def promote(
         bool, Option("--force", help="Make it champion whatever the verdict.")
     ] = False,
     as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
@@ -140,7 +151,7 @@ def promote(
         top=top,
         companion=companion,
         handover_hours=handover_hours,
-        data=data or None,
+        data=read(data, column, header, date_order) if data else None,
         force=force,
         workspace=workspace,
         tracking_uri=tracking_uri,
@@ -183,6 +194,9 @@ def predict(
         Path | None, Option(metavar="FILE", help="Draw the period too: .png, .svg or .pdf.")
     ] = None,
     as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
@@ -190,7 +204,7 @@ def predict(
     output.refuse_overwriting(out, data or [])
     predictions = dstlab.predict(
         model,
-        data or (),
+        read(data, column, header, date_order),
         start=start,
         end=end,
         lead=lead,
@@ -212,13 +226,16 @@ def evaluate(
     uncertainty: Uncertainty = "calibrated",
     bin_width: BinWidth = 50,
     as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Score a model against the observed values, or compare several on the same hours."""
     result = dstlab.compare(
         models or ["dst"],
-        data or (),
+        read(data, column, header, date_order),
         start=start,
         end=end,
         lead=lead,
@@ -231,6 +248,40 @@ def evaluate(
         output.print_json(result.models[0])
     else:
         output.show(result, views.comparison, as_json)
+
+
+@app.command()
+def forecast(
+    model: Annotated[
+        str | None, Argument(metavar="[MODEL]", help="Default: dst's champion, or pretrained.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None,
+        Option("--data", metavar="PATH", help="Files to read in place of SWPC's live feeds."),
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the last three days.")] = None,
+    base_url: Annotated[
+        str | None, Option(metavar="URL", help="Default: DSTLAB_SWPC_URL, or SWPC's address.")
+    ] = None,
+    as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Print the latest Dst, with its interval and storm probabilities, from live solar wind."""
+    result = dstlab.forecast(
+        model,
+        read(data, column, header, date_order) if data else None,
+        plot=plot,
+        base_url=base_url,
+        workspace=workspace,
+        tracking_uri=tracking_uri,
+    )
+    output.show(result, views.outlook, as_json)
+    if result.stale and not data:
+        raise DstlabError("The feeds have no fresh data.")
 
 
 @app.command()
@@ -272,13 +323,19 @@ def presets(
 def demo(
     data: Data = None,
     as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
     workspace: WorkspaceFolder = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Sweep, promote and predict a storm, on simulated data or on --data."""
     with progress_display() as on_progress:
         result = dstlab.demo(
-            data or None, on_progress=on_progress, workspace=workspace, tracking_uri=tracking_uri
+            read(data, column, header, date_order) if data else None,
+            on_progress=on_progress,
+            workspace=workspace,
+            tracking_uri=tracking_uri,
         )
     command = [output.program(), "ui"]
     command += ["--workspace", str(workspace)] if workspace else []

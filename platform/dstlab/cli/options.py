@@ -1,9 +1,12 @@
 """Arguments and options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
+
+import dstlab
+from dstlab.errors import InputError
 
 _STORES = "Stores"
 MODEL_HELP = (
@@ -18,7 +21,9 @@ ModelName = Annotated[
 ]
 Data = Annotated[
     list[Path] | None,
-    Option("--data", metavar="PATH", help="A file or a folder of files. Can be repeated."),
+    Option(
+        "--data", metavar="PATH", help="A file or folder. Can be repeated. Default: fetched years."
+    ),
 ]
 Start = Annotated[
     str | None, Option("--from", metavar="T", help="The first year, date or hour, in UTC.")
@@ -49,3 +54,47 @@ TrackingUri = Annotated[
         rich_help_panel=_STORES,
     ),
 ]
+
+
+_READING = "Reading files"
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="OURS=THEIRS",
+        help="The files' label for one of our columns. Can be repeated.",
+        rich_help_panel=_READING,
+    ),
+]
+Header = Annotated[
+    str | None,
+    Option(
+        metavar="A,B,...",
+        help="All column names, for files without any. - leaves one out.",
+        rich_help_panel=_READING,
+    ),
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None,
+    Option(help="How to read dates such as 03/04/2015.", rich_help_panel=_READING),
+]
+
+
+def hints(columns: list[str] | None, header: str | None, order: str | None) -> dict[str, Any]:
+    """Those three options, as the arguments of `dstlab.read_data`."""
+    mapping = {}
+    for pair in columns or ():
+        ours, _, theirs = map(str.strip, pair.partition("="))
+        if not ours or not theirs:
+            raise InputError(f'--column takes OURS=THEIRS, such as v=Speed, not "{pair}".')
+        mapping[ours] = theirs
+    return {"columns": mapping, "header": header.split(",") if header else (), "date_order": order}
+
+
+def read(
+    paths: list[Path] | None, columns: list[str] | None, header: str | None, order: str | None
+) -> Any:
+    """What a command gives the API as `data`."""
+    if not (columns or header or order):
+        return paths or None
+    return dstlab.read_data(paths or None, **hints(columns, header, order))

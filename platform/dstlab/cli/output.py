@@ -40,20 +40,31 @@ def show(
 def print_json(result: object) -> None:
     from pydantic_core import to_json
 
-    print(to_json(result, indent=2, inf_nan_mode="null").decode())
+    print(
+        to_json(
+            result, indent=2, inf_nan_mode="null", fallback=lambda table: table.to_dict("records")
+        ).decode()
+    )
 
 
-def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool) -> None:
+def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool, decimals: int = 4) -> None:
+    """As CSV, as JSON, or as Parquet if the file's name says so."""
     import numpy as np
 
     stamps = np.datetime_as_string(table["time"].to_numpy("datetime64[s]"), timezone="UTC")
-    table = table.assign(time=stamps)
-    text = table.to_json(orient="records", double_precision=4) + "\n" if as_json else _csv(table)
+    written = table.assign(time=stamps).round(decimals)
+    content: str | bytes
+    if path and path.suffix.lower() == ".parquet":
+        content = table.to_parquet(index=False)
+    elif as_json:
+        content = written.to_json(orient="records", double_precision=decimals) + "\n"
+    else:
+        content = _csv(written)
     if path is None:
-        sys.stdout.write(text)
+        print(content, end="")
         return
     try:
-        path.write_text(text, encoding="utf-8")
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
@@ -63,7 +74,7 @@ def _csv(table: "pd.DataFrame") -> str:
 
     header, body = io.StringIO(), io.BytesIO()
     csv.writer(header, lineterminator="\n").writerow(map(inert, table.columns))
-    plain = table.astype(dict.fromkeys(table.select_dtypes(bool).columns, int)).round(4)
+    plain = table.astype(dict.fromkeys(table.select_dtypes(bool).columns, int))
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     pyarrow.csv.write_csv(pyarrow.Table.from_pandas(plain, preserve_index=False), body, options)
     return header.getvalue() + body.getvalue().decode()

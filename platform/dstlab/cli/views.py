@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
+import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -16,8 +19,10 @@ from dstlab.text import SHORT_NAMES, cell, numbers, setting
 if TYPE_CHECKING:
     from dstlab.api.demonstration import Demo
     from dstlab.api.reporting import Report
+    from dstlab.data.inspection import Inspection
     from dstlab.evaluation.assessment import Comparison
     from dstlab.evaluation.scores import Scores
+    from dstlab.forecasting.outlook import Outlook
     from dstlab.registry.catalogue import Version
     from dstlab.registry.promotion import Promotion
     from dstlab.tracking.records import Sweep, Trial
@@ -208,6 +213,56 @@ def comparison(result: Comparison) -> View:
 
 def report(result: Report) -> View:
     yield f"The report is {result.page}, and its figures and tables are also in {result.folder}"
+
+
+def inspection(result: Inspection) -> View:
+    rows = [
+        [f.path, f.format, f.rows, _hour(f.first), _hour(f.last), f"{f.cadence_seconds / 60:g} min"]
+        for f in result.files
+    ]
+    yield table(["file", "format", "rows", "first", "last", "cadence"], rows)
+    span = f"{_hour(result.first)} to {_hour(result.last)} UTC"
+    yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
+    columns = [
+        [
+            name,
+            "; ".join({f.columns[name]: 0 for f in result.files if name in f.columns}) or "rotated",
+            *(c.unit, c.missing_hours, c.longest_gap_hours),
+            *(c.minimum, _hour(c.minimum_time), c.maximum, _hour(c.maximum_time)),
+        ]
+        for name, c in result.columns.items()
+    ]
+    headers = ["column", "from", "unit", "missing, h", "longest gap", "min", "at", "max", "at"]
+    yield table(headers, columns)
+
+
+def _hour(time: datetime.datetime | None) -> str | None:
+    return f"{time:%Y-%m-%d %H:%M}" if time else None
+
+
+def fetched(files: list[Path]) -> View:
+    yield f"{len(files)} yearly files are in {files[0].parent}"
+    yield "Commands read all years there when they are given no --data."
+
+
+def outlook(result: Outlook) -> View:
+    target, unit = result.target, unit_of(result.target)
+    heading = f"{result.model}, from data until {_hour(result.measured_until)} UTC"
+    yield Text(f"STALE: {heading}" if result.stale else heading, "bold")
+    levels = [name for name in result.forecasts.columns if name.startswith("p_below_")]
+    rows = []
+    for row in result.forecasts.to_dict("records"):
+        low, high = row[f"{target}_low_95"], row[f"{target}_high_95"]
+        doubts = [f"{low:.0f} to {high:.0f}", *(f"{100 * row[name]:.0f} %" for name in levels)]
+        if math.isnan(low):
+            doubts = ["-"] * len(doubts)
+        made_by = row.get("model", "main")
+        rows.append(
+            [_hour(row["time"]), row["lead"], f"{row[f'{target}_pred']:.1f}", *doubts, made_by]
+        )
+    odds = [f"< -{name.removeprefix('p_below_')} nT" for name in levels]
+    value = f"{target}, {unit}" if unit else target
+    yield table(["hour, UTC", "lead, h", value, "95 % interval", *odds, "by"], rows)
 
 
 def presets(texts: dict[str, str]) -> View:

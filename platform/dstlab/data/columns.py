@@ -5,34 +5,38 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Column:
-    """A quantity, the range that is physically possible, and what OMNI writes for "missing"."""
+    """A quantity, the range that is physically possible, and fill values besides runs of nines.
+
+    A run of nines outside the range, such as 999.9 nT, always stands for a missing value.
+    """
 
     unit: str
     low: float
     high: float
-    fills: tuple[float, ...]
+    fills: tuple[float, ...] = ()
 
 
-_COMPONENT = Column("nT", -500, 500, (999.9, 9999.99))
+_COMPONENT = Column("nT", -500, 500)
 
 COLUMNS = {
-    "b": Column("nT", 0, 500, (999.9, 9999.99)),
+    "b": Column("nT", 0, 500),
     "bx": _COMPONENT,
     "by_gse": _COMPONENT,
     "bz_gse": _COMPONENT,
     "by_gsm": _COMPONENT,
     "bz_gsm": _COMPONENT,
-    "temperature": Column("K", 0, 1e8, (9999999,)),
-    "n": Column("per cm³", 0, 900, (999.9, 999.99)),
-    "v": Column("km/s", 50, 5000, (9999, 99999.9)),
-    "pressure": Column("nPa", 0, 1000, (99.99,)),
-    "kp": Column("", 0, 9, (99,)),
-    "dst": Column("nT", -3000, 500, (9999, 99999, 99999.99, -999, -9999)),
-    "ae": Column("nT", 0, 9000, (9999, 99999)),
-    "ap": Column("nT", 0, 400, (999,)),
+    "temperature": Column("K", 0, 1e8, (9999999, 1e7)),
+    "n": Column("per cm³", 0, 900),
+    "v": Column("km/s", 50, 5000),
+    "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99)),
+    "kp": Column("", 0, 9, (99, 9.9)),
+    "dst": Column("nT", -3000, 500, (-999, -999.9)),
+    "sym_h": Column("nT", -3000, 500, (-999, -999.9)),
+    "ae": Column("nT", 0, 9000),
+    "ap": Column("nT", 0, 400),
     "f107": Column("sfu", 0, 5000, (999.9,)),
-    "al": Column("nT", -9000, 9000, (99999,)),
-    "au": Column("nT", -9000, 9000, (99999,)),
+    "al": Column("nT", -9000, 9000),
+    "au": Column("nT", -9000, 9000),
 }
 
 # A column that is 1 in every row that the simulator made, so that the label survives in files.
@@ -42,12 +46,6 @@ SIMULATED = "simulated"
 def revealing(target: str) -> set[str]:
     """The columns from which a target can be read."""
     return {target, "dst"} if target == "dst_star" else {target}
-
-
-def canonical(name: object) -> str:
-    """Our spelling of a column's name, if it is one of ours in any letter case."""
-    text = str(name).strip()
-    return text.lower() if text.lower() in ("time", *COLUMNS) else text
 
 
 def unit_of(name: str) -> str:

@@ -1,5 +1,10 @@
-"""What MLflow runs to load a model of dstlab's. A copy is stored in every registered version."""
+"""What MLflow runs to load a model of dstlab's.
 
+A copy is stored in every registered version, so it may use dstlab's public names only.
+"""
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
 from mlflow.pyfunc.model import PythonModel
 
@@ -15,7 +20,15 @@ class HourlyTableModel(PythonModel):
         self.model = dstlab.load_model(context.artifacts["model"])
 
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
-        return dstlab.predict(self.model, model_input)
+        try:
+            table = pd.DataFrame(model_input)  # never a path, which would read the server's files
+        except ValueError:
+            message = "Send a table with a time column, as dataframe_split or dataframe_records."
+            raise MlflowException.invalid_parameter_value(message) from None
+        try:
+            return dstlab.predict(self.model, table)
+        except dstlab.InputError as error:
+            raise MlflowException.invalid_parameter_value(str(error)) from None
 
 
 set_model(HourlyTableModel())

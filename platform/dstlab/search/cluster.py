@@ -18,8 +18,8 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.files import write_atomically
 from dstlab.search.versions import check_worker, worker_versions
-from dstlab.tracking.workspace import write_atomically
 
 _log = logging.getLogger(__name__)
 

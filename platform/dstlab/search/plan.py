@@ -76,7 +76,10 @@ class Plan:
         columns = {task.target, *columns_behind(*spec.space.inputs)}
         dataset = Dataset(features, target.to_numpy(np.float32), folds)
         _check_scorable(dataset, spec.leads)
-        return cls(spec, dataset, _hash_table(table[sorted(columns)]))
+        # Later hours change no fit, so they can be added to a sweep's data.
+        reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
+        end = max(period.last for period in periods) + reach * HOUR
+        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)]))
 
     @property
     def fold_numbers(self) -> range:
@@ -118,7 +121,8 @@ def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, rem
         have = f"run from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if len(times) else "are none"
         raise InputError(
             f"{who} data for {', '.join(map(str, sorted(missing)))}, and the hours that can be "
-            f"scored {have}. Add those years' files with --data, or {remedy}."
+            f"scored {have}. Run `dstlab data fetch {min(missing)}-{max(missing)}`, add "
+            f"their files with --data, or {remedy}."
         )
 
 

@@ -12,6 +12,7 @@ from filelock import Timeout
 
 from dstlab.data.table import is_simulated
 from dstlab.errors import DstlabError, InputError
+from dstlab.files import write_atomically
 from dstlab.search.cluster import check_address, check_workers, ray_session, warm_up_workers
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
@@ -21,7 +22,7 @@ from dstlab.tracking.fits import FitStore
 from dstlab.tracking.layout import MANIFEST_FILE
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.records import Progress, Sweep
-from dstlab.tracking.workspace import Workspace, write_atomically
+from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from dstlab.data.table import PathLike
 from dstlab.errors import DstlabError, InputError, check_format
+from dstlab.files import write_atomically
 
 FORMAT = 1
 _FULL_BYTES = 2**22  # a write that failed gives back the little room that it took
@@ -113,9 +114,3 @@ def check_name(name: str, kind: str) -> str:
             "underscores, starting with a letter or digit."
         )
     return name
-
-
-def write_atomically(path: Path, text: str) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)

@@ -63,6 +63,26 @@ def test_a_fill_value_belongs_to_its_column(read):
         CSV.replace(",,", ",999.9,"),
         CSV.replace("T01:00:00Z", " 03:00+02:00"),
         CSV + CSV.splitlines()[1],
+        CSV + CSV,
+        CSV.replace("time", ""),
+        CSV.replace(",,", ",NaN,").replace(",", "  "),
+        CSV.replace("time,b,n,v,dst", 'Timestamp,"Scalar B, nT",Np (cm^-3),speed_km_s,Dst-index'),
+        CSV.replace("time,", "Year,Month,Day,HR,")
+        .replace("-01-01T", ",1,1,")
+        .replace(":00:00Z", ""),
+        CSV.replace("time,", "Date,Time (UT),").replace("T0", ",").replace(":00Z", ""),
+        CSV.replace("2003-01-01T", "1 Jan 2003 ").replace("Z", " UTC"),
+        CSV.replace("2003-01-01T00:00:00Z", "1/1/2003 12:00 AM").replace(
+            "2003-01-01T01:00:00Z", "1/1/2003 1:00 AM"
+        ),
+        CSV.replace("2003-01-01T00:00:00Z", "37622").replace(
+            "2003-01-01T01:00:00Z", "37622.04166667"
+        ),
+        CSV.replace("2003-01-01T00:00:00Z", "1041379200").replace(
+            "2003-01-01T01:00:00Z", "1041382800"
+        ),
+        CSV.replace("-01-01T", "0101").replace(":00:00Z", ""),
+        CSV.replace(":00:00Z", ":30:00Z"),
     ],
     ids=lambda _: "",
 )
@@ -80,19 +100,28 @@ def test_csv_gives_the_same_table_however_it_was_saved(read, saved):
         ("time,b\n", "no rows"),
         (CSV.replace("3.1", "3.1x"), 'line 2: "3.1x" is not a number in column n'),
         (CSV.replace("3.1", "3,1"), "line 2: 6 values under 5 column names"),
-        (CSV.replace("400", "400000"), 'line 2: "400000" is impossible in column v'),
+        (CSV.replace("400", "400000"), 'line 2: "400000" is impossible in column v.*m/s'),
+        (CSV.replace("5.5", "5.5e-9").replace("6.5", "6e-9"), "line 2.*tesla"),
+        (CSV + "2093-01-01T01:00:00Z,1,1,400,1\n", "line 4.*ten years from every other"),
+        ("time,bt,B total\n2003-01-01,1,1\n", "choose with --column b="),
+        ("year,doy,hour,b\n2003,1,24,5\n", "line 2.*from 0 to 23"),
+        ("<html><h1>503</h1></html>", "error page"),
+        ('[{"time_tag": "2003-01-01", "dst": 1},', "line 1, column 39.*cut short"),
         (CSV.replace("400", "inf"), "line 2.*too large"),
         (CSV.replace("T01:00", "T01:30"), "line 3.*not on the hour"),
-        (CSV.replace("2003-01-01T01", "01/02/2003 01"), "line 3.*is not a time"),
+        (
+            CSV.replace("2003-01-01T01", "01/02/2003 01"),
+            "line 3.*more than one order.*--date-order",
+        ),
         (CSV.replace("2003-01-01T01", "2203-01-01T01"), "line 3.*outside the years"),
         ("time\ttemperature\n2003-01-01\t120,000\n", "line 2.*decimals or thousands"),
         (CSV.replace("-7", '"-7'), "line 2: a quote is not closed"),
         (CSV.replace("-7\n", "-7\n\n  \n").replace("6.5", "x"), 'line 5: "x" is not a number'),
         (CSV.replace("n,v", "v,V"), '2 columns named "v"'),
-        ("time,b\n2003-01-01,1\n2003-01-02,1\n2003-01-03,1\n", "a row every 24 hours"),
-        (omni_line() + omni_line(hour=1)[:40], "line 2: .* words, where the first line has 55"),
+        ("time,b\n2003-01-01,1\n2003-01-02,1\n2003-01-03,1\n", "daily data"),
+        (omni_line() + omni_line(hour=1)[:40], "line 2: .* words, where there should be 55"),
         (omni_line() + omni_line(w9="*****"), r'line 2: "\*+" is not a number'),
-        (omni_line() + omni_line(day=366), "line 2.*not a year, day and hour"),
+        (omni_line() + omni_line(day=366), 'line 2: "366" is not a valid day'),
         (gzip.compress(CSV.encode(), mtime=0)[:-12], "cut short"),
     ],
     ids=lambda value: "" if len(value) > 45 or isinstance(value, bytes) else value,

@@ -121,3 +121,11 @@ def test_roc_points_count_alarms_by_class():
     storm = rocs["-250 to -50 nT"]
     assert [(p.tpr, p.fpr) for p in storm.points[1:4]] == [(1, 0.5), (1, 0), (0.5, 0)]
     assert (storm.best.percent, rocs["below -250 nT"].best) == (30, None)
+
+
+def test_a_forecast_gives_every_lead_from_the_last_hour_with_dst(model, table):
+    data = table[:300].ffill()
+    data.loc[298:, "dst"] = np.nan
+    rows = dstlab.forecast(model, data).forecasts
+    assert (rows["time"] - data["time"][297]).tolist() == list(pd.to_timedelta([1, 3], "h"))
+    assert not rows["filled"].any()

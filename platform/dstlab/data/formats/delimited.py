@@ -1,54 +1,108 @@
-"""CSV with a header row that uses dstlab's column names."""
+"""Tables of text: people's own CSV, and CDAWeb's."""
 
 import csv
 import io
 import re
-from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.csv
 
-from dstlab.data.columns import canonical
+from dstlab.data.formats.source import MAX_COLUMNS, Rows, Source
+from dstlab.data.names import names_a_time
 from dstlab.errors import InputError
 
-DESCRIPTION = 'CSV with a header row that has a "time" column'
-
-_HEADER = re.compile(r"""^(?!#)(?:.*[,;\t])?[ "]*time[ "]*(?:[,;\t].*)?$""", re.I | re.M)
+_DELIMITERS = "\t;,| "  # by precedence: a label may hold commas and spaces, but hardly a tab
 _GROUPED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
-_PREAMBLE = 20_000  # characters of titles and comments that may stand above the header
 
 
-def recognises(text: str) -> bool:
-    return _HEADER.search(text, 0, _PREAMBLE) is not None
+@dataclass(frozen=True)
+class _Header:
+    labels: list[str]
+    delimiter: str
+    lines_before_data: int
 
 
-def parse(text: str, source: str) -> pd.DataFrame:
-    header = _HEADER.search(text, 0, _PREAMBLE)
-    assert header is not None
-    delimiter = max(",;\t", key=header.group().count)
-    written = next(
-        csv.reader([header.group()], delimiter=delimiter, skipinitialspace=delimiter != "\t")
+def read(source: Source) -> Rows | None:
+    header = _find_header(source) or _given_header(source)
+    if header is None:
+        return None
+    labels, delimiter, skipped = header.labels, header.delimiter, header.lines_before_data
+    if len(labels) > MAX_COLUMNS:
+        raise InputError(f"{source.name} has more than the limit of {MAX_COLUMNS} columns.")
+    body = "".join(source.text.split("\n", skipped)[skipped:])
+    if skipped and (again := source.head[skipped - 1] + "\n") in body:  # files that were joined
+        body = body.replace("\n" + again, "\n\n")
+    if "#" in body:
+        body = re.sub(r"(?m)^[ \t]*#.*$", "", body)
+    if delimiter == " ":
+        body = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", body))
+    cells = _cells(body, delimiter, len(labels), source.name, skipped + 1)
+    for column in cells:
+        cells[column] = _with_decimal_points(cells[column], delimiter, source.name)
+    cdaweb = "yyyy-mm-ddThh:mm:ss.sssZ" in labels[0]
+    return Rows("CDAWeb CSV" if cdaweb else "CSV", cells.set_axis(labels, axis=1))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
+    return [cell.strip() for cell in cells]
+
+
+def _find_header(source: Source) -> _Header | None:
+    """The first row that names a time, above a row of data that is as wide. Titles may precede."""
+    lines = [(k, line) for k, line in enumerate(source.head, 1) if line.strip(" \t,;")]
+    fallback = None
+    for (number, line), (_, below) in zip(lines, [*lines[1:], (0, "")], strict=False):
+        for delimiter in _DELIMITERS:
+            labels, values = _split(line.lstrip("# "), delimiter), _split(below, delimiter)
+            if len(labels) < 2:
+                continue
+            # pandas leaves its index unnamed
+            indexed = not labels[0] and bool(re.match(r"\W?\d{4}-\d\d-\d\d", below))
+            if indexed and not names_a_time(labels, source.hints.columns):
+                labels[0] = "time"
+            if not names_a_time(labels, source.hints.columns):
+                continue
+            if len(values) == len(labels) and any(re.match(r"[-+]?\.?\d", v) for v in values):
+                if not below.startswith("#"):
+                    return _Header(labels, delimiter, number)
+            elif delimiter != " " and not line.startswith("#"):
+                fallback = fallback or _Header(labels, delimiter, number)
+    return fallback
+
+
+def _given_header(source: Source) -> _Header | None:
+    if not (labels := list(source.hints.header)):
+        return None
+    rows = [(k, line) for k, line in enumerate(source.head) if re.match(r"\W?\s*\d", line)]
+    skipped, line = next(((k, line) for k, line in rows if line[0] != "#"), (0, ""))
+    widths = {delimiter: len(_split(line, delimiter)) for delimiter in _DELIMITERS}
+    for delimiter, width in widths.items():
+        if width == len(labels):
+            return _Header(labels, delimiter, skipped)
+    raise InputError(
+        f"{source.name}, line {skipped + 1}: {max(widths.values())} values, and --header names "
+        f"{len(labels)}. Use - for a column to leave out."
     )
-    names = [canonical(cell) for cell in written]
-    for name, count in Counter(names).items():
-        if name and count > 1:
-            raise InputError(f'{source}: the header has {count} columns named "{name}".')
 
-    first_line = text.count("\n", 0, header.end()) + 2
-    cells = _cells(text[header.end() + 1 :], delimiter, len(names), source, first_line)
-    columns = {name: cells[str(k)] for k, name in enumerate(names) if name}
-    if delimiter != ",":
-        for name in columns.keys() - {"time"}:
-            commas = columns[name][columns[name].str.contains(",")]
-            if delimiter == "\t" and len(commas) and commas.str.fullmatch(_GROUPED).all():
-                raise InputError(
-                    f'{source}, line {commas.index[0]}: the comma in "{commas.iloc[0]}" could mark '
-                    "decimals or thousands. Save numbers with a decimal point, and no grouping."
-                )
-            columns[name] = columns[name].str.replace(",", ".")
-    return pd.DataFrame(columns)
+
+def _with_decimal_points(cells: "pd.Series[str]", delimiter: str, name: str) -> "pd.Series[str]":
+    """Read commas within numbers as decimal marks, unless they could as well group thousands."""
+    commas = cells[cells.str.contains(",", regex=False)]
+    commas = commas[commas.str.fullmatch("[-+\N{MINUS SIGN}]?[0-9.,]+([eE][-+]?[0-9]+)?")]
+    if commas.empty:
+        return cells
+    if delimiter != ";" and commas.str.fullmatch(_GROUPED).all():
+        raise InputError(
+            f'{name}, line {commas.index[0]}: the comma in "{commas.iloc[0]}" could mark '
+            "decimals or thousands. Save numbers with a decimal point, and no grouping."
+        )
+    return cells.mask(cells.index.isin(commas.index), cells.str.replace(",", "."))
 
 
 def _cells(body: str, delimiter: str, width: int, source: str, first_line: int) -> pd.DataFrame:

@@ -1,0 +1,69 @@
+"""`dstlab data`: inspect, convert and fetch."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import dstlab
+from dstlab.cli import output, views
+from dstlab.cli.options import Columns, DateOrder, Header, Json, hints
+
+app = typer.Typer(help="Inspect, convert and fetch data.", no_args_is_help=True)
+
+Paths = Annotated[
+    list[Path] | None, Argument(metavar="PATH...", help="Files or folders. Default: fetched years.")
+]
+MinMinutes = Annotated[int, Option(metavar="N", help="The least data for an hourly mean.")]
+Shift = Annotated[bool, Option(help="Delay measurements at L1 to the Earth, as models need.")]
+
+
+@app.command()
+def inspect(
+    paths: Paths = None,
+    min_minutes: MinMinutes = 10,
+    shift: Shift = True,
+    as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Say what is recognised: format, columns, span, cadence, gaps and extremes."""
+    given = hints(column, header, date_order)
+    result = dstlab.inspect_data(paths or None, min_minutes=min_minutes, shift=shift, **given)
+    output.show(result, views.inspection, as_json)
+
+
+@app.command()
+def convert(
+    paths: Paths = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="CSV, or .parquet. Default: CSV on stdout.")
+    ] = None,
+    min_minutes: MinMinutes = 10,
+    shift: Shift = True,
+    as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Write the hourly table."""
+    output.refuse_overwriting(out, paths or [])
+    given = hints(column, header, date_order)
+    table = dstlab.read_data(paths or None, min_minutes=min_minutes, shift=shift, **given)
+    output.write_table(table, out, as_json, decimals=12)
+
+
+@app.command()
+def fetch(
+    years: Annotated[str, Argument(metavar="YEARS", help="One, or a range such as 1995-2020.")],
+    refresh: Annotated[bool, Option("--refresh", help="Download cached years again.")] = False,
+    base_url: Annotated[
+        str | None, Option(metavar="URL", help="Default: DSTLAB_OMNI_URL, or NASA's address.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Download NASA's hourly OMNI files to the cache, which commands read without --data."""
+    files = dstlab.fetch_data(years, base_url=base_url, refresh=refresh)
+    output.show(files, views.fetched, as_json)

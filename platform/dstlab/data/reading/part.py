@@ -1,0 +1,90 @@
+"""One source, read and checked, at its own cadence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dstlab.data.coordinates import rotate
+from dstlab.data.formats.source import Hints, Rows
+from dstlab.data.names import TIME_PARTS, rename
+from dstlab.data.reading.refusal import Refusal
+from dstlab.data.reading.times import read_times
+from dstlab.data.reading.values import clean
+from dstlab.errors import InputError
+
+HOUR_SECONDS, DAY_SECONDS = 3600, 86400
+
+
+@dataclass(frozen=True)
+class Part:
+    """`values` has a float column per quantity, indexed by the start of each row's interval.
+
+    Attributes:
+        labels: The source's own label for each column, and for each part of the time.
+        notes: What was assumed or changed, for the user to know.
+    """
+
+    source: str
+    format: str
+    values: pd.DataFrame
+    labels: dict[str, str]
+    cadence_seconds: int
+    at_l1: bool
+    notes: tuple[str, ...]
+
+
+def read_part(rows: Rows, source: str, hints: Hints) -> Part:
+    if rows.cells.empty:
+        raise InputError(f"{source} has no rows of data.")
+    refuse = Refusal(source, rows.place)
+    names, notes = rename(list(rows.cells.columns), hints.columns, source)
+    cells = {name: rows.cells.iloc[:, k] for k, name in names.items()}
+    labels = {name: str(column.name) for name, column in cells.items()}
+    clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
+
+    times = read_times(clock, hints.date_order, refuse)
+    cadence = _cadence(times, source)
+    if rows.unnamed:
+        raise InputError(f"{source} {rows.unnamed}.")
+    if rows.at_l1 and len(times) == 1:
+        cadence = 60
+    if cadence == HOUR_SECONDS and (times != times.floor("h")).any():
+        past = times - times.floor("h")
+        if (past != pd.Timedelta(minutes=30)).any():
+            problem = "is not on the hour. Stamp hourly means with the hour's start, or its middle"
+            refuse(pd.Series(times, rows.cells.index), past.astype("int64") != 0, problem)
+        times = times.floor("h")
+        notes.append("its hourly means are stamped at half past, and moved to the hour's start")
+
+    cleaned = {name: clean(c, name, refuse, notes, raw=rows.at_l1) for name, c in cells.items()}
+    values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
+    if values.columns.empty:
+        raise InputError(f"{source} has times, but no column of numbers.")
+    _add_gsm(values, cadence, notes)
+    return Part(source, rows.format, values, labels, cadence, rows.at_l1, (*rows.notes, *notes))
+
+
+def _cadence(times: pd.DatetimeIndex, source: str) -> int:
+    steps = np.diff(np.unique(times.to_numpy("datetime64[s]"))).astype(int)
+    if len(steps) and not (steps % DAY_SECONDS).any():
+        raise InputError(f"{source} holds daily data, and dstlab needs hourly or finer data.")
+    if len(steps) > 1 and steps.min() > HOUR_SECONDS and not (steps % HOUR_SECONDS).any():
+        raise InputError(
+            f"{source} has a row every {steps.min() // HOUR_SECONDS} hours, and dstlab needs "
+            "hourly or finer data."
+        )
+    return min(HOUR_SECONDS, int(np.median(steps))) if len(steps) else HOUR_SECONDS
+
+
+def _add_gsm(values: pd.DataFrame, cadence_seconds: int, notes: list[str]) -> None:
+    """Rotate GSE's components, at the middle of each interval, if the source has no GSM ones."""
+    if "bz_gsm" in values:
+        return
+    if "by_gse" in values and "bz_gse" in values:
+        middles = pd.DatetimeIndex(values.index) + pd.Timedelta(seconds=cadence_seconds / 2)
+        by, bz = rotate(middles, values["by_gse"], values["bz_gse"], "gse", "gsm")
+        values["by_gsm"], values["bz_gsm"] = values.get("by_gsm", by), bz
+        notes.append("By and Bz are in GSE, and are rotated to GSM")
+    elif "bz_gse" in values:
+        notes.append("Bz is in GSE, and cannot be rotated to GSM without By in GSE")

@@ -1,0 +1,1 @@
+"""Data from NASA and NOAA, and the cache that keeps it."""

@@ -1,0 +1,56 @@
+import datetime
+
+import pandas as pd
+import pytest
+
+import dstlab
+from dstlab import DstlabError, InputError
+
+NOW = datetime.date.today().year
+
+
+def year_of(year, dst=-7):
+    """Made-up values in NASA's layout."""
+    words = ["3"] * 52
+    words[21], words[37] = "400", str(dst)
+    hours = pd.date_range(str(year), f"{year}-12-31 23:00", freq="h")
+    return "".join(f"{year} {t.day_of_year:3} {t.hour:2} {' '.join(words)}\n" for t in hours)
+
+
+def test_failures_are_retried_and_a_settled_year_is_fetched_once(agency, cli):
+    whole = year_of(2001)
+    agency.replies = {
+        "omni2_2001.dat": [503, (whole[:5000], len(whole)), whole],
+        "omni2_2002.dat": ["<html>Come back later</html>", year_of(2002)],
+    }
+    for _ in range(2):
+        result = cli("data", "fetch", "2001-2002", "--base-url", agency.url)
+    assert len(agency.asked) == 5
+    assert "[2/2] omni2_2002.dat: in the cache" in result.stderr
+    assert dstlab.read_data()["dst"].tolist() == [-7] * 2 * 8760
+    with pytest.raises(InputError, match="dstlab data fetch 1995-2015"):
+        dstlab.sweep("quick")
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        (404, "status 404"),
+        ("<html>Not found</html>", "error page"),
+        (year_of(2002), "not hourly OMNI for 2001"),
+        ("".join(year_of(2001).splitlines(True)[:48]), "cut short at 2001-01-02 23:00"),
+    ],
+    ids=range(4),
+)
+def test_what_is_not_the_year_is_never_cached(agency, cache, reply, cause):
+    agency.replies = {"omni2_2001.dat": [reply]}
+    with pytest.raises(DstlabError, match=f"Cannot fetch 2001.*{cause}"):
+        dstlab.fetch_data(2001, base_url=agency.url)
+    assert not list(cache.rglob("*.dat*"))
+
+
+def test_the_running_year_is_refreshed_and_outlasts_an_outage(agency, caplog):
+    agency.replies = {f"omni2_{NOW}.dat": [year_of(NOW), year_of(NOW, dst=-9), 500]}
+    for expected in (-7, -9, -9):
+        assert dstlab.read_data(dstlab.fetch_data(NOW, base_url=agency.url))["dst"][0] == expected
+    assert "the cached file stays" in caplog.text
