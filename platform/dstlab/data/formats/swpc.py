@@ -60,7 +60,7 @@ def _cells(source: Source) -> pd.DataFrame:
         keys |= dict.fromkeys(record)
         if len(keys) > MAX_COLUMNS:
             raise InputError(f"{source.name} has more than the limit of {MAX_COLUMNS} columns.")
-    columns = {key: [_text(record.get(key)) for record in records] for key in keys}
+    columns = {_text(key): [_text(record.get(key)) for record in records] for key in keys}
     return pd.DataFrame(columns, range(1, len(records) + 1), dtype="str")
 
 
