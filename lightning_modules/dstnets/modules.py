@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import torch
 from pytorch_lightning import LightningModule
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from dstnets.cells import CELLS
 from dstnets.network import Network
-from dstnets.optimizer import ClippedOptimizer, Method
+from dstnets.optimizer import Optimisation
 
 
 class Batch(NamedTuple):
@@ -52,35 +52,15 @@ class RecurrentModule(LightningModule):
     `val_loss`, and `train_loss` over the batches since the last one.
 
     Args:
-        optimizer: Adam with betas (0.9, 0.999), or RMSprop with decay 0.9.
-        learning_rate: The rate, or the peak of the one-cycle schedule.
-        schedule: "one_cycle" warms up over a tenth of the steps, then follows a cosine down.
-        gradient_clip: The largest norm that a gradient may have.
-        weight_decay: Each step shrinks the weights by this times the rate, as in AdamW.
-        averaging_epochs: Validate a running mean of the weights, with this time constant.
         network: The keyword arguments of `Network`.
     """
 
     cell: ClassVar[str]
 
-    def __init__(
-        self,
-        *,
-        optimizer: Method = "adam",
-        learning_rate: float = 1e-3,
-        schedule: Literal["constant", "one_cycle"] = "constant",
-        gradient_clip: float | None = None,
-        weight_decay: float = 0,
-        averaging_epochs: float = 0,
-        **network: Any,
-    ) -> None:
+    def __init__(self, optimisation: Optimisation, **network: Any) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.network = Network(CELLS[self.cell], **network)
-        self.method, self.learning_rate, self.schedule = optimizer, learning_rate, schedule
-        self.gradient_clip, self.weight_decay = gradient_clip, weight_decay
-        self.averaging_epochs = averaging_epochs
-        self._average = self.network.weights.detach().clone()
+        self.network, self.optimisation = Network(CELLS[self.cell], **network), optimisation
         self._squares: dict[str, list[tuple[float, float]]] = {"train_loss": [], "val_loss": []}
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
@@ -91,7 +71,6 @@ class RecurrentModule(LightningModule):
         counted: Any = self.optimizers()
         optimizer = counted.optimizer
         schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
-        bursts: Any = self.trainer.train_dataloader
         network, device = self.network, self.device
         for index, batch in enumerate(burst):
             self._squares["train_loss"].append(
@@ -101,16 +80,6 @@ class RecurrentModule(LightningModule):
             (optimizer if index else counted).step()
             for scheduler in schedulers:
                 scheduler.step()
-            if self.averaging_epochs:
-                steps = self.averaging_epochs * len(bursts.batches)
-                self._average.lerp_(network.weights.data, min(1, 1 / steps))
-
-    def on_validation_start(self) -> None:
-        if self.averaging_epochs:
-            self.network.weights.data, self._average = self._average, self.network.weights.data
-
-    def on_validation_end(self) -> None:
-        self.on_validation_start()
 
     def validation_step(self, batch: Batch) -> None:
         x, y, counted = batch
@@ -125,26 +94,10 @@ class RecurrentModule(LightningModule):
             batches.clear()
 
     def configure_optimizers(self) -> Any:
-        optimizer = ClippedOptimizer(
-            self.parameters(),
-            self.method,
-            lr=self.learning_rate,
-            clip=self.gradient_clip,
-            weight_decay=self.weight_decay,
-        )
-        if self.schedule == "constant":
-            return optimizer
         self.trainer.fit_loop.setup_data()
         bursts: Any = self.trainer.train_dataloader
         steps = len(bursts.batches) * (self.trainer.max_epochs or 1)
-        one_cycle = torch.optim.lr_scheduler.OneCycleLR(
-            optimizer,
-            self.learning_rate,
-            total_steps=max(20, steps),  # it needs two steps or more to warm up
-            pct_start=0.1,
-            cycle_momentum=False,
-        )
-        return [optimizer], [one_cycle]
+        return self.optimisation.configure(self.parameters(), steps)
 
 
 class ElmanModule(RecurrentModule):
@@ -168,3 +121,20 @@ class SigmoidModule(RecurrentModule):
 
 
 MODULES = {module.cell: module for module in RecurrentModule.__subclasses__()}
+
+
+class PlainModule(LightningModule):
+    """Fits any `network(x, scored)` by mean squared error, on plain batches, through autograd."""
+
+    def __init__(self, optimisation: Optimisation, network: torch.nn.Module) -> None:
+        super().__init__()
+        self.network, self.optimisation = network, optimisation
+
+    def training_step(self, batch: Batch) -> Tensor:
+        x, y, counted = batch
+        return (counted * (self.network(x, y.shape[1]) - y).square()).sum() / counted.sum()
+
+    def configure_optimizers(self) -> Any:
+        return self.optimisation.configure(
+            self.parameters(), int(self.trainer.estimated_stepping_batches)
+        )

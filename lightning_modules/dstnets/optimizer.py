@@ -5,6 +5,7 @@ They match torch's own, whose generality costs a small network a fifth of its st
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import torch
@@ -13,6 +14,45 @@ from torch import Tensor
 Method = Literal["adam", "rmsprop"]
 
 _EPSILON = 1e-8
+
+
+@dataclass(frozen=True)
+class Optimisation:
+    """How to follow a gradient.
+
+    Attributes:
+        learning_rate: The rate, or the peak of the one-cycle schedule.
+        schedule: "one_cycle" warms up over a tenth of the steps, then follows a cosine down.
+        gradient_clip: The largest norm that a parameter's gradient may have.
+        weight_decay: Each step shrinks the weights by this times the rate, as in AdamW.
+    """
+
+    optimizer: Method = "adam"
+    learning_rate: float = 1e-3
+    schedule: Literal["constant", "one_cycle"] = "constant"
+    gradient_clip: float | None = None
+    weight_decay: float = 0
+
+    def configure(self, parameters: Iterable[Tensor], steps: int) -> Any:
+        """What Lightning's `configure_optimizers` returns, for so many steps in all."""
+        rate = self.learning_rate
+        optimizer = ClippedOptimizer(
+            parameters,
+            self.optimizer,
+            lr=rate,
+            clip=self.gradient_clip,
+            weight_decay=self.weight_decay,
+        )
+        if self.schedule == "constant":
+            return optimizer
+        one_cycle = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer,
+            rate,
+            total_steps=max(20, steps),  # it needs two steps or more to warm up
+            pct_start=0.1,
+            cycle_momentum=False,
+        )
+        return [optimizer], [{"scheduler": one_cycle, "interval": "step"}]
 
 
 class ClippedOptimizer(torch.optim.Optimizer):
@@ -49,7 +89,10 @@ def _update(
     if not state:
         state.update(step=0, mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
     state["step"] += 1
-    if group["clip"] and (norm := math.sqrt(gradient.dot(gradient))) > group["clip"]:
+    if (
+        group["clip"]
+        and (norm := math.sqrt((flat := gradient.flatten()).dot(flat))) > group["clip"]
+    ):
         gradient = gradient * (group["clip"] / norm)
 
     if group["method"] == "adam":

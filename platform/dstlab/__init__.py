@@ -63,6 +63,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("dstlab")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"dstlab.{module}"), name)

@@ -27,6 +27,8 @@ def cell(value: Any) -> str:
 
 
 def cell_name(name: str) -> str:
+    if ":" in name:  # a user's own, by its import path
+        return name.partition(":")[2]
     return name.upper() if name in ("gru", "lstm") else name.title()
 
 

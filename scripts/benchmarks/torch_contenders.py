@@ -18,12 +18,14 @@ from dstlab.training.batches import Batches
 from dstnets.cells import CELLS
 from dstnets.fused import Fused
 from dstnets.modules import MODULES, Batch, Bursts
+from dstnets.optimizer import Optimisation
 
 _TURN_STEPS = 64
 
 
 def _module(work: Workload) -> Any:
     return MODULES[work.cell](
+        Optimisation(),
         inputs=INPUTS,
         hidden_units=work.units,
         recurrent_dropout=work.dropout,

@@ -21,3 +21,14 @@ def test_steps_match_torchs_own(method, clip):
         ours.step()
         theirs.step()
     torch.testing.assert_close(a, b)
+
+
+def test_weight_decay_is_adamws():
+    a, b = (torch.nn.Parameter(torch.ones(2, 3)) for _ in range(2))
+    ours = ClippedOptimizer([a], "adam", lr=0.1, clip=10, weight_decay=0.3)
+    theirs = torch.optim.AdamW([b], 0.1, weight_decay=0.3)
+    for step in range(5):
+        a.grad, b.grad = (torch.full((2, 3), step - 1.5) for _ in range(2))
+        ours.step()
+        theirs.step()
+    torch.testing.assert_close(a, b)

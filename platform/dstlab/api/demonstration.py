@@ -16,6 +16,7 @@ from dstlab.data.features import require_column
 from dstlab.data.table import Data, PathLike, is_simulated, load_table
 from dstlab.errors import DstlabError
 from dstlab.evaluation.assessment import Evaluation
+from dstlab.forecasting.built_in import PRETRAINED
 from dstlab.registry.promotion import Promotion
 from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace
@@ -30,6 +31,8 @@ class Demo:
     holdout_year: int
     holdout: Evaluation
     plot: Path
+    pretrained: Evaluation
+    pretrained_plot: Path
 
 
 def demo(
@@ -42,7 +45,7 @@ def demo(
     """Sweep `demo` on all years but the last, promote it, and plot that year's worst storm.
 
     Without `data` it simulates some. The model is named `dst-simulated` or `dst-demo`, so that
-    it never displaces a `dst` of your own.
+    it never displaces a `dst` of your own. The built-in `pretrained` then meets the same year.
     """
     place = Workspace.locate(workspace, tracking_uri)
     if data is None:
@@ -71,6 +74,9 @@ def demo(
     )
 
     peak, day = table.loc[str(last) :].sort_values("dst").index[0], pd.Timedelta(days=1)
-    plot = place.root / f"{result.name}-storm.png"
-    predict(model, table, start=peak - 2 * day, end=peak + 4 * day, plot=plot)
-    return Demo(result, promotion, last, evaluate(model, table, start=last), plot)
+    plots = [place.root / f"{result.name}-{kind}.png" for kind in ("storm", "pretrained")]
+    scores = []
+    for each, plot in zip((model, load_model(PRETRAINED)), plots, strict=True):
+        predict(each, table, start=peak - 2 * day, end=peak + 4 * day, plot=plot)
+        scores.append(evaluate(each, table, start=last))
+    return Demo(result, promotion, last, scores[0], plots[0], scores[1], plots[1])

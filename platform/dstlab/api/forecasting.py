@@ -11,6 +11,7 @@ from dstlab.data.reading.merging import merge
 from dstlab.data.remote import noaa
 from dstlab.data.table import Data, PathLike, load_parts
 from dstlab.errors import DstlabError, InputError
+from dstlab.forecasting.built_in import PRETRAINED
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.outlook import Outlook, outlook
 from dstlab.tracking.workspace import Workspace
@@ -75,4 +76,4 @@ def _default_model(place: Workspace) -> str:
         with store_errors():
             if Catalogue(connect(place)).champion("dst"):
                 return "dst"
-    return "pretrained"
+    return PRETRAINED

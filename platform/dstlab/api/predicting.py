@@ -10,7 +10,7 @@ from dstlab.data.periods import Moment, Period
 from dstlab.data.table import Data, PathLike, load_table
 from dstlab.data.targets import with_target
 from dstlab.errors import InputError
-from dstlab.forecasting.baselines import find_baseline
+from dstlab.forecasting.built_in import find_built_in
 from dstlab.forecasting.model import Model, Uncertainty, at_lead
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
@@ -27,13 +27,13 @@ def load_model(
 
     Args:
         model: A registered name (its champion), NAME@ALIAS, NAME/VERSION, an MLflow URI, the
-            folder that holds a model's model.json, or a baseline: persistence, burton, ak1, ak2,
-            lund or edda.
+            folder that holds a model's model.json, or a built-in model: pretrained, persistence,
+            burton, ak1, ak2, lund or edda.
     """
     if not isinstance(model, str | os.PathLike):
         return model
-    if isinstance(model, str) and (baseline := find_baseline(model)):
-        return baseline
+    if isinstance(model, str) and (built_in := find_built_in(model)):
+        return built_in
     if os.sep in str(model) and Path(model, CARD_FILE).is_file():
         return load_ensemble(Path(model), str(model))
 

@@ -35,10 +35,24 @@ from dstlab.errors import DstlabError, InputError, suggest
 app = typer.Typer(
     help="Find, compare and ship recurrent networks that predict Dst from the solar wind.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
 )
 app.add_typer(data_commands.app, name="data")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("dstlab", dstlab.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

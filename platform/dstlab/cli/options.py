@@ -10,8 +10,8 @@ from dstlab.errors import InputError
 
 _STORES = "Stores"
 MODEL_HELP = (
-    "A registered name (its champion), an MLflow URI, or a baseline: "
-    "persistence, burton, ak1, ak2, lund, edda."
+    "A registered name (its champion), an MLflow URI, or a built-in model: "
+    "pretrained, persistence, burton, ak1, ak2, lund, edda."
 )
 
 SweepName = Annotated[str, Argument(metavar="NAME", help="The sweep's name.")]

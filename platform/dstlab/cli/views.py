@@ -81,7 +81,7 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
         [
             trial.number,
             trial.state,
-            *(setting(trial.params[name]) for name in result.searched),
+            *(setting(trial.params.get(name)) for name in result.searched),
             trial.val_rmse,
             trial.test and trial.test.rmse,
             *([trial.test and trial.test.severe_rmse] if severe else []),
@@ -275,5 +275,8 @@ def demo(result: Demo, ui_command: str) -> View:
     yield ""
     yield from promotion(result.promotion)
     yield f"On the holdout year {result.holdout_year}: {scores(result.holdout, 'dst')}"
-    yield f"\nThat year's worst storm is drawn in {result.plot}"
+    label = _label(result.pretrained.simulated)
+    yield f"The built-in model pretrained, which learnt from real data, on that year{label}:"
+    yield f"  {scores(result.pretrained, 'dst')}"
+    yield f"\nThat year's worst storm is drawn in {result.plot} and {result.pretrained_plot.name}"
     yield f"To browse every trial and fit, run: {ui_command}"

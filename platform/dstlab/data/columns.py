@@ -42,10 +42,12 @@ COLUMNS = {
 # A column that is 1 in every row that the simulator made, so that the label survives in files.
 SIMULATED = "simulated"
 
+_SAME_THING = (("dst", "dst_star", "sym_h"), ("ae", "al", "au"), ("kp", "ap"))
+
 
 def revealing(target: str) -> set[str]:
     """The columns from which a target can be read."""
-    return {target, "dst"} if target == "dst_star" else {target}
+    return next((set(group) for group in _SAME_THING if target in group), {target})
 
 
 def unit_of(name: str) -> str:

@@ -10,7 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dstlab.data.derived import DERIVED, Derived
+from dstlab.data.users_inputs import users_input
 from dstlab.errors import InputError
+from dstlab.plugins import is_import_path
 
 _Values = NDArray[np.float64]  # (hours, width)
 
@@ -50,6 +52,8 @@ _WINDOWED = {
 def resolve(name: str) -> Derived:
     if name in DERIVED:
         return DERIVED[name]
+    if is_import_path(name):
+        return users_input(name)
     if not (call := _CALL.fullmatch(name)):
         return Derived((name,), lambda table: table[name])
     function, number, inner = call[1], call[2], resolve(call[3])

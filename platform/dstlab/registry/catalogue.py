@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.errors import InputError, check_format, suggest
 from dstlab.evaluation.scores import Scores
-from dstlab.forecasting.baselines import BASELINES
+from dstlab.forecasting import built_in
 from dstlab.registry.gate import Verdict
 from dstlab.tracking.layout import RECORD, SIMULATED
 from dstlab.tracking.workspace import check_name
@@ -79,7 +79,7 @@ class Catalogue:
         if model := self.find_model(name):
             return model
         known = [model.name for model in self._client.search_registered_models()]
-        advice = suggest(name, [*known, *BASELINES])
+        advice = suggest(name, [*known, *built_in.NAMES])
         if not known:
             advice += " Or register one with `dstlab promote SWEEP`."
         raise InputError(f'There is no model named "{name}". {advice}')

@@ -5,7 +5,7 @@ import re
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError
-from dstlab.forecasting.baselines import BASELINES
+from dstlab.forecasting import built_in
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.catalogue import CHAMPION, Catalogue
 from dstlab.registry.packaging import download
@@ -24,7 +24,7 @@ def load_registered(reference: str, workspace: Workspace) -> Ensemble:
     if match and not workspace.server and not workspace.database.exists():
         raise InputError(
             f'There is no workspace at {workspace.root} to find "{reference}" in. '
-            f"Point --workspace at yours, or name a built-in model: {', '.join(BASELINES)}."
+            f"Point --workspace at yours, or name a built-in model: {', '.join(built_in.NAMES)}."
         )
     client = connect(workspace)
     if not match:

@@ -10,7 +10,7 @@ import pandas as pd
 from dstlab.data.periods import Period
 from dstlab.data.table import is_simulated
 from dstlab.errors import InputError
-from dstlab.forecasting.baselines import find_baseline
+from dstlab.forecasting.built_in import is_built_in
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.assembly import Assembly
 from dstlab.registry.catalogue import Catalogue, Origin, Version, ensemble_of
@@ -121,7 +121,7 @@ def _default_name(ensemble: Ensemble) -> str:
 def _check_place(catalogue: Catalogue, name: str, ensemble: Ensemble) -> None:
     """A name keeps to one task, and to either real or simulated data."""
     model, champion = catalogue.find_model(name), catalogue.champion(name)
-    if find_baseline(name):
+    if is_built_in(name):
         problem = "is the name of a built-in model"
     elif ensemble_of(name):
         problem = "is the kind of name that fold models get"

@@ -18,6 +18,7 @@ from dstlab.data.periods import HOUR, Period, within
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
 from dstlab.search.spec import AutomaticFolds, Spec
+from dstlab.search.users_code import UsersCode
 from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
 
@@ -51,6 +52,7 @@ class Plan:
     spec: Spec
     dataset: Dataset
     data_hash: str
+    code: UsersCode
 
     @classmethod
     def of(cls, spec: Spec, table: pd.DataFrame) -> "Plan":
@@ -79,7 +81,8 @@ class Plan:
         # Later hours change no fit, so they can be added to a sweep's data.
         reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
         end = max(period.last for period in periods) + reach * HOUR
-        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)]))
+        code = UsersCode.named_in([*spec.space.choices("cell"), *spec.space.inputs])
+        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)]), code)
 
     @property
     def fold_numbers(self) -> range:
@@ -89,7 +92,7 @@ class Plan:
         """A trial's fits on one fold: one per lead and seed."""
         # Defaults are left out, so that a setting added later does not change the keys.
         identity = [
-            self.data_hash,
+            self.data_hash + self.code.digest,
             sorted(columns_behind(*self.spec.space.inputs)),
             settings.model_dump(mode="json", exclude_defaults=True),
             fold,

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dstlab.errors import InputError, suggest
 from dstlab.search.messages import explain
-from dstlab.training.settings import Settings
+from dstlab.training.settings import MODULE_PREFIX, Settings
 
 MAX_POINTS = 100_000
 _LISTS = ("inputs", "drivers")  # settings whose one value is a list
@@ -52,13 +52,13 @@ class Space:
     @property
     def inputs(self) -> list[str]:
         """Every input that some trial may read."""
-        choices = itertools.chain.from_iterable(
-            _values(block.get(name, ())) for block in self.blocks for name in _LISTS
-        )
-        return list(dict.fromkeys(itertools.chain.from_iterable(choices)))
+        lists = (names for setting in _LISTS for names in self.choices(setting))
+        return list(dict.fromkeys(itertools.chain.from_iterable(lists)))
 
-    def offers(self, inputs: tuple[str, ...]) -> bool:
-        return any(inputs in _values(block["inputs"]) for block in self.blocks)
+    def choices(self, name: str) -> list[Any]:
+        """Every value of a setting that takes no range."""
+        default = (getattr(Settings(), name),)
+        return list(dict.fromkeys(v for b in self.blocks for v in _values(b.get(name, default))))
 
     @property
     def searched(self) -> tuple[str, ...]:
@@ -68,7 +68,9 @@ class Space:
             dimensions = {block.get(name, (default,)) for block in self.blocks}
             return len(dimensions) > 1 or _count(dimensions.pop()) > 1
 
-        return tuple(name for name, default in Settings() if varies(name, default))
+        defaults = dict(Settings())
+        defaults |= {name: None for block in self.blocks for name in block if name not in defaults}
+        return tuple(name for name, default in defaults.items() if varies(name, default))
 
     @property
     def size(self) -> float:
@@ -101,10 +103,12 @@ def _values(dimension: Dimension) -> tuple[Any, ...]:
 def _dimension(name: str, written: Any, path: str) -> Dimension:
     if name in ("seed", "seeds"):
         raise InputError(f"{path}: the seed is never searched. Set the top-level key seeds.")
-    if name not in Settings.model_fields:
+    if name not in Settings.model_fields and not name.startswith(MODULE_PREFIX):
         raise InputError(f"{path} is not a setting. {suggest(name, Settings.model_fields)}")
 
     def checked(value: Any) -> Any:
+        if name.startswith(MODULE_PREFIX) and isinstance(value, list | dict):
+            raise InputError(f"{path} must be a number, text, true, false or null, not {value}.")
         try:
             return getattr(Settings.model_validate({name: value}), name)
         except ValidationError as error:
@@ -115,13 +119,14 @@ def _dimension(name: str, written: Any, path: str) -> Dimension:
             span = Range.model_validate(written)
         except ValidationError as error:
             raise InputError(explain(error, Range, path)) from None
-        if isinstance(getattr(Settings(), name), str | tuple | bool):
+        if isinstance(getattr(Settings(), name, 0), str | tuple | bool):
             raise InputError(f"{path} is not a number, so it takes no range. List its choices.")
         if span.low >= span.high:
             raise InputError(f"{path}: low ({span.low}) must be below high ({span.high}).")
         if span.log and span.low <= 0:
             raise InputError(f"{path}: a log range needs a low above 0, not {span.low}.")
-        return Range(low=checked(span.low), high=checked(span.high), log=span.log)
+        low, high = checked(span.low), checked(span.high)
+        return Range(low=low if isinstance(high, int) else float(low), high=high, log=span.log)
 
     is_choice = isinstance(written, list)
     if is_choice and name in _LISTS:

@@ -13,9 +13,11 @@ from dstlab.data.folds import Fold, Periods, wintoft2021
 from dstlab.data.inputs import columns_behind
 from dstlab.errors import InputError, check_format, suggest
 from dstlab.evaluation.selection import Objective
+from dstlab.plugins import is_import_path
 from dstlab.search.messages import explain
 from dstlab.search.space import MAX_POINTS, Space
 from dstlab.tracking.records import Combine
+from dstlab.training.settings import BUILT_IN_ONLY, MODULE_PREFIX, Settings
 
 FORMAT = 1
 MAX_FOLDS = 50
@@ -87,9 +89,10 @@ class Spec:
         tasks, objective = _parse_tasks(data), _parse(Objective, top.objective, "objective")
         search = _parse(Search, top.search, "search")
         space = Space.parse(top.space, data.inputs)
-        if data.inputs != PAPER_INPUTS and not space.offers(data.inputs):
+        if data.inputs != PAPER_INPUTS and data.inputs not in space.choices("inputs"):
             raise InputError("data.inputs would go unused, as space has its own. Set space.inputs.")
         _refuse_leak(space, tasks[0])
+        _refuse_idle_settings(space)
         folds, written_folds = _parse_folds(top.folds)
         written = top.model_dump(mode="json") | {
             "data": data.model_dump(mode="json"),
@@ -166,6 +169,21 @@ def _refuse_leak(space: Space, task: Task) -> None:
                 f'The input "{name}" reads the target "{task.target}" in the hour that is '
                 "predicted. Remove it, or set data.lead or data.target_lag to 1 or more."
             )
+
+
+def _refuse_idle_settings(space: Space) -> None:
+    """A setting that a cell would ignore is a mistake, and would fill a sweep with twins."""
+    for block in space.blocks:
+        cells = Space((block,)).choices("cell")
+        for name, dimension in block.items():
+            if name.startswith(MODULE_PREFIX) and not all(map(is_import_path, cells)):
+                raise InputError(f"space.{name} is for a module of your own, and no built-in cell.")
+            ignored = name in BUILT_IN_ONLY and any(map(is_import_path, cells))
+            if ignored and dimension != (getattr(Settings(), name),):
+                raise InputError(
+                    f"space.{name} applies to built-in cells only. Give your own module its "
+                    f"arguments as settings named {MODULE_PREFIX}NAME."
+                )
 
 
 def _count_trials(search: Search, space: Space) -> int:

@@ -69,7 +69,7 @@ def run_sweep(
         stack.enter_context(store_errors())
         recorder = Recorder(connect(workspace, create=True), workspace, manifest)
         write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1))
-        recorder.start_sweep(table)
+        recorder.start_sweep(table, plan.code.write)
         outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
         driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox)
         if study.trials:

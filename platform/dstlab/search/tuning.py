@@ -47,7 +47,9 @@ def run_trials(
         with environment(_TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch:
             tune.run(
                 tune.with_parameters(
-                    TrialActor, submit=_submitter(ray.put(plan.dataset), queue), queue=queue
+                    TrialActor,
+                    submit=_submitter(ray.put((plan.dataset, plan.code)), queue),
+                    queue=queue,
                 ),
                 name="tune",
                 storage_path=scratch,
@@ -69,7 +71,7 @@ def run_trials(
         queue.shutdown(force=True)
 
 
-def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
+def _submitter(shared: Any, queue: Queue) -> Callable[[int, bytes], Any]:
     mailbox: Any = queue.actor
     expected = worker_versions()
 
@@ -83,10 +85,12 @@ def _submitter(dataset: Any, queue: Queue) -> Callable[[int, bytes], Any]:
         def send(epochs: Any) -> None:
             mailbox.put_nowait.remote(pickle.dumps(epochs))
 
-        return pickle.dumps(run_fit(data, trial, pickle.loads(job), send))
+        dataset, code = data
+        code.install()
+        return pickle.dumps(run_fit(dataset, trial, pickle.loads(job), send))
 
     task = fit_task(run).options(max_retries=_RETRIES)
-    return lambda trial, job: task.remote(dataset, trial, job)
+    return lambda trial, job: task.remote(shared, trial, job)
 
 
 class _Suggestions(Searcher):

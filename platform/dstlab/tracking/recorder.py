@@ -3,7 +3,7 @@
 import json
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,7 +67,7 @@ class Recorder:
             self._client.set_terminated(run_id, layout.RUN_STATUS["interrupted"])
             self._client.delete_run(run_id)
 
-    def start_sweep(self, table: pd.DataFrame) -> None:
+    def start_sweep(self, table: pd.DataFrame, write_code: Callable[[Path], None]) -> None:
         manifest = self._manifest
         label = " (simulated data)" if manifest.simulated else ""
         run = self._open((), manifest.name + label)
@@ -86,6 +86,7 @@ class Recorder:
             folder = Path(temporary)
             (folder / "spec.yaml").write_text(yaml.safe_dump(manifest.spec, sort_keys=False))
             (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
+            write_code(folder / "code")
             if not run.done:
                 table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")
             artifacts_at(self._client, run.artifact_uri).log_artifacts(temporary)

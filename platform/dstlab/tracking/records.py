@@ -40,6 +40,7 @@ class Manifest(Record):
     objective: Objective
     gaussian_process: bool
     data_hash: str
+    users_code_hash: str
     simulated: bool
     versions: dict[str, str]
 

@@ -1,5 +1,6 @@
 """Train one network by the method that its settings name, and keep its best epoch."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterable
 
@@ -8,26 +9,22 @@ import torch
 
 from dstlab.data.features import Features
 from dstlab.data.sequences import Rows, Sequences
+from dstlab.plugins import is_import_path
 from dstlab.training.batches import Batches
 from dstlab.training.genetic import Losses, evolve
-from dstlab.training.gradient import descend
+from dstlab.training.gradient import descend, descend_users
 from dstlab.training.inference import inference_batch_size, one_core
 from dstlab.training.keeper import Keeper
 from dstlab.training.random_walk import walk
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
+from dstlab.training.users_modules import UsersNetwork
 from dstnets.modules import MODULES
 from dstnets.network import Network
+from dstnets.optimizer import Optimisation
 
-_OPTIMISATION = {
-    "optimizer",
-    "learning_rate",
-    "schedule",
-    "gradient_clip",
-    "weight_decay",
-    "averaging_epochs",
-}
+_OPTIMISATION = {field.name for field in dataclasses.fields(Optimisation)}
 
 
 def fit(
@@ -42,7 +39,7 @@ def fit(
 ) -> TrainedNetwork:
     """Fit on the `train` rows, and return the epoch that scored best on the `validation` rows.
 
-    The result depends on the arguments alone, and no global random state is used.
+    The result depends on the arguments alone, and global random state is left as it was.
 
     Raises:
         DivergedError: An epoch's error was not finite.
@@ -57,22 +54,24 @@ def fit(
     validating = Batches(x, y, validation, size=size, phase=phase)
 
     random = np.random.default_rng(seed)
-    generator = torch.Generator().manual_seed(int(random.integers(2**63)))
+    torch_seed = int(random.integers(2**63))
+    shuffled = Batches(x, y, train, size=settings.batch_size, weights=weights, random=random)
+    optimisation = Optimisation(**settings.model_dump(include=_OPTIMISATION))
     keeper = Keeper(settings, float(target_scaling.spread[0]), on_epoch)
-    with one_core():
-        module = MODULES[settings.cell](
-            generator=generator,
-            **settings.model_dump(include=_OPTIMISATION),
-            **settings.network_options(features),
-        )
-        if settings.method == "gradient":
-            shuffled = Batches(
-                x, y, train, size=settings.batch_size, weights=weights, random=random
-            )
-            descend(module, shuffled, validating, settings.max_epochs, keeper)
-        if settings.method == "genetic" or settings.walk_steps:
-            in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
-            _search(module.network, in_order, validating, settings, keeper, random)
+    with one_core(), torch.random.fork_rng(devices=[]):
+        if is_import_path(settings.cell):
+            torch.default_generator.manual_seed(torch_seed)
+            network = UsersNetwork(settings, inputs.shape[1])
+            descend_users(network, optimisation, shuffled, validating, settings.max_epochs, keeper)
+        else:
+            generator = torch.Generator().manual_seed(torch_seed)
+            options = settings.network_options(features)
+            module = MODULES[settings.cell](optimisation, generator=generator, **options)
+            if settings.method == "gradient":
+                descend(module, shuffled, validating, settings.max_epochs, keeper)
+            if settings.method == "genetic" or settings.walk_steps:
+                in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
+                _search(module.network, in_order, validating, settings, keeper, random)
     return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling)
 
 

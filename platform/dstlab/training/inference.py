@@ -8,9 +8,12 @@ import torch
 
 from dstlab.data.features import Features
 from dstlab.data.sequences import Rows, Sequences, cover
+from dstlab.errors import InputError
+from dstlab.plugins import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
 from dstlab.training.settings import Settings
+from dstlab.training.users_modules import UsersNetwork
 from dstnets.cells import CELLS
 from dstnets.network import Network
 
@@ -30,18 +33,29 @@ def run_network(
     size = inference_batch_size(settings)
 
     with one_core(), torch.no_grad():
-        network = Network(
-            CELLS[settings.cell],
-            generator=torch.Generator().manual_seed(dropout_seed or 0),
-            **settings.network_options(features),
-        ).train(dropout_seed is not None)
-        network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
+        network = _restore(trained, features, dropout_seed or 0).train(dropout_seed is not None)
         for first in range(0, len(starts), size):
             batch = torch.from_numpy(x[starts[first : first + size]])
             outputs[first : first + size] = network(batch, stride).numpy()
 
     sequence = np.searchsorted(starts, rows, side="right") - 1
     return trained.target_scaling.undo(outputs[sequence, rows - starts[sequence]])
+
+
+def _restore(trained: TrainedNetwork, features: Features, seed: int) -> torch.nn.Module:
+    settings, options = trained.settings, trained.settings.network_options(features)
+    network: torch.nn.Module
+    if is_import_path(settings.cell):
+        with torch.random.fork_rng(devices=[]):
+            network = UsersNetwork(settings, options["inputs"])
+    else:
+        generator = torch.Generator().manual_seed(seed)
+        network = Network(CELLS[settings.cell], generator=generator, **options)
+    try:
+        network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
+    except RuntimeError as error:
+        raise InputError(f'The stored weights do not fit "{settings.cell}": {error}') from None
+    return network
 
 
 def inference_batch_size(settings: Settings) -> int:

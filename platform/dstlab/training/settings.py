@@ -2,10 +2,19 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from dstlab.data.features import PAPER_INPUTS, Features
+from dstlab.errors import suggest
+from dstlab.plugins import is_import_path
 from dstlab.training.scaling import Method
+
+CELLS = ("elman", "gru", "linear", "lstm", "sigmoid")
+MODULE_PREFIX = "module_"
+BUILT_IN_ONLY = {
+    *("drivers", "bias", "output_limit", "method", "walk_steps", "fused"),
+    *("input_dropout", "recurrent_dropout", "hidden_dropout"),
+}
 
 _Dropout = Annotated[float, Field(ge=0, lt=1, strict=True)]
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
@@ -18,13 +27,15 @@ class Settings(BaseModel):
 
     A stored fit's key is made from the settings that differ from these defaults, so a default
     must never change, and a new setting's default must keep the old behaviour.
+
+    A setting named `module_x` is passed to a user's own module as its argument `x`.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
 
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
     drivers: tuple[str, ...] = Field((), max_length=16)
-    cell: Literal["elman", "gru", "linear", "lstm", "sigmoid"] = "lstm"
+    cell: str = "lstm"
     hidden_units: _Count = Field(32, le=512)
     bias: bool = Field(True, strict=True)
     output_limit: _Positive | None = None
@@ -41,7 +52,6 @@ class Settings(BaseModel):
     schedule: Literal["one_cycle", "constant"] = "one_cycle"
     gradient_clip: _Positive | None = 1.0
     weight_decay: float = Field(0.0, ge=0, strict=True)
-    averaging_epochs: float = Field(0.0, ge=0, strict=True)
     batch_size: _Count = Field(16, le=4096)
     max_epochs: _Count = Field(20, le=100_000)
     patience: _Count | None = None
@@ -54,6 +64,25 @@ class Settings(BaseModel):
     walk_steps: int = Field(0, ge=0, le=10**7, strict=True)
     walk_std: _Positive = 1e-3
     fused: bool = True
+
+    @field_validator("cell")
+    @classmethod
+    def _known_cell(cls, cell: str) -> str:
+        if cell not in CELLS and not is_import_path(cell):
+            advice = f'{suggest(cell, CELLS)} Or name your own, as in "my_nets:MyNet".'
+            raise ValueError(f'there is no cell "{cell}". {advice}')
+        return cell
+
+    @model_validator(mode="after")
+    def _known_settings(self) -> "Settings":
+        for name in self.model_extra or ():
+            if not name.startswith(MODULE_PREFIX):
+                raise ValueError(f"{name} is not a setting that this dstlab knows. Upgrade it.")
+        return self
+
+    @property
+    def module_arguments(self) -> dict[str, Any]:
+        return {name.removeprefix(MODULE_PREFIX): v for name, v in (self.model_extra or {}).items()}
 
     @property
     def all_inputs(self) -> tuple[str, ...]:

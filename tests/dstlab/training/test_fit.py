@@ -1,5 +1,3 @@
-from typing import get_args
-
 import numpy as np
 import pytest
 import torch
@@ -9,7 +7,7 @@ from dstlab.training.fit import fit
 from dstlab.training.genetic import breed
 from dstlab.training.inference import run_network
 from dstlab.training.results import DivergedError
-from dstlab.training.settings import Settings
+from dstlab.training.settings import CELLS, Settings
 from dstnets.modules import MODULES
 
 TRAIN, VALIDATION = np.arange(200, 17000), np.arange(17000, 22000)
@@ -45,7 +43,7 @@ def train(table, features):
 
 
 def test_every_cell_that_a_spec_can_name_has_a_module():
-    assert set(get_args(Settings.model_fields["cell"].annotation)) == set(MODULES)
+    assert set(CELLS) == set(MODULES)
 
 
 @pytest.mark.parametrize(
@@ -144,3 +142,12 @@ def test_children_come_by_roulette_one_cut_and_one_mutation():
     assert set(np.abs(np.diff(crossed)).sum(axis=1)) == {0, 1}
     mutated = breed(parents, fitness, free, Settings(crossover_rate=0, mutation_rate=1), random)
     assert set((mutated % 1 != 0).sum(axis=1)) == {1}
+
+
+def test_a_storm_weight_trades_quiet_hours_for_disturbed_ones(train, table, features):
+    dst = table["dst"].to_numpy()[TRAIN]
+    plain, weighted = (
+        run_network(train(storm_weight=w, max_epochs=3)[0], features, TRAIN) - dst for w in (0, 10)
+    )
+    deep = dst < np.percentile(dst, 1)
+    assert np.mean(weighted[deep] ** 2) < np.mean(plain[deep] ** 2)

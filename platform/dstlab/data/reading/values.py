@@ -28,7 +28,7 @@ def to_numbers(cells: "pd.Series[Any]", name: str, refuse: Refusal) -> _Values |
         parsed = text.mask(text == "").astype("float64[pyarrow]")
     except ValueError:
         parsed = pd.to_numeric(text, errors="coerce")
-    numbers: _Values = parsed.to_numpy(np.float64, na_value=np.nan)
+    numbers = np.asarray(parsed.to_numpy(np.float64, na_value=np.nan), np.float64)
     unread = np.isnan(numbers) & text.notna() & ~text.str.lower().isin(_MISSING)
     if name not in COLUMNS and unread.any() and np.isnan(numbers).all():
         return None

@@ -21,7 +21,7 @@ def shared_folds(findings: Findings) -> pd.DataFrame:
     trials = [t for t in findings.trials if t.state in ("complete", "pruned")]
     folds = min(len(trial.fold_val_rmse) for trial in trials)
     rows = [
-        {name: _plain(t.params[name]) for name in findings.searched}
+        {name: _plain(t.params.get(name)) for name in findings.searched}
         | {"rmse": np.mean(t.fold_val_rmse[:folds]), "state": t.state, "folds": folds}
         for t in trials
     ]

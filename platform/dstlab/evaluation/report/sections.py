@@ -42,7 +42,7 @@ def _sentence(result: Evaluation) -> str:
 def _answer(findings: Findings) -> Iterator[Part]:
     best, unit = findings.trials[0], unit_of(findings.target)
     others = [name for name in findings.searched if name not in ("cell", "hidden_units")]
-    chosen = "".join(f", {name} {setting(best.params[name])}" for name in others)
+    chosen = "".join(f", {name} {setting(best.params.get(name))}" for name in others)
     yield Heading("The answer")
     yield (
         f"Best settings: {cell_name(best.params['cell'])}-{best.params['hidden_units']}{chosen} "
@@ -98,7 +98,7 @@ def _leaderboard(findings: Findings) -> Iterator[Part]:
     for t in findings.trials:
         test = t.test or Scores()
         scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
-        settings = (setting(t.params[name]) for name in findings.searched)
+        settings = (setting(t.params.get(name)) for name in findings.searched)
         rows.append(
             [
                 t.number,

@@ -1,0 +1,70 @@
+"""The source of a user's own modules and inputs: hashed, logged, and carried to the workers."""
+
+import hashlib
+import re
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dstlab.errors import InputError
+from dstlab.plugins import is_import_path, load_object
+
+_MAX_BYTES = 10 * 2**20
+
+_unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}  # on a worker, the code that it has
+
+
+@dataclass(frozen=True)
+class UsersCode:
+    """The Python files of each top-level module or package that is named and is not installed."""
+
+    files: dict[str, bytes]
+
+    @classmethod
+    def named_in(cls, names: Iterable[str]) -> "UsersCode":
+        files: dict[str, bytes] = {}
+        for path in (word for name in names for word in re.split(r"[()]", name)):
+            if is_import_path(path):
+                load_object(path)
+                files |= _sources(re.split(r"[.:]", path)[0])
+        if sum(map(len, files.values())) > _MAX_BYTES:
+            raise InputError(f"Your code is over the limit of {_MAX_BYTES >> 20} MB. Install it.")
+        return cls(dict(sorted(files.items())))
+
+    @property
+    def digest(self) -> str:
+        """Empty if there is no such code."""
+        return hashlib.sha256(repr(self.files).encode()).hexdigest()[:12] if self.files else ""
+
+    def write(self, folder: Path) -> None:
+        for name, content in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+
+    def install(self) -> None:
+        """Make this process import these very files, whatever an earlier sweep gave it."""
+        if not self.files or self.digest in _unpacked:
+            return
+        while _unpacked:
+            with _unpacked.popitem()[1] as earlier:
+                sys.path.remove(earlier)
+        folder = _unpacked[self.digest] = tempfile.TemporaryDirectory(prefix="dstlab-code-")
+        self.write(Path(folder.name))
+        sys.path.insert(0, folder.name)
+        tops = {Path(name).parts[0].removesuffix(".py") for name in self.files}
+        for module in [name for name in sys.modules if name.partition(".")[0] in tops]:
+            del sys.modules[module]
+
+
+def _sources(top: str) -> dict[str, bytes]:
+    module = sys.modules[top]
+    root = Path(next(iter(getattr(module, "__path__", [])), getattr(module, "__file__", "") or ""))
+    if top == "__main__" or not root.name:
+        raise InputError("Workers cannot import a script or a notebook. Put your code in a file.")
+    if any(root.is_relative_to(sysconfig.get_path(kind)) for kind in ("purelib", "stdlib")):
+        return {}
+    paths = root.rglob("*.py") if root.is_dir() else [root]
+    return {str(path.relative_to(root.parent)): path.read_bytes() for path in paths}

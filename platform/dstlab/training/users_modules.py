@@ -1,0 +1,39 @@
+"""A user's own torch module or LightningModule, as a network of ours."""
+
+import torch
+from torch import Tensor, nn
+
+from dstlab.errors import InputError
+from dstlab.plugins import load_object
+from dstlab.training.settings import Settings
+
+
+class UsersNetwork(nn.Module):
+    """Its module maps (batch, steps, inputs) to (batch, steps), without looking ahead."""
+
+    def __init__(self, settings: Settings, inputs: int) -> None:
+        super().__init__()
+        self.path, kind = settings.cell, load_object(settings.cell)
+        if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
+            raise InputError(f'The cell "{self.path}" must be a class of torch.nn.Module.')
+        arguments = {"inputs": inputs, "hidden_units": settings.hidden_units}
+        try:
+            self.module = kind(**arguments, **settings.module_arguments)
+        except (TypeError, ValueError) as error:
+            raise InputError(f'Cannot make "{self.path}": {error}') from error
+
+    def forward(self, x: Tensor, scored: int) -> Tensor:
+        y = self.module(x)
+        if not isinstance(y, Tensor) or y.shape not in (x.shape[:2], (*x.shape[:2], 1)):
+            raise InputError(f'"{self.path}" must return a tensor of the shape (batch, steps).')
+        return y.reshape(x.shape[:2])[:, -scored:]
+
+    @torch.no_grad()
+    def refuse_looking_ahead(self, x: Tensor) -> None:
+        """A bidirectional layer, say, would score well on hours that a forecast cannot have."""
+        steps, changed = x.shape[1], x.clone()
+        changed[:, steps // 2 :] += 1
+        before, after = (self.eval()(each, steps)[:, : steps // 2] for each in (x, changed))
+        self.train()
+        if not torch.allclose(before, after, atol=1e-5, equal_nan=True):
+            raise InputError(f'"{self.path}" looks ahead: later inputs change earlier outputs.')

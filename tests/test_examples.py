@@ -1,0 +1,67 @@
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import dstlab
+from dstlab import InputError
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder that Ray's workers, which have started already, know nothing of."""
+    monkeypatch.chdir(shutil.copytree(EXAMPLES, tmp_path / "examples"))
+    yield Path.cwd()
+    sys.modules.pop("my_models", None)
+
+
+def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, folder, wind, cli):
+    data = wind[wind["time"].dt.year < 2004]
+    result = dstlab.sweep("my_spec.yaml", data, overrides={"space.batch_size": 8})
+    assert [trial.state for trial in result.trials] == ["complete"] * 3
+    assert {trial.params.get("module_layers") for trial in result.trials} == {1, 2, None}
+    assert all(trial.test.corr > 0.8 for trial in result.trials)
+    assert list(folder.glob("dstlab-workspace/artifacts/*/*/artifacts/code/my_models.py"))
+
+    dstlab.promote("my_spec")
+    assert dstlab.evaluate("dst-simulated", wind, start=2004).corr > 0.8
+    assert "module_layers" in dstlab.report("my_spec").page.read_text()
+    wind[:300].to_csv("wind.csv", index=False)
+    predict = ["predict", "dst-simulated", "--data", folder / "wind.csv"]
+    predict += ["--workspace", folder / "dstlab-workspace"]
+    assert 'Cannot import "my_models:' in cli(*predict, cwd=folder.parent, expect=2).stderr
+
+    with Path("my_models.py").open("a") as file:
+        file.write("# changed")
+    with pytest.raises(InputError, match="the code of your modules"):
+        dstlab.sweep("my_spec.yaml", data, overrides={"space.batch_size": 8})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("self.lstm(x)", "self.lstm(x.flip(1))", 'Stacked" looks ahead'),
+        ("np.sqrt(n)", "np.sqrt(n.mean())", 'mach" looks ahead'),
+        ("[..., 0]", "[:, -1]", r"shape \(batch, steps\)"),
+        ("layers=1", "depth=1", "unexpected keyword argument 'layers'"),
+    ],
+)
+def test_mistakes_in_them_are_named(shared_ray, folder, wind, old, new, cause):
+    Path("my_models.py").write_text(Path("my_models.py").read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        dstlab.sweep("my_spec.yaml", wind, overrides={"search.trials": 1})
+
+
+def test_another_target_has_its_own_names_and_no_dst_thresholds(shared_ray, folder, omni):
+    files = [omni / "paper" / f"omni2_{year}.dat.gz" for year in (2004, 2005, 2006)]
+    assert dstlab.sweep("ae.yaml", files).test.corr > 0.7
+    assert dstlab.promote("ae").version.model == "ae"
+    columns = dstlab.predict("ae", files[0]).columns
+    assert "ae_pred" in columns
+    assert not [name for name in columns if "dst" in name or "below" in name]
+    text = re.sub(r'src="[^"]*"', "", dstlab.report("ae").page.read_text())
+    assert not re.search(r"Dst|-(50|100|200|250) nT", text)
