@@ -58,6 +58,10 @@ def names_a_time(labels: Iterable[str], columns: Mapping[str, str]) -> bool:
     return bool(found & {"time", "date"}) or ("year" in found and bool(found & {"day", "doy"}))
 
 
+def count_known(labels: Iterable[str]) -> int:
+    return sum(_key(label) in _OURS for label in labels)
+
+
 def rename(
     labels: Sequence[str], columns: Mapping[str, str], source: str
 ) -> tuple[dict[int, str], list[str]]:

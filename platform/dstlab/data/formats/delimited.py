@@ -11,10 +11,12 @@ import pandas as pd
 import pyarrow.csv
 
 from dstlab.data.formats.source import MAX_COLUMNS, Rows, Source
-from dstlab.data.names import names_a_time
+from dstlab.data.names import count_known, names_a_time
 from dstlab.errors import InputError
 
 _DELIMITERS = "\t;,| "  # by precedence: a label may hold commas and spaces, but hardly a tab
+_COMMENT = re.compile(r"^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$", re.M)  # but no spreadsheet's error
+_POINTS_GROUP = r"-?[1-9]\d{0,2}(\.\d{3})+"
 _GROUPED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 
 
@@ -36,14 +38,15 @@ def read(source: Source) -> Rows | None:
     if skipped and (again := source.head[skipped - 1] + "\n") in body:  # files that were joined
         body = body.replace("\n" + again, "\n\n")
     if "#" in body:
-        body = re.sub(r"(?m)^[ \t]*#.*$", "", body)
+        body = _COMMENT.sub("", body)
     if delimiter == " ":
         body = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", body))
     cells = _cells(body, delimiter, len(labels), source.name, skipped + 1)
-    for column in cells:
-        cells[column] = _with_decimal_points(cells[column], delimiter, source.name)
+    pointed = cells.apply(_with_decimal_points, args=(delimiter, source.name))
+    if not pointed.equals(cells):
+        _refuse_grouping_points(cells, source.name)
     cdaweb = "yyyy-mm-ddThh:mm:ss.sssZ" in labels[0]
-    return Rows("CDAWeb CSV" if cdaweb else "CSV", cells.set_axis(labels, axis=1))
+    return Rows("CDAWeb CSV" if cdaweb else "CSV", pointed.set_axis(labels, axis=1))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -57,7 +60,8 @@ def _find_header(source: Source) -> _Header | None:
     """The first row that names a time, above a row of data that is as wide. Titles may precede."""
     lines = [(k, line) for k, line in enumerate(source.head, 1) if line.strip(" \t,;")]
     fallback = None
-    for (number, line), (_, below) in zip(lines, [*lines[1:], (0, "")], strict=False):
+    for place, (number, line) in enumerate(lines):
+        (next_number, below), (_, further) = [*lines[place + 1 : place + 3], (0, ""), (0, "")][:2]
         for delimiter in _DELIMITERS:
             labels, values = _split(line.lstrip("# "), delimiter), _split(below, delimiter)
             if len(labels) < 2:
@@ -68,12 +72,39 @@ def _find_header(source: Source) -> _Header | None:
                 labels[0] = "time"
             if not names_a_time(labels, source.hints.columns):
                 continue
-            if len(values) == len(labels) and any(re.match(r"[-+]?\.?\d", v) for v in values):
-                if not below.startswith("#"):
-                    return _Header(labels, delimiter, number)
-            elif delimiter != " " and not line.startswith("#"):
+            if _is_data(below, delimiter, len(labels)):
+                return _Header(labels, delimiter, number)
+            alike = len(values) == len(labels)
+            if (
+                alike
+                and _is_data(further, delimiter, len(labels))
+                and not _is_title(labels, values)
+            ):
+                return _Header(labels, delimiter, next_number)  # past a row of units
+            if delimiter != " " and not line.startswith("#"):
                 fallback = fallback or _Header(labels, delimiter, number)
     return fallback
+
+
+def _is_data(line: str, delimiter: str, width: int) -> bool:
+    cells = _split(line, delimiter)
+    numeric = any(re.match(r"[-+]?\.?\d", cell) for cell in cells)
+    return numeric and len(cells) == width and not _COMMENT.match(line)
+
+
+def _is_title(labels: list[str], below: list[str]) -> bool:
+    """Whether the row below, with more of our names, is the header rather than a row of units."""
+    return count_known(below) >= count_known(labels)
+
+
+def _refuse_grouping_points(cells: pd.DataFrame, name: str) -> None:
+    for _, column in cells.items():
+        points = column[column.str.contains(".", regex=False)]
+        if len(points) and points.str.fullmatch(_POINTS_GROUP).all():
+            raise InputError(
+                f"{name}, line {points.index[0]}: among decimal commas, the point in "
+                f'"{points.iloc[0]}" could group thousands. Save numbers without grouping.'
+            )
 
 
 def _given_header(source: Source) -> _Header | None:

@@ -14,6 +14,7 @@ from dstlab.errors import InputError
 
 _log = logging.getLogger(__name__)
 
+_LEADING = ["b", "by_gsm", "bz_gsm", "n", "v", "dst"]
 MAX_YEARS = 120
 MAX_CELLS = 200_000_000
 
@@ -33,7 +34,8 @@ def merge(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
         alike = list(group)
         values = _overlay([part.values for part in alike])
         hours.append(values if cadence == HOUR_SECONDS else _hourly(values, alike, hints))
-    return _overlay(hours).asfreq("h")
+    table = _overlay(hours).asfreq("h")
+    return table[list(dict.fromkeys([*table.filter(_LEADING), *table]))]
 
 
 def _check_size(parts: Sequence[Part]) -> None:
