@@ -1,7 +1,7 @@
 # A companion that reads no plasma data, for `promote NAME --companion field-only`.
 
 data:
-  inputs: [b, by_gsm, bz_gsm, season, time_of_day, half_day]
+  inputs: [b, bz_gsm, log(b), sqrt(by_gsm), sqrt(bz_gsm), sqrt(bs), season, time_of_day, half_day]
 folds: wintoft2021
 seeds: 2
 search: {sampler: grid, prune: false}
@@ -9,9 +9,10 @@ search: {sampler: grid, prune: false}
 space:
   cell: gru
   hidden_units: 24
-  drivers: [ema2(bs), ema8(bs), ema24(bs)]
-  recurrent_dropout: 0.1
-  hidden_dropout: 0.1
-  window: 96
-  stride: 144
-  max_epochs: 20
+  window: 240
+  stride: 240
+  max_epochs: 60
+  scaling: maxabs
+  learning_rate: 0.03
+  storm_weight: 0.3
+  weight_decay: 0.01

@@ -1,7 +1,4 @@
 # Mirikitani et al. (2011): an Elman network, evolved by a genetic algorithm on eight storms.
-#
-# For a twin that is trained by gradient:
-#   --name twin --set space.method=gradient --set search.trials=4 --set space.max_epochs=500
 
 data:
   inputs: [bz_gsm, square(b), square(by_gsm)]

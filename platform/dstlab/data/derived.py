@@ -33,14 +33,6 @@ def time_of_day(table: pd.DataFrame) -> ArrayLike:
     return _harmonic(pd.DatetimeIndex(table.index).hour / 24)
 
 
-def dipole_tilt(table: pd.DataFrame) -> ArrayLike:
-    """The sine of the angle by which the Earth's dipole leans toward the Sun, and its square."""
-    times = pd.DatetimeIndex(table.index)
-    tilt = 23.4 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 172) / 365.25)
-    tilt += 10.5 * np.cos(2 * np.pi * (times.hour.to_numpy() + 0.5 - 16.8) / 24)
-    return np.sin(np.radians(tilt))[:, None] ** [1, 2]
-
-
 def half_day(table: pd.DataFrame) -> ArrayLike:
     return _harmonic(pd.DatetimeIndex(table.index).hour / 12)
 
@@ -71,7 +63,6 @@ DERIVED = {
     "season": Derived((), season),
     "time_of_day": Derived((), time_of_day),
     "half_day": Derived((), half_day),
-    "dipole_tilt": Derived((), dipole_tilt),
     "bs": Derived(("bz_gsm",), bs),
     "vbs": Derived(("v", "bz_gsm"), vbs),
     "sqrt_pressure": Derived(("n", "v"), sqrt_pressure),
