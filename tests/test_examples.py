@@ -39,6 +39,7 @@ def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, fo
         file.write("# changed")
     with pytest.raises(InputError, match="the code of your modules"):
         dstlab.sweep("my_spec.yaml", data, overrides={"space.batch_size": 8})
+    assert "has changed since" in cli(*predict).stderr
 
 
 @pytest.mark.parametrize(
@@ -52,8 +53,12 @@ def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, fo
 )
 def test_mistakes_in_them_are_named(shared_ray, folder, wind, old, new, cause):
     Path("my_models.py").write_text(Path("my_models.py").read_text().replace(old, new))
-    with pytest.raises(InputError, match=cause):
-        dstlab.sweep("my_spec.yaml", wind, overrides={"search.trials": 1})
+    try:
+        (trial,) = dstlab.sweep("my_spec.yaml", wind, overrides={"search.trials": 1}).trials
+        message = trial.error
+    except InputError as error:
+        message = str(error)
+    assert re.search(cause, message)
 
 
 def test_another_target_has_its_own_names_and_no_dst_thresholds(shared_ray, folder, omni):

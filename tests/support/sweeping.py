@@ -82,7 +82,7 @@ class Sweep:
         )
         trials = [trial | {"fit_seconds": None} for trial in result["trials"]]
         return {
-            "result": result | {"name": None, "trials": trials},
+            "result": result | {"id": None, "name": None, "trials": trials},
             "stored": self.count_fits(),
             "trained": self._fits_at_start + int(re.search(r"trained (\d+) fits", self.stderr)[1]),
             **json.loads(record.stdout),

@@ -1,6 +1,7 @@
 """Run models."""
 
 import contextlib
+import logging
 import os
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from dstlab.forecasting.model import Model, Uncertainty, at_lead
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
 from dstlab.tracking.workspace import Workspace
+
+_log = logging.getLogger(__name__)
 
 
 def load_model(
@@ -35,11 +38,14 @@ def load_model(
     if isinstance(model, str) and (built_in := find_built_in(model)):
         return built_in
     if os.sep in str(model) and Path(model, CARD_FILE).is_file():
-        return load_ensemble(Path(model), str(model))
+        ensemble = load_ensemble(Path(model), str(model))
+    else:
+        from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
 
-    from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
-
-    return load_registered(str(model), Workspace.locate(workspace, tracking_uri))
+        ensemble = load_registered(str(model), Workspace.locate(workspace, tracking_uri))
+    if warning := ensemble.changed_code():
+        _log.warning(warning)
+    return ensemble
 
 
 def predict(

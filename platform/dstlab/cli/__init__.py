@@ -21,6 +21,7 @@ class _Stderr(logging.Handler):
 def main() -> None:
     gc.set_threshold(50_000)  # the default of 700 makes our large imports a fifth slower
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # we report its errors ourselves
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     logger = logging.getLogger("dstlab")
     logger.setLevel(logging.INFO)
     logger.addHandler(_Stderr())

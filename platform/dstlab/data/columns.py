@@ -39,6 +39,8 @@ COLUMNS = {
     "au": Column("nT", -9000, 9000),
 }
 
+GROUND_INDICES = ["kp", "dst", "sym_h", "ae", "ap", "f107", "al", "au"]  # measured at the Earth
+
 # A column that is 1 in every row that the simulator made, so that the label survives in files.
 SIMULATED = "simulated"
 

@@ -25,7 +25,7 @@ _SPELLINGS = {
     "time": "time timetag timestamp datetime dateandtime epoch epochtime timeatcenterofhour utc",
     "date": "date",
     "year": "year yr yyyy",
-    "month": "month mon mo",
+    "month": "month mon mo mth mm",
     "day": "day dd dom dayofmonth",
     "doy": "doy dayofyear",
     "hour": "hour hours hr hh ut",
@@ -58,8 +58,12 @@ def names_a_time(labels: Iterable[str], columns: Mapping[str, str]) -> bool:
     return bool(found & {"time", "date"}) or ("year" in found and bool(found & {"day", "doy"}))
 
 
+def is_a_time(label: str) -> bool:
+    return _OURS.get(_key(label)) == "time"
+
+
 def count_known(labels: Iterable[str]) -> int:
-    return sum(_key(label) in _OURS for label in labels)
+    return sum(_key(label) in _OURS | _BARE for label in labels)
 
 
 def rename(
@@ -73,6 +77,10 @@ def rename(
     kept = {k: label.strip() for k, label in enumerate(labels)}
     kept = {k: s for k, s in kept.items() if not re.fullmatch(r"-?|Unnamed: \d+", s)}
     names: dict[int, str] = {}
+    meanings = [_OURS.get(_key(label)) for label in kept.values()]
+    for place, (k, label) in enumerate(kept.items()):  # as in yyyy, mm, dd, hh, mm
+        if label.lower() == "mm" and place and meanings[place - 1] == "hour":
+            names[k] = "minute"
     for kind in (
         lambda label: _given(label, columns),
         lambda label: label.lower() if label.lower() in (*COLUMNS, *TIME_PARTS) else None,

@@ -20,6 +20,7 @@ class Member(BaseModel):
         fits: Its networks' keys.
         process: The key of the Gaussian process on its residuals, if it has one.
         process_scale: The factor on that process's σ.
+        users_code: For each import path that its sweep named, a hash of the source behind it.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -33,6 +34,7 @@ class Member(BaseModel):
     process: _Key | None = None
     process_scale: float = 1.0
     seen: Periods
+    users_code: dict[str, str] = {}
 
 
 class Card(BaseModel):

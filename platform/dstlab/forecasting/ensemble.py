@@ -17,6 +17,7 @@ from dstlab.forecasting.card import Card, Member
 from dstlab.forecasting.gaussian_process import GaussianProcess
 from dstlab.forecasting.model import Companion, Estimate, Uncertainty
 from dstlab.training.results import TrainedNetwork
+from dstlab.users_code import changed_since
 
 DROPOUT_SAMPLES = 100
 
@@ -62,6 +63,16 @@ class Ensemble:
         fitted = {"trials", "calibration", "process_scale"}
         card = self.card.model_dump_json(exclude={"sweep": True, "members": {"__all__": fitted}})
         return hashlib.sha256(card.encode()).hexdigest()[:16]
+
+    def changed_code(self) -> str | None:
+        """A sentence, if a user's own code that it runs is not what it was trained with."""
+        hashes = {path: h for member in self.card.members for path, h in member.users_code.items()}
+        if changed := changed_since(hashes):
+            return (
+                f"The source of {', '.join(changed)} has changed since {self.name} was trained. "
+                "The original is among its sweep's artifacts, under code/."
+            )
+        return None
 
     @property
     def members(self) -> list[Member]:

@@ -1,7 +1,7 @@
 """The latest forecast that some data allow, with all that a forecaster should know of it."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -14,7 +14,7 @@ from dstlab.forecasting.model import Model
 from dstlab.forecasting.predictions import forecast
 
 STALE_MINUTES = 60
-_SHOWN = 72 * HOUR
+_SHOWN_HOURS, _FEW_HOURS = 72, 3
 _OLD = 2 * HOUR
 
 
@@ -24,7 +24,7 @@ class Outlook:
 
     Attributes:
         measured_until: The end of the newest measurement that the model reads, where it was made.
-        stale: Whether the data that it is issued from are more than an hour old.
+        stale: Whether its data are over an hour old, or an input has been held for two hours.
         forecasts: A row for each lead, with the columns of `predict`.
         warnings: Failed feeds, stale data, outages and a short warm-up, in words.
     """
@@ -56,40 +56,51 @@ def outlook(
 
     table, rows = table.loc[:issued], []
     for lead in model.leads:
-        span = Period(issued + lead * HOUR - _SHOWN, issued + lead * HOUR)
+        span = Period(issued + (lead - _SHOWN_HOURS) * HOUR, issued + lead * HOUR)
         recent = forecast(model.at_lead(lead), table, span, "calibrated")
         rows.append(recent[-1:].assign(lead=lead))
     forecasts = pd.concat(rows).reset_index(names="time")
     last = forecasts.iloc[-1]
 
-    warnings = []
+    measured = min(measured, now)
     age = now - min(measured, issued + 2 * HOUR)
-    if stale := age > pd.Timedelta(minutes=STALE_MINUTES):
+    stale, warnings = age > pd.Timedelta(minutes=STALE_MINUTES), []
+    if stale:
         warnings.append(f"The data are stale: {_duration(age)} old. This is no forecast for now.")
-    remedy = (
-        "the last value is held"
-        if last.get("model", "main") == "main"
-        else "the companion stands in"
-    )
+    elif stale := issued - now > _OLD:
+        warnings.append(f"The data end {_duration(issued - now)} in the future. Check their times.")
+
+    speaker = model
+    if model.companion and last["model"] != "main":
+        speaker = model.companion.model
     for name in needed:
-        if name not in latest:
-            warnings.append(f"An outage: there are no data of {name}, and {remedy}.")
-        elif issued - latest[name] >= _OLD + (name == task.target) * task.target_lag * HOUR:
-            gap = _duration(issued - latest[name])
-            warnings.append(f"An outage: {name} has been missing for {gap}, and {remedy}.")
+        lag = (name == task.target) * task.target_lag * HOUR
+        gap = issued - lag - latest.get(name, table.index[0] - _OLD)
+        if gap >= _OLD:
+            held = name in columns_behind(*speaker.inputs)
+            remedy = "its last value is held" if held else "the companion stands in"
+            since = f"for {_duration(gap)}" if name in latest else "throughout"
+            warnings.append(f"An outage: {name} has been missing {since}, and {remedy}.")
+            stale |= held
     if pd.isna(last[f"{task.target}_pred"]):
-        raise InputError(
-            " ".join([*warnings, f"That is past the model's limit of {task.max_gap_hours} h."])
-        )
-    if last["warm_up"]:
-        warnings.append(
-            f"The warm-up is short: {model.name} wants {model.warm_up_hours} h without a break, "
-            f"and the data span {len(table):,} h. It may miss what is left of earlier storms."
-        )
+        limit = f"That is past the model's limit of {task.max_gap_hours} h."
+        raise InputError(" ".join([*warnings, limit]))
+    warnings += _history_warnings(speaker, table, short=last["warm_up"])
     if "simulated" in forecasts:
         warnings.append("The data, or those that the model learnt from, are simulated.")
     result = Outlook(model.name, task.target, now, measured, stale, forecasts, tuple(warnings))
     return result, recent
+
+
+def _history_warnings(model: Model, table: pd.DataFrame, *, short: bool) -> Iterator[str]:
+    if short:
+        yield (
+            f"The warm-up is short: {model.name} wants {model.warm_up_hours} h without a break, "
+            f"and the data span {len(table):,} h. It may miss what is left of earlier storms."
+        )
+    recent = table[list(columns_behind(*model.inputs))][-_SHOWN_HOURS:]
+    if (missing := recent.isna().any(axis=1).sum()) > _FEW_HOURS:
+        yield f"{missing} of the last {len(recent)} hours lack an input, so older values stand in."
 
 
 def _measured_until(part: Part, columns: list[str]) -> pd.Timestamp:

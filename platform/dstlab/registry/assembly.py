@@ -115,6 +115,7 @@ def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
                 trials=trials,
                 fits=tuple(fit.record.job.key for fit in model.members),
                 calibration=Calibration.fit(model.runs("validation"), observed),
+                users_code=manifest.users_code,
                 seen=tuple(sorted(fold.train + fold.validation)),
             )
             runs = model.runs("test")

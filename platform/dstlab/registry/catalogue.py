@@ -2,8 +2,9 @@
 
 import datetime
 import json
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
@@ -17,12 +18,15 @@ from dstlab.registry.gate import Verdict
 from dstlab.tracking.layout import RECORD, SIMULATED
 from dstlab.tracking.workspace import check_name
 
-FORMAT = 1
+_log = logging.getLogger(__name__)
+
+FORMAT = 1  # of a version's tags, its verdict among them
 CHAMPION, CHALLENGER = "champion", "challenger"
 
 _FINGERPRINT = "dstlab.fingerprint"
 _VERDICT, _FORCED = "dstlab.verdict", "dstlab.forced"
-_PREDECESSOR = "dstlab.previous_champion"
+_HISTORY = "dstlab.earlier_champions"
+_MAX_HISTORY = 500  # a tag's length is limited
 
 
 class Origin(BaseModel):
@@ -50,7 +54,7 @@ class Version(Origin):
     Attributes:
         verdict: The gate's latest, if this version has met it.
         forced: Whether it was made champion against that verdict.
-        previous_champion: The version that it last replaced, which `rollback` restores.
+        earlier_champions: Those before it, when it was last champion. `rollback` restores the last.
     """
 
     model: str
@@ -60,7 +64,7 @@ class Version(Origin):
     source: str
     verdict: Verdict | None
     forced: bool
-    previous_champion: int | None
+    earlier_champions: tuple[int, ...]
 
     @property
     def label(self) -> str:
@@ -88,7 +92,12 @@ class Catalogue:
         """All of ours, by name and then by number."""
         found = self._client.search_model_versions(f"tags.`{_FINGERPRINT}` LIKE '%'")
         models = {name: self.require_model(name) for name in {version.name for version in found}}
-        versions = [_version_of(version, models[version.name]) for version in found]
+        versions = []
+        for version in found:
+            try:
+                versions.append(_version_of(version, models[version.name]))
+            except InputError as error:
+                _log.warning("%s It is left out.", error)
         return sorted(versions, key=lambda version: (version.model, version.version))
 
     def get(self, name: str, number: int) -> Version:
@@ -136,18 +145,18 @@ class Catalogue:
         self._tag(version, _VERDICT, verdict.model_dump_json())
         self._tag(version, _FORCED, json.dumps(forced))
 
-    def crown(self, version: Version, *, succeeding: Version | None = None) -> None:
-        """Make a version the champion, and then its fold models. It can be repeated."""
-        if succeeding:
-            self._tag(version, _PREDECESSOR, str(succeeding.version))
+    def crown(self, version: Version, history: Sequence[int] | None) -> None:
+        """Make a version the champion after its fold models, so that a repeat can finish it."""
         client, name = self._client, version.model
-        for model, number in {name: version.version, **version.fold_models}.items():
-            client.set_registered_model_alias(model, CHAMPION, str(number))
-        if CHALLENGER in self.get(name, version.version).aliases:
-            client.delete_registered_model_alias(name, CHALLENGER)
+        if history is not None:
+            self._tag(version, _HISTORY, json.dumps(history[-_MAX_HISTORY:]))
         for other in client.search_registered_models(f"name LIKE '{name}-fold-%'"):
             if ensemble_of(other.name) == name and other.name not in version.fold_models:
                 client.delete_registered_model_alias(other.name, CHAMPION)
+        for model, number in {**version.fold_models, name: version.version}.items():
+            client.set_registered_model_alias(model, CHAMPION, str(number))
+        if CHALLENGER in self.get(name, version.version).aliases:
+            client.delete_registered_model_alias(name, CHALLENGER)
 
     def _tag(self, version: Version, key: str, value: str) -> None:
         self._client.set_model_version_tag(version.model, str(version.version), key, value)
@@ -176,5 +185,5 @@ def _version_of(version: ModelVersion, model: RegisteredModel) -> Version:
         source=str(version.source),
         verdict=json.loads(tags.get(_VERDICT, "null")),
         forced=json.loads(tags.get(_FORCED, "false")),
-        previous_champion=json.loads(tags.get(_PREDECESSOR, "null")),
+        earlier_champions=json.loads(tags.get(_HISTORY, "[]")),
     )

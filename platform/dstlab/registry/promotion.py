@@ -67,6 +67,7 @@ def promote_sweep(
 
     with workspace.registry_lock():
         version, new = _register_all(catalogue, name, assembly, sweep)
+        download(version.source, version.label, workspace)  # only what loads can be champion
         rival, verdict = None, None
         # A server has no lock to offer, so the champion is read again after every contest.
         while (champion := catalogue.champion(name)) and champion.version != version.version:
@@ -77,8 +78,8 @@ def promote_sweep(
             rival, verdict = champion, _contest(ensemble, champion, workspace, table, periods)
             catalogue.store_verdict(version, verdict, forced=force and not verdict.passed)
         if promoted := (force or verdict is None or verdict.passed):
-            download(version.source, version.label, workspace)
-            catalogue.crown(version, succeeding=rival)
+            history = (*rival.earlier_champions, rival.version) if rival else None
+            catalogue.crown(version, history)
     return Promotion(catalogue.get(name, version.version), new, promoted, rival, verdict)
 
 
@@ -89,11 +90,12 @@ def roll_back(catalogue: Catalogue, workspace: Workspace, name: str) -> Version:
         raise InputError(f'A fold model follows its ensemble. Roll back "{whole}".')
     with workspace.registry_lock():
         champion = catalogue.champion(name)
-        if champion is None or champion.previous_champion is None:
+        if champion is None or not champion.earlier_champions:
             raise InputError(f'"{name}" has no previous champion to go back to.')
-        previous = catalogue.get(name, champion.previous_champion)
+        *history, number = champion.earlier_champions
+        previous = catalogue.get(name, number)
         download(previous.source, previous.label, workspace)
-        catalogue.crown(previous)
+        catalogue.crown(previous, history)
     return catalogue.get(name, previous.version)
 
 
@@ -106,8 +108,11 @@ def _contest(
 ) -> Verdict:
     try:
         rival = download(champion.source, champion.label, workspace)
+        problem = rival.changed_code() or challenger.changed_code()
     except InputError as error:
-        return Verdict(passed=False, reason=str(error))
+        problem = str(error)
+    if problem:
+        return Verdict(passed=False, reason=f"There can be no fair contest. {problem}")
     return judge(challenger, rival, table, periods)
 
 

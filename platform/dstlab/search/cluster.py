@@ -7,7 +7,7 @@ import secrets
 import site
 import socket
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from dstlab.environment import environment
 from dstlab.errors import DstlabError, InputError
 from dstlab.files import write_atomically
 from dstlab.search.versions import check_worker, worker_versions
@@ -169,18 +170,3 @@ def warm_up_workers() -> None:
         ray.get([task.remote() for _ in range(cpus)])
 
     submit.remote()
-
-
-@contextlib.contextmanager
-def environment(settings: Mapping[str, str]) -> Iterator[None]:
-    """Set environment variables for a while."""
-    before = {name: os.environ.get(name) for name in settings}
-    os.environ.update(settings)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value

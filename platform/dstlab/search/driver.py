@@ -44,6 +44,7 @@ class Driver:
         self._restarts: Counter[int] = Counter()
         self._trained, self._first_start, self._warned = 0, float("inf"), False
         self._summary = Sweep(
+            id=manifest.id,
             name=manifest.name,
             state="running",
             simulated=manifest.simulated,

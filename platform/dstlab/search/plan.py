@@ -18,9 +18,9 @@ from dstlab.data.periods import HOUR, Period, within
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
 from dstlab.search.spec import AutomaticFolds, Spec
-from dstlab.search.users_code import UsersCode
 from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
+from dstlab.users_code import UsersCode
 
 _log = logging.getLogger(__name__)
 

@@ -30,7 +30,7 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
             objective=spec.objective,
             gaussian_process=spec.gaussian_process,
             data_hash=plan.data_hash,
-            users_code_hash=plan.code.digest,
+            users_code=plan.code.hashes,
             simulated=simulated,
             versions=versions(),
         )
@@ -53,7 +53,7 @@ def _changes(stored: Manifest, plan: Plan) -> list[str]:
         **{f"data.{key}": (value, getattr(new.tasks[0], key)) for key, value in old.tasks[0]},
         "data.lead": (old.leads, new.leads),
         "objective": (old.objective, new.objective),
-        "the code of your modules or inputs": (stored.users_code_hash, plan.code.digest),
+        "the code of your modules or inputs": (stored.users_code, plan.code.hashes),
         "folds": (stored.folds, plan.dataset.folds),
         "holdout": (old.holdout, new.holdout),
         "seeds": (old.seeds, new.seeds),

@@ -5,6 +5,7 @@ import pickle
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -13,8 +14,9 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 from ray.util.queue import Queue
 
+from dstlab.environment import environment
 from dstlab.errors import DstlabError
-from dstlab.search.cluster import count_cpus, environment, fit_task, on_this_node
+from dstlab.search.cluster import count_cpus, fit_task, on_this_node
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
@@ -141,15 +143,15 @@ class _Inbox(tune.Callback):
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self.drain()
-        error = trial.get_pickled_error()
+        # Not get_pickled_error, which looks among Tune's snapshots, and we make none.
+        file = trial.pickled_error_file
+        error = pickle.loads(Path(file).read_bytes()) if file else None
         while isinstance(error, ray.exceptions.RayTaskError):
             error = error.cause
         if isinstance(error, DstlabError):
             raise error
         if error and not isinstance(error, ray.exceptions.RayError):
-            raise DstlabError(
-                f"A fit could not be run. Finished fits are kept.\n{trial.get_pickled_error()}"
-            )
+            raise DstlabError(f"A worker could not run a fit: {type(error).__name__}: {error}")
         self._driver.restart_trial(trial.config["work"].number)
 
 

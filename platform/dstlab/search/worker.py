@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dstlab.data.folds import SUBSETS
+from dstlab.errors import InputError
 from dstlab.evaluation.scores import score
+from dstlab.plugins import is_import_path
 from dstlab.search.plan import Dataset
 from dstlab.search.versions import code_hash
 from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit
@@ -80,6 +82,14 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
         )
     except DivergedError as diverged:
         error = str(diverged)
+    except Exception as failure:
+        if not is_import_path(job.settings.cell):
+            raise
+        # A user's module may reject one point of the space, and the sweep goes on to the others.
+        cause = (
+            failure if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
+        )
+        error = f"failed: {str(cause)[:500].rstrip('.')}"
     else:
         frames = {
             subset: pd.DataFrame(

@@ -1,6 +1,7 @@
 """Open a workspace's MLflow store."""
 
 import contextlib
+import os
 import uuid
 from collections.abc import Iterator
 
@@ -13,12 +14,20 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from requests import RequestException
 from sqlalchemy.exc import SQLAlchemyError
 
+from dstlab.environment import environment
 from dstlab.errors import DstlabError, InputError
 from dstlab.tracking.layout import EXPERIMENT_PREFIX
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
 
+_SETTINGS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    # By default it waits four minutes for a server, and a retry could make the same run twice.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
 STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
 
 
@@ -66,9 +75,10 @@ def describe_failure(error: Exception) -> str:
 
 @contextlib.contextmanager
 def store_errors() -> Iterator[None]:
-    """Turn a failure of MLflow's store into an error that explains itself."""
+    """Surrounds all use of MLflow: it applies our settings, and explains a store's failure."""
     try:
-        yield
+        with environment({name: os.environ.get(name, value) for name, value in _SETTINGS.items()}):
+            yield
     except (MlflowException, RequestException, SQLAlchemyError) as error:
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
 

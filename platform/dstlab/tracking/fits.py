@@ -36,7 +36,7 @@ class FitJob(Record):
 
 
 class FitRecord(Record):
-    """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions."""
+    """A fit's outcome. If it failed it has an `error`, and no scores, weights or predictions."""
 
     format: int = FORMAT
     job: FitJob

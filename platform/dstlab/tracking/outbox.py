@@ -43,7 +43,10 @@ class Outbox:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while self._entries:
             if self._crash:
-                raise self._crash
+                raise DstlabError(
+                    f"MLflow's record is incomplete: {describe_failure(self._crash)} "
+                    "Finished fits are kept, and the same command completes the record."
+                ) from self._crash
             if not self.is_away:
                 deadline = time.monotonic() + _PATIENCE_SECONDS
             elif hurry.is_set() or time.monotonic() > deadline:
@@ -64,6 +67,7 @@ class Outbox:
                 try:
                     self._attempt(self._entries[0])
                 except Exception as crash:
+                    _log.warning("Recording has stopped: %s", describe_failure(crash))
                     self._crash = crash
                     return
 

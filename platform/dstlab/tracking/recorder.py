@@ -14,7 +14,7 @@ import yaml
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
-from dstlab.errors import InputError
+from dstlab.errors import DstlabError, InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
@@ -53,15 +53,19 @@ class Recorder:
 
     def adopt_runs(self) -> None:
         """Find what is recorded already, and drop the runs of fits that were cut short."""
-        self._runs, unfinished = {}, []
+        had_sweep = () in self._runs
+        runs, unfinished = {}, []
         for run in search_runs(self._client, [self._experiment], sweep_id=self._manifest.id):
             tags = run.data.tags
             place = tuple(int(tags[tag]) for tag in _PLACE_TAGS if tag in tags)
             closed = run.info.status != "RUNNING" and tags[layout.STATE] != "interrupted"
-            if place in self._runs or (tags[layout.LEVEL] == "fit" and not closed):
+            if place in runs or (tags[layout.LEVEL] == "fit" and not closed):
                 unfinished.append(run.info.run_id)
             else:
-                self._runs[place] = _Run(run.info.run_id, run.info.artifact_uri, done=closed)
+                runs[place] = _Run(run.info.run_id, run.info.artifact_uri, done=closed)
+        self._runs = runs
+        if had_sweep and () not in self._runs:
+            raise DstlabError("The sweep's run was deleted in MLflow.")
         for run_id in unfinished:
             self._client.set_tag(run_id, layout.STATE, "interrupted")
             self._client.set_terminated(run_id, layout.RUN_STATUS["interrupted"])
@@ -87,8 +91,7 @@ class Recorder:
             (folder / "spec.yaml").write_text(yaml.safe_dump(manifest.spec, sort_keys=False))
             (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
             write_code(folder / "code")
-            if not run.done:
-                table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")
+            table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")  # it may have grown
             artifacts_at(self._client, run.artifact_uri).log_artifacts(temporary)
 
     def update_sweep(self, sweep: Sweep) -> None:
@@ -108,7 +111,11 @@ class Recorder:
 
     def _comparison(self, sweep: Sweep) -> str | None:
         """A link, in Markdown, to the UI's page that sets the leading trials side by side."""
-        leaders = [self._runs[t.number,].id for t in sweep.trials if t.state == "complete"]
+        leaders = [
+            run.id
+            for t in sweep.trials
+            if t.state == "complete" and (run := self._runs.get((t.number,)))
+        ]
         if len(leaders) < 2:
             return None
         query = urlencode(

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -23,11 +23,22 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Manifest(Record):
+class Stored(Record):
+    """A record that is kept, and so carries the version of its format."""
+
+    format: int = FORMAT
+
+    @classmethod
+    def parse(cls, text: str, what: str) -> Self:
+        fields = json.loads(text)
+        check_format(fields.get("format", FORMAT), FORMAT, what)
+        return cls.model_validate(fields)
+
+
+class Manifest(Stored):
     """What a sweep is: fixed when it first starts, except for `spec["search"]`, `top` and
     `gaussian_process`, which no fit or ranking depends on."""
 
-    format: int = FORMAT
     id: str
     name: str
     spec: dict[str, Any]
@@ -40,18 +51,16 @@ class Manifest(Record):
     objective: Objective
     gaussian_process: bool
     data_hash: str
-    users_code_hash: str
+    users_code: dict[str, str] = {}
     simulated: bool
     versions: dict[str, str]
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
-        fields = json.loads(path.read_text(encoding="utf-8"))
-        check_format(fields.get("format"), FORMAT, f'The sweep "{fields.get("name")}"')
-        return cls.model_validate(fields)
+        return cls.parse(path.read_text(encoding="utf-8"), "The sweep")
 
 
-class Trial(Record):
+class Trial(Stored):
     """One point of a sweep's space.
 
     Attributes:
@@ -84,7 +93,7 @@ class Trial(Record):
     error: str | None = None
 
 
-class Sweep(Record):
+class Sweep(Stored):
     """A sweep and its results so far.
 
     Attributes:
@@ -98,6 +107,7 @@ class Sweep(Record):
         trials: Complete trials by rank, then the others by number.
     """
 
+    id: str = ""
     name: str
     state: SweepState
     simulated: bool

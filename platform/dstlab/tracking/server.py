@@ -43,6 +43,7 @@ def mlflow_server(workspace: Workspace, port: int) -> Iterator[subprocess.Popen[
     settings = {
         "MLFLOW_BACKEND_STORE_URI": workspace.tracking_uri,  # it may hold a password
         "MLFLOW_DEFAULT_ARTIFACT_ROOT": workspace.artifacts.as_uri(),
+        "MLFLOW_DISABLE_TELEMETRY": "true",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # several more processes, for LLM features
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
         "MLFLOW_MODEL_CATALOG_URI": "",  # a price list that it would fetch from the internet

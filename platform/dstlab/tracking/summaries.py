@@ -1,6 +1,7 @@
 """How sweeps stand, from the records that their runs carry as tags."""
 
 import contextlib
+import logging
 import sqlite3
 
 from filelock import Timeout
@@ -8,8 +9,10 @@ from filelock import Timeout
 from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.tracking import layout
 from dstlab.tracking.reachability import check_server
-from dstlab.tracking.records import Sweep, Trial, ranked
+from dstlab.tracking.records import Manifest, Sweep, Trial, ranked
 from dstlab.tracking.workspace import Workspace, check_name
+
+_log = logging.getLogger(__name__)
 
 _QUERY = """
     SELECT record.value FROM experiments
@@ -24,7 +27,13 @@ _QUERY = """
 
 def list_sweeps(workspace: Workspace) -> list[Sweep]:
     """Newest first, without their trials."""
-    return [_sweep_of(record, workspace) for record in _records(workspace, "sweep")]
+    sweeps = []
+    for record in _records(workspace, "sweep"):
+        try:
+            sweeps.append(_sweep_of(record, workspace))
+        except InputError as error:
+            _log.warning("%s It is left out.", error)
+    return sweeps
 
 
 def find_sweep(workspace: Workspace, name: str) -> Sweep:
@@ -34,7 +43,7 @@ def find_sweep(workspace: Workspace, name: str) -> Sweep:
         known = [sweep.name for sweep in list_sweeps(workspace)]
         raise InputError(f'There is no sweep named "{name}". {suggest(name, known)}')
     sweep = _sweep_of(records[0], workspace)
-    trials = [Trial.model_validate_json(record) for record in _records(workspace, "trial", name)]
+    trials = [Trial.parse(record, "A trial") for record in _records(workspace, "trial", name)]
     if sweep.state != "running":
         stopped = {"state": "interrupted"}
         trials = [t.model_copy(update=stopped) if t.state == "running" else t for t in trials]
@@ -67,8 +76,9 @@ def _served_records(workspace: Workspace, level: str, sweep: str | None) -> list
 
 
 def _sweep_of(record: str, workspace: Workspace) -> Sweep:
-    sweep = Sweep.model_validate_json(record)
-    if sweep.state == "running" and workspace.sweep_folder(sweep.name).is_dir():
+    sweep = Sweep.parse(record, "A sweep")
+    manifest = workspace.sweep_folder(sweep.name) / layout.MANIFEST_FILE
+    if sweep.state == "running" and manifest.exists() and Manifest.read(manifest).id == sweep.id:
         # A driver that was killed could not say so, but it no longer holds its lock.
         with contextlib.suppress(Timeout), workspace.driver_lock(sweep.name).acquire(timeout=0):
             return sweep.model_copy(update={"state": "interrupted"})

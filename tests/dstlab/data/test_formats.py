@@ -182,3 +182,32 @@ def test_a_damaged_file_gives_a_table_or_a_clear_error(seed, data):
         table = merge([read_source(Source("file", bytes(content)))], Hints())
         assert table.index.freq == "h"
         assert not np.isinf(table.to_numpy(float)).any()
+
+
+def test_hourly_values_among_minutes_are_kept():
+    data = minutes(180, b=5.0, dst=np.where(np.arange(180) % 60, np.nan, -7))
+    assert dstlab.read_data(data)["dst"].tolist() == [-7] * 3
+
+
+def test_a_row_of_units_gives_the_frame(tmp_path):
+    (tmp_path / "a").write_text("time,By,Bz\nUTC,nT (GSE),nT (GSE)\n2030-03-21 22:00,10,0\n")
+    (row,) = dstlab.read_data(tmp_path / "a").itertuples()
+    assert (row.bz_gse, np.hypot(row.by_gsm, row.bz_gsm)) == pytest.approx((0, 10))
+    assert row.bz_gsm > 5
+
+
+def test_swpc_saved_as_csv_is_still_from_l1(omni, tmp_path):
+    original = omni / "formats" / "swpc" / "rtsw_mag_1m_2024-04-24.json"
+    pd.DataFrame(json.loads(original.read_text())).to_csv(tmp_path / "a", index=False)
+    pd.testing.assert_frame_equal(dstlab.read_data(tmp_path / "a"), dstlab.read_data(original))
+
+
+def test_a_listing_never_borrows_the_format_file_of_another(tmp_path):
+    items = ["YEAR I4", "DOY I4", "Hour I3", "BZ, nT (GSM) F6.1"]
+    numbered = "".join(f"{k} {item}\n" for k, item in enumerate(items, 1))
+    (tmp_path / "a.fmt").write_text("FORMAT OF THE SUBSETTED FILE\n" + numbered)
+    (tmp_path / "renamed").write_text("2030 324 19 -20.0\n")
+    assert dstlab.read_data(tmp_path)["bz_gsm"].item() == -20
+    (tmp_path / "a.lst").write_text("2030 324 20 -10.0\n")
+    with pytest.raises(InputError, match=r"renamed is a listing.*without names"):
+        dstlab.read_data(tmp_path)

@@ -64,6 +64,10 @@ def test_a_fill_value_belongs_to_its_column(read):
         CSV.replace("T01:00:00Z", " 03:00+02:00"),
         CSV + CSV.splitlines()[1],
         CSV + CSV,
+        CSV.replace(",,", ",NaN,").replace(",", " ").replace("T", " "),
+        CSV.replace("time,", "YYYY,MM,DD,HH,mm,")
+        .replace("-01-01T", ",1,1,")
+        .replace(":00:00Z", ",0"),
         CSV.replace("dst\n", "dst\nUTC,nT,cm-3,km/s,nT\n"),
         CSV.replace("time", ""),
         CSV.replace(",,", ",NaN,").replace(",", "  "),
@@ -107,6 +111,10 @@ def test_csv_gives_the_same_table_however_it_was_saved(read, saved):
         ("time,bt,B total\n2003-01-01,1,1\n", "choose with --column b="),
         ("year,doy,hour,b\n2003,1,24,5\n", "line 2.*from 0 to 23"),
         ("time;b;temperature\n2003-01-01;5,5;120.000\n", "line 2.*could group thousands"),
+        ("year,Mt,day,hour,b\n2003,11,20,1,5\n", "no month.*--column month="),
+        ("time,dst\nJST,nT\n2003-01-01 09:00,-5\n", 'in the zone "JST"'),
+        ("time,UTC,dst\n2003-01-01 09:00,2003-01-01 14:00,-5\n", "line 2.*differs from the time"),
+        ("time,dst\n52963.75,-5\n", "line 2.*is not a time"),
         ("<html><h1>503</h1></html>", "error page"),
         ('[{"time_tag": "2003-01-01", "dst": 1},', "line 1, column 39.*cut short"),
         (CSV.replace("400", "inf"), "line 2.*too large"),

@@ -73,3 +73,13 @@ def test_in_a_plasma_outage_the_companion_forecasts(agency):
 def test_without_any_data_there_is_no_forecast(agency):
     with pytest.raises(dstlab.DstlabError, match=r"status 404.*no data to forecast from"):
         dstlab.forecast("edda", base_url=agency.url)
+
+
+def test_a_gap_in_the_history_and_a_held_input_are_told():
+    times = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=300, freq="h")
+    table = pd.DataFrame({"b": 5.0, "by_gsm": 1.0, "bz_gsm": 1.0}, times)
+    assert dstlab.forecast("edda", table).warnings == ()
+    (warning,) = dstlab.forecast("edda", table.drop(times[-40:-1])).warnings
+    assert warning.startswith("39 of the last 72 hours")
+    table.loc[times[-10:], "bz_gsm"] = None
+    assert dstlab.forecast("edda", table).stale

@@ -81,7 +81,8 @@ def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(wo
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
     assert "forced" in cli("models", "--workspace", workspace).stdout
 
-    assert dstlab.rollback(MODEL, workspace=workspace).version == 1
+    assert dstlab.promote("tiny", workspace=workspace).version.earlier_champions == (1, 2)
+    assert [dstlab.rollback(MODEL, workspace=workspace).version for _ in range(2)] == [2, 1]
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 1}
     with pytest.raises(InputError, match="no previous champion"):
         dstlab.rollback(MODEL, workspace=workspace)
@@ -134,15 +135,11 @@ dstlab.promote("weak", force=True, workspace=sys.argv[1])
 
 @pytest.mark.slow
 def test_a_killed_promotion_leaves_a_whole_champion(workspace):
-    champions = []
-    for write in (2, 3, 2, 5, 5, 6):
+    for write in (2, 3, 2, 5, 7):  # among versions, verdicts and aliases; each run goes further
         killed = subprocess.run([sys.executable, "-c", KILLED_PROMOTION, workspace, str(write)])
         assert killed.returncode == -signal.SIGKILL
-        champions.append(dstlab.load_model(MODEL, workspace=workspace).name[-1])
-        if champions[-1] == "2":
-            break
-    assert set(champions) == {"1", "2"}
-    assert not dstlab.promote("weak", workspace=workspace).new
+        assert dstlab.load_model(MODEL, workspace=workspace).card.sweep == "tiny"
+    assert not dstlab.promote("weak", force=True, workspace=workspace).new
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
 
 

@@ -11,11 +11,13 @@ import pandas as pd
 import pyarrow.csv
 
 from dstlab.data.formats.source import MAX_COLUMNS, Rows, Source
-from dstlab.data.names import count_known, names_a_time
+from dstlab.data.names import count_known, is_a_time, names_a_time
 from dstlab.errors import InputError
 
 _DELIMITERS = "\t;,| "  # by precedence: a label may hold commas and spaces, but hardly a tab
 _COMMENT = re.compile(r"^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$", re.M)  # but no spreadsheet's error
+_DATE_AND_CLOCK = re.compile(r"\s*[\d./-]+\s+\d\d?:\d\d")
+_ZONE = re.compile(r"(UTC?|GMT) ?[-+] ?0*[1-9]|\b([A-Z]{1,2}[SD]T|[CEW]ET|(?i:local))\b")
 _POINTS_GROUP = r"-?[1-9]\d{0,2}(\.\d{3})+"
 _GROUPED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 
@@ -74,13 +76,15 @@ def _find_header(source: Source) -> _Header | None:
                 continue
             if _is_data(below, delimiter, len(labels)):
                 return _Header(labels, delimiter, number)
+            if delimiter == " " and is_a_time(labels[0]) and _DATE_AND_CLOCK.match(below):
+                return _Header(["date", "time", *labels[1:]], delimiter, number)
             alike = len(values) == len(labels)
             if (
                 alike
                 and _is_data(further, delimiter, len(labels))
                 and not _is_title(labels, values)
             ):
-                return _Header(labels, delimiter, next_number)  # past a row of units
+                return _Header(_with_units(labels, values, source.name), delimiter, next_number)
             if delimiter != " " and not line.startswith("#"):
                 fallback = fallback or _Header(labels, delimiter, number)
     return fallback
@@ -95,6 +99,19 @@ def _is_data(line: str, delimiter: str, width: int) -> bool:
 def _is_title(labels: list[str], below: list[str]) -> bool:
     """Whether the row below, with more of our names, is the header rather than a row of units."""
     return count_known(below) >= count_known(labels)
+
+
+def _with_units(labels: list[str], units: list[str], name: str) -> list[str]:
+    """Of a row of units, what changes a column's meaning: its frame, or its time zone."""
+    result = []
+    for label, unit in zip(labels, units, strict=True):
+        if _ZONE.search(unit):
+            raise InputError(
+                f'{name}: "{label}" is in the zone "{unit}". Give UTC, or an offset with each time.'
+            )
+        frames = [f for f in re.findall(r"GS[EM]", unit.upper()) if f not in label.upper()]
+        result.append(" ".join([label, *frames]))
+    return result
 
 
 def _refuse_grouping_points(cells: pd.DataFrame, name: str) -> None:

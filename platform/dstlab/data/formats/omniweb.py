@@ -48,10 +48,14 @@ def read_listing(source: Source) -> Rows | None:
         return None
     else:
         others = {file: format_items(file) for file in sorted(path.parent.iterdir())}
+        stems = [
+            file.stem for file in others
+        ]  # one that shares its stem belongs to another listing
         fitting = {
             file: found
             for file, found in others.items()
-            if (len(found), sum(size for _, size in found)) == (width, len(line.rstrip()))
+            if stems.count(file.stem) == 1
+            and (len(found), sum(size for _, size in found)) == (width, len(line.rstrip()))
         }
         named = {file: found for file, found in fitting.items() if file.name.startswith(path.stem)}
         if len(named or fitting) != 1:
@@ -87,5 +91,6 @@ def format_items(path: Path) -> list[tuple[str, int]]:
 
 
 def _labels(written: list[str]) -> list[str]:
-    """OMNIWeb gives Kp in tenths, whatever it calls it."""
+    """OMNIWeb gives Kp in tenths, whatever it calls it, and its "Day" is that of the year."""
+    written = ["DOY" if label.lower() == "day" else label for label in written]
     return ["Kp*10" if re.match(r"kp(?![a-z])", label, re.I) else label for label in written]

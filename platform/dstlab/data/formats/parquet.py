@@ -27,7 +27,8 @@ def read(source: Source) -> Rows | None:
 
 def rows_of(frame: pd.DataFrame, format_name: str) -> Rows:
     """A DataFrame, whose index counts as a column if it holds times."""
-    frame = frame.rename(columns=str)
+    labels = ["_".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
+    frame = frame.set_axis(labels, axis=1)
     if isinstance(frame.index, pd.DatetimeIndex) and "time" not in frame:
         frame = frame.reset_index(names="time")
     elif frame.index.name is not None and frame.index.name not in frame:

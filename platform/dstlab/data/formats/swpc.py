@@ -1,5 +1,6 @@
 """JSON, as NOAA's SWPC serves it: a list of records, or of rows under a row of names."""
 
+import dataclasses
 import json
 import re
 
@@ -8,31 +9,35 @@ import pandas as pd
 from dstlab.data.formats.source import MAX_COLUMNS, Rows, Source
 from dstlab.errors import InputError
 
-_MEASURED = {
-    *("bt", "bx_gsm", "by_gsm", "bz_gsm", "by_gse", "bz_gse", "density", "speed", "temperature"),
-    *("proton_density", "proton_speed", "proton_temperature"),
-}
+_WIND = {"bt", "bz_gsm", "bz_gse", "density", "speed", "proton_density", "proton_speed"}
+_HOUSEKEEPING = re.compile(
+    r"active|source|range|scale|sensitivity|manual_mode|overall_quality|bx_gse|.*sample_size|.*_flag"
+    r"|(theta|phi|lon|lat|alpha)_.*|proton_v[xyz]_.*"
+)
 
 
 def read(source: Source) -> Rows | None:
     if not re.match(r"\s*\[\s*[][{]", source.text):
         return None
     cells = _cells(source)
-    if "time_tag" not in cells:
-        return Rows("JSON", cells, "record")
-    if not _MEASURED & set(cells):
-        return Rows("SWPC JSON", cells, "record")
+    return Rows("SWPC JSON" if "time_tag" in cells else "JSON", cells, "record")
 
-    notes: tuple[str, ...] = ()
+
+def as_measured_at_l1(rows: Rows, source: str) -> Rows:
+    """Know SWPC's solar wind by its labels, in whatever format it was saved since."""
+    cells, notes = rows.cells, rows.notes
+    if "time_tag" not in cells or not _WIND & set(cells) or not cells.columns.is_unique:
+        return rows
     if "active" in cells:
-        active = cells["active"].str.lower().isin(["true", "1"])
+        active = cells["active"].astype("str").str.lower().isin(["true", "1", "1.0"])
         if not active.any():
-            raise InputError(f"{source.name} has no record from an active spacecraft.")
-        craft = ", ".join(cells["source"][active].dropna().unique()) if "source" in cells else "?"
-        notes = (f"{active.sum():,} records of the active spacecraft ({craft}) are kept",)
+            raise InputError(f"{source} has no record from an active spacecraft.")
+        craft = sorted(map(str, cells["source"][active].unique())) if "source" in cells else []
+        which = f" ({', '.join(craft)})" if craft else ""
+        notes += (f"{active.sum():,} records of the active spacecraft{which} are kept",)
         cells = cells[active]
-    kept = ["time_tag", *(name for name in cells if name in _MEASURED)]
-    return Rows("SWPC JSON", cells[kept], "record", at_l1=True, notes=notes)
+    kept = [name for name in cells.columns if not _HOUSEKEEPING.fullmatch(name)]
+    return dataclasses.replace(rows, cells=cells[kept], at_l1=True, notes=notes)
 
 
 def _cells(source: Source) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from dstlab.data.columns import GROUND_INDICES
 from dstlab.data.formats.source import Hints
 from dstlab.data.periods import HOUR
 from dstlab.data.reading.part import HOUR_SECONDS, Part
@@ -51,21 +52,31 @@ def _check_size(parts: Sequence[Part]) -> None:
 
 
 def _from_l1(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
-    values = _overlay([part.values for part in parts])
     if not hints.shift:
-        return values
+        return _overlay([part.values for part in parts])
+    # An hourly mean travels as its middle does.
+    values = _overlay(
+        [p.values.shift(30 * (p.cadence_seconds == HOUR_SECONDS), freq="min") for p in parts]
+    )
     if "v" in values and values["v"].notna().any():
         _log.info("Measurements at L1 are delayed by their travel time to the Earth.")
     else:
         _log.warning("No speed is known, so L1's data reach the Earth at %g km/s.", USUAL_SPEED)
-    return shift_to_earth(values)
+    ground = values.filter(GROUND_INDICES)
+    return pd.concat(
+        [shift_to_earth(values.drop(columns=ground.columns)), ground.dropna(how="all")]
+    )
 
 
 def _hourly(values: pd.DataFrame, parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
     by_hour = values.groupby(pd.DatetimeIndex(values.index).floor("h"))
     cadences = {name: part.cadence_seconds for part in parts for name in part.values}
     seconds = by_hour.count() * pd.Series(cadences)[values.columns]
-    thin = (seconds > 0) & (seconds < 60 * hints.min_minutes)
+    # Lone values on the hour, in consecutive hours, are hourly values among the finer ones.
+    on_the_hour = values[values.index.isin(seconds.index)].groupby(level=0).count()
+    lone = (by_hour.count() == 1) & (on_the_hour.reindex(seconds.index) == 1)
+    before, after = (lone.shift(k, freq="h").reindex(lone.index, fill_value=False) for k in (1, -1))
+    thin = (seconds > 0) & (seconds < 60 * hints.min_minutes) & ~(lone & (before | after))
     left_out = f", which leaves out values in {thin.any(axis=1).sum():,} hours" * bool(
         thin.any(axis=None)
     )

@@ -7,8 +7,10 @@ import pandas as pd
 
 from dstlab.data.coordinates import rotate
 from dstlab.data.formats.source import Hints, Rows
-from dstlab.data.names import TIME_PARTS, rename
+from dstlab.data.formats.swpc import as_measured_at_l1
+from dstlab.data.names import TIME_PARTS, is_a_time, rename
 from dstlab.data.reading.refusal import Refusal
+from dstlab.data.reading.stamps import read_stamps
 from dstlab.data.reading.times import read_times
 from dstlab.data.reading.values import clean
 from dstlab.errors import InputError
@@ -37,13 +39,18 @@ class Part:
 def read_part(rows: Rows, source: str, hints: Hints) -> Part:
     if rows.cells.empty:
         raise InputError(f"{source} has no rows of data.")
-    refuse = Refusal(source, rows.place)
+    rows, refuse = as_measured_at_l1(rows, source), Refusal(source, rows.place)
     names, notes = rename(list(rows.cells.columns), hints.columns, source)
     cells = {name: rows.cells.iloc[:, k] for k, name in names.items()}
     labels = {name: str(column.name) for name, column in cells.items()}
     clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
 
     times = read_times(clock, hints.date_order, refuse)
+    for label in filter(is_a_time, () if "time" in hints.columns else list(cells)):
+        other = read_stamps(cells.pop(label), hints.date_order, refuse)
+        differing = np.abs((pd.DatetimeIndex(other) - times).total_seconds()) > 14 * 60
+        problem = f'differs from the time in "{label}". Choose one with --column time=LABEL'
+        refuse(clock.get("time", other), differing, problem)
     cadence = _cadence(times, source)
     if rows.unnamed:
         raise InputError(f"{source} {rows.unnamed}.")
@@ -78,13 +85,15 @@ def _cadence(times: pd.DatetimeIndex, source: str) -> int:
 
 
 def _add_gsm(values: pd.DataFrame, cadence_seconds: int, notes: list[str]) -> None:
-    """Rotate GSE's components, at the middle of each interval, if the source has no GSM ones."""
-    if "bz_gsm" in values:
+    """Rotate GSE's components, at the middle of each interval, where GSM ones are lacking."""
+    if "by_gse" not in values or "bz_gse" not in values:
+        if "bz_gse" in values and "bz_gsm" not in values:
+            notes.append("Bz is in GSE, and cannot be rotated to GSM without By in GSE")
         return
-    if "by_gse" in values and "bz_gse" in values:
+    gsm = values.reindex(columns=["by_gsm", "bz_gsm"]).to_numpy(copy=True)
+    lacking = np.isnan(gsm) & values[["by_gse", "bz_gse"]].notna().all(axis=1).to_numpy()[:, None]
+    if lacking.any():
         middles = pd.DatetimeIndex(values.index) + pd.Timedelta(seconds=cadence_seconds / 2)
-        by, bz = rotate(middles, values["by_gse"], values["bz_gse"], "gse", "gsm")
-        values["by_gsm"], values["bz_gsm"] = values.get("by_gsm", by), bz
-        notes.append("By and Bz are in GSE, and are rotated to GSM")
-    elif "bz_gse" in values:
-        notes.append("Bz is in GSE, and cannot be rotated to GSM without By in GSE")
+        rotated = rotate(middles, values["by_gse"], values["bz_gse"], "gse", "gsm")
+        values[["by_gsm", "bz_gsm"]] = np.where(lacking, np.column_stack(rotated), gsm)
+        notes.append(f"GSE's By and Bz are rotated to GSM in {lacking.any(axis=1).sum():,} rows")

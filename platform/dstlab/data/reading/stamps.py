@@ -76,7 +76,9 @@ def _from_numbers(text: "pd.Series[str]") -> "pd.Series[Any]":
         return pd.to_datetime(whole, format=form, utc=True, errors="coerce")
     usual = numbers.median()
     seconds = (numbers - 25569) * 86400 if usual < 1e5 else numbers / (1000 if usual > 1e10 else 1)
-    plausible = (numbers > 20_000) & (seconds.abs() < 5e9) & ((usual < 1e5) | (seconds > 1e8))
+    # A modified Julian date, read as a spreadsheet's, would lie decades ahead.
+    latest = datetime.datetime.now().timestamp() + 4e7 if usual < 1e5 else 5e9
+    plausible = (numbers > (20_000 if usual < 1e5 else 1e8)) & (seconds < latest)
     return pd.to_datetime(seconds.where(plausible).round(), unit="s", utc=True)
 
 

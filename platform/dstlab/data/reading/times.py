@@ -45,6 +45,10 @@ def read_times(parts: _Parts, order: DateOrder | None, refuse: Refusal) -> pd.Da
     outside = ~times.dt.year.between(FIRST_YEAR, LAST_YEAR)
     refuse(written, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}")
 
+    if "time" in parts and "date" in parts:
+        apart = (times - read_stamps(parts["date"], order, refuse)).abs() > pd.Timedelta(days=2)
+        refuse(written, apart, f'is not on the day that column "{parts["date"].name}" gives')
+
     instants = times.dt.round("s").to_numpy("datetime64[s]")
     if not (instants.astype(int) % 86400).any():  # dates, whose time of day may stand apart
         instants = instants + _seconds_of_day(parts, clock, refuse).astype("timedelta64[s]")
@@ -78,6 +82,11 @@ def _days(parts: _Parts, refuse: Refusal) -> "pd.Series[Any]":
     assert day is not None
     if "doy" not in parts and "month" in parts:
         start = start.astype("datetime64[M]") + _whole(parts["month"], "month", 1, 12, refuse) - 1
+    elif "doy" not in parts and _whole(day, "day", 1, 366, refuse).max() <= 31:
+        raise InputError(
+            f'{refuse.source} has "{day.name}" but no month. Name it with --column month=LABEL, '
+            f'or pass --column "doy={day.name}" for a day of the year.'
+        )
     first, end = (each.astype("datetime64[D]") for each in (start, start + 1))
     days = first + _whole(day, "day", 1, (end - first).astype(int), refuse) - 1
     return pd.Series(days.astype("datetime64[s]"), day.index).dt.tz_localize("UTC")

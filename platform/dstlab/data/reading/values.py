@@ -12,7 +12,9 @@ from dstlab.data.reading.refusal import Refusal
 _Values = NDArray[np.float64]
 
 _MISSING = ["", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"]
-_NINES = np.array([10**a - 10**-b for a in range(2, 9) for b in range(4) if a + b > 2], np.float32)
+_NINES = np.array(
+    [10**a - 10**-b for a in range(1, 9) for b in range(5) if 2 < a + b < 8], np.float32
+)
 _CDF_FILL = 1e31
 _FIELDS = ("b", "bx", "by_gse", "bz_gse", "by_gsm", "bz_gsm", "dst", "sym_h")
 # For a column whose usual value is above this, the unit that it is probably in.
@@ -87,12 +89,13 @@ def _kp(numbers: _Values, label: str, notes: list[str]) -> _Values:
 
 
 def _without_lone_nines(numbers: _Values, label: str, notes: list[str]) -> _Values:
-    """In a column that we don't know, a run of nines far beyond all else is a fill value."""
+    """In a column that we don't know, a run of nines beyond all else is a fill value."""
     sizes = np.abs(numbers)
     nines = np.isin(sizes.astype(np.float32), _NINES)
     if not nines.any():
         return numbers
-    lone = nines & (sizes > 2 * np.nanmax(sizes[~nines], initial=0))
+    margin = np.where(sizes == np.round(sizes), 2, 1)  # a count could well end at 999
+    lone = nines & (sizes > margin * np.nanmax(sizes[~nines], initial=0))
     if lone.any():
         notes.append(
             f'{numbers[lone][0]:.10g} is taken as missing in "{label}" ({lone.sum():,} rows)'

@@ -5,7 +5,7 @@ import re
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,22 +22,26 @@ class UsersCode:
     """The Python files of each top-level module or package that is named and is not installed."""
 
     files: dict[str, bytes]
+    hashes: dict[str, str]  # of the files behind each import path
 
     @classmethod
     def named_in(cls, names: Iterable[str]) -> "UsersCode":
         files: dict[str, bytes] = {}
+        hashes = {}
         for path in (word for name in names for word in re.split(r"[()]", name)):
             if is_import_path(path):
                 load_object(path)
-                files |= _sources(re.split(r"[.:]", path)[0])
+                sources = _sources(re.split(r"[.:]", path)[0])
+                files |= sources
+                hashes[path] = _digest(sources)
         if sum(map(len, files.values())) > _MAX_BYTES:
             raise InputError(f"Your code is over the limit of {_MAX_BYTES >> 20} MB. Install it.")
-        return cls(dict(sorted(files.items())))
+        return cls(files, hashes)
 
     @property
     def digest(self) -> str:
         """Empty if there is no such code."""
-        return hashlib.sha256(repr(self.files).encode()).hexdigest()[:12] if self.files else ""
+        return _digest(self.files)
 
     def write(self, folder: Path) -> None:
         for name, content in self.files.items():
@@ -57,6 +61,16 @@ class UsersCode:
         tops = {Path(name).parts[0].removesuffix(".py") for name in self.files}
         for module in [name for name in sys.modules if name.partition(".")[0] in tops]:
             del sys.modules[module]
+
+
+def changed_since(hashes: Mapping[str, str]) -> list[str]:
+    """The import paths whose source now differs from these hashes. All must be importable."""
+    now = UsersCode.named_in(hashes).hashes
+    return [path for path, then in hashes.items() if then and now[path] and then != now[path]]
+
+
+def _digest(files: dict[str, bytes]) -> str:
+    return hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:12] if files else ""
 
 
 def _sources(top: str) -> dict[str, bytes]:
