@@ -63,7 +63,7 @@ def predict(
     """Predict each hour from `start` to `end`. Earlier rows serve as history.
 
     It returns the columns `time` (the hour predicted), `dst_pred`, `dst_std`, intervals, storm
-    probabilities and flags, with the model's own target in place of `dst`. See docs/models.md.
+    probabilities and flags, with the model's own target in place of `dst`. See docs/predicting.md.
     A model with several leads gives a row for each hour and `lead`.
 
     Args:

@@ -10,7 +10,7 @@ from dstlab.forecasting.distribution import probability_below
 
 CLASSES_NT = {
     "above -50 nT": (-50, math.inf),
-    "-250 to -50 nT": (-250, -50),
+    "from -250 to -50 nT": (-250, -50),
     "below -250 nT": (-math.inf, -250),
 }
 THRESHOLDS_PERCENT = range(10, 100, 10)

@@ -2,6 +2,8 @@ import io
 import json
 import subprocess
 import sys
+from importlib import metadata
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -71,3 +73,26 @@ def test_evaluate_gives_one_models_scores_or_a_comparison(cli, wind_file, tmp_pa
     assert "ak2 is better" in both
     assert "RMSE below -200 nT" in both
     assert not list(tmp_path.iterdir())
+
+
+def test_version_and_completion(cli):
+    assert cli("--version").stdout == f"dstlab {metadata.version('dstlab')}\n"
+    typed = {"_DSTLAB_COMPLETE": "complete_bash", "COMP_WORDS": "dstlab pro", "COMP_CWORD": "1"}
+    script = Path(sys.executable).with_name("dstlab")
+    assert subprocess.check_output([script], env=typed, text=True).split() == ["promote"]
+
+
+def test_importing_and_reading_a_store_change_no_global_state(swept):
+    script = """if True:
+        import logging, os, signal, sys, warnings
+        def state():
+            handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+            lists = [sys.path, warnings.filters, logging.root.handlers, handlers]
+            return dict(os.environ), *map(list, lists)
+        before = state()
+        import dstlab
+        assert state() == before and not {"numpy", "pandas"} & set(sys.modules)
+        dstlab.models(workspace=sys.argv[1])
+        assert {name for name in os.environ if name.startswith("MLFLOW")} <= set(before[0])
+    """
+    subprocess.run([sys.executable, "-c", script, swept], check=True)

@@ -118,7 +118,7 @@ def test_the_shift_check_finds_a_forecast_that_repeats_the_past(table):
 def test_roc_points_count_alarms_by_class():
     observed, mean = np.array([-60.0, -60, 0, 0]), np.array([-80.0, -45, -42, 0])
     rocs = class_rocs(observed, mean, np.full(4, 10.0))  # 100, 31, 21 and 0 % of a storm
-    storm = rocs["-250 to -50 nT"]
+    storm = rocs["from -250 to -50 nT"]
     assert [(p.tpr, p.fpr) for p in storm.points[1:4]] == [(1, 0.5), (1, 0), (0.5, 0)]
     assert (storm.best.percent, rocs["below -250 nT"].best) == (30, None)
 

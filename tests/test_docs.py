@@ -1,0 +1,124 @@
+"""The docs agree with the product, and their commands run."""
+
+import contextlib
+import gzip
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+import yaml
+
+import dstlab
+from dstlab.cli.commands import app
+from dstlab.search.loading import load_spec
+from dstlab.training.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CLI = typer.main.get_command(app)
+
+
+def page_text(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
+
+
+def commands(text):
+    lines = "".join(blocks(text, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dstlab ")]
+
+
+def leaves(group, path=()):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from leaves(command, (*path, name))
+        else:
+            yield (*path, name), command
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_links_lead_somewhere_and_commands_parse(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+    for words in commands(path.read_text()):
+        name, command = next((n, c) for n, c in leaves(CLI) if tuple(words[: len(n)]) == n)
+        command.make_context(
+            "dstlab", words[len(name) : words.index(">") if ">" in words else None]
+        )
+
+
+def test_the_references_are_complete():
+    for name, command in leaves(CLI):
+        options = [o for p in command.params for o in p.opts if o.startswith("--")]
+        assert not [w for w in [" ".join(name), *options] if f"`{w}" not in page_text("commands")]
+    assert not [name for name in Settings.model_fields if f"`{name}`" not in page_text("spec")]
+    assert not [name for name in dstlab.__all__ if f"`{name}`" not in page_text("python")]
+    for block in blocks(page_text("spec"), "yaml"):
+        load_spec(yaml.safe_load(block.replace("1e-", "1.0e-")), {})
+
+
+# Every sweep is cut down to two trials of one epoch, on its own folds, inputs and leads.
+BRIEF = {
+    "seeds": 1,
+    "search.trials": 2,
+    "space.max_epochs": 1,
+    "space.stride": 240,
+    "space.window": 24,
+}
+
+
+@pytest.mark.slow
+def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("DSTLAB_OMNI_URL", agency.url)
+    monkeypatch.setenv("DSTLAB_SWPC_URL", agency.url)
+    for file in [*omni.glob("paper/omni2_*"), *omni.glob("recent/omni2_*")]:
+        agency.replies[file.stem] = [gzip.decompress(file.read_bytes()).decode()]
+    for year, like in {1995: 1999, 1996: 2000, 1997: 2001}.items():  # stand-ins, a leap year too
+        text = agency.replies[f"omni2_{like}.dat"][0]
+        agency.replies[f"omni2_{year}.dat"] = [re.sub(rf"(?m)^{like}", str(year), text)]
+    for kind in ("mag", "wind"):
+        saved = omni / "formats" / "swpc" / f"rtsw_{kind}_1m_2026-09-06.json"
+        agency.replies[f"json/rtsw/rtsw_{kind}_1m.json"] = [saved.read_text()]
+    (tmp_path / "omni").mkdir()
+    shutil.copy(omni / "paper" / "omni2_2003.dat.gz", "omni")
+    sweep = dstlab.sweep
+    monkeypatch.setattr(
+        dstlab,
+        "sweep",
+        lambda *a, overrides=None, **k: sweep(*a, overrides=(overrides or {}) | BRIEF, **k),
+        raising=False,
+    )
+
+    names = ["tutorial", "data", "sweeps", "registry", "predicting", "methods", "pretrained"]
+    texts = [
+        *map(page_text, [*names, "accuracy", "reproductions", "extending"]),
+        PAGES[0].read_text(),
+    ]
+    for words in dict.fromkeys(tuple(words) for text in texts for words in commands(text)):
+        if words[0] in ("ui", "demo"):  # each has a test of its own
+            continue
+        out = words[-1] if ">" in words else "stdout"
+        with Path(out).open("w") as file, contextlib.redirect_stdout(file):
+            try:
+                CLI.main(list(words[:-2] if ">" in words else words), standalone_mode=False)
+            except dstlab.DstlabError as error:
+                if not re.search("no fresh data|no previous champion", str(error)):
+                    pytest.fail(f"dstlab {shlex.join(words)}: {error}")
+    (example,) = blocks(page_text("python"), "python")
+    exec(example, names := {})
+    assert len(names["storm"]) == 4 * 24
+    assert {"storm.csv", "storm.png", "now.png", "first-report.html"} <= {
+        p.name for p in tmp_path.iterdir()
+    }
