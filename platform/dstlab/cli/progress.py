@@ -13,7 +13,8 @@ from rich.console import Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 
-from dstlab.cli import output, views
+from dstlab.cli import output
+from dstlab.cli.views.sweeps import leaderboard
 
 if TYPE_CHECKING:
     from dstlab.tracking.records import Progress
@@ -54,7 +55,7 @@ def _panel(progress: Progress) -> Group:
     shown = [trial for trial in sweep.trials if trial.state == "complete"][:_LEADERS]
     shown += [trial for trial in sweep.trials if trial.state == "running"][:_LEADERS]
     bar = ProgressBar(sweep.planned_trials, done, width=60)
-    return Group(_headline(progress), bar, "\n", views.leaderboard(sweep, shown))
+    return Group(_headline(progress), bar, "\n", leaderboard(sweep, shown))
 
 
 class _Lines:

@@ -1,6 +1,7 @@
 """Open a workspace's MLflow store."""
 
 import contextlib
+import logging
 import os
 import uuid
 from collections.abc import Iterator
@@ -64,7 +65,12 @@ def _create_database(workspace: Workspace) -> None:
     for stale in workspace.root.glob(".draft-*.db*"):
         stale.unlink()
     draft = workspace.root / f".draft-{uuid.uuid4().hex}.db"
-    MlflowClient(f"sqlite:///{draft}")
+    migrations = logging.getLogger("mlflow.store.db.utils")
+    migrations.addFilter(quiet := lambda record: record.levelno > logging.INFO)
+    try:
+        MlflowClient(f"sqlite:///{draft}")
+    finally:
+        migrations.removeFilter(quiet)
     draft.rename(workspace.database)
 
 

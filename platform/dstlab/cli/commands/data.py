@@ -7,8 +7,9 @@ import typer
 from typer import Argument, Option
 
 import dstlab
-from dstlab.cli import output, views
+from dstlab.cli import output
 from dstlab.cli.options import Columns, DateOrder, Header, Json, hints
+from dstlab.cli.views import data as views
 
 app = typer.Typer(help="Inspect, convert and fetch data.", no_args_is_help=True)
 

@@ -1,0 +1,137 @@
+"""The commands that run sweeps and look at them."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import dstlab
+from dstlab.cli import output
+from dstlab.cli.options import (
+    BinWidth,
+    Columns,
+    Data,
+    DateOrder,
+    Header,
+    Json,
+    SweepName,
+    TrackingUri,
+    WorkspaceFolder,
+    read,
+)
+from dstlab.cli.progress import progress_display
+from dstlab.cli.views import sweeps as views
+from dstlab.errors import DstlabError, InputError, suggest
+
+app = typer.Typer()
+
+
+@app.command()
+def sweep(
+    spec: Annotated[str, Argument(metavar="SPEC", help="A preset's name, or a YAML file.")],
+    data: Data = None,
+    name: Annotated[str | None, Option(help="Default: the preset's or the file's name.")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change the spec, as in search.trials=4."),
+    ] = None,
+    ray_address: Annotated[
+        str | None, Option(help="A cluster to join. Default: RAY_ADDRESS, or a private Ray.")
+    ] = None,
+    as_json: Json = False,
+    column: Columns = None,
+    header: Header = None,
+    date_order: DateOrder = None,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Search a space of networks. The same command again resumes it."""
+    from dstlab.search.loading import parse_override
+
+    with progress_display() as on_progress:
+        result = dstlab.sweep(
+            spec,
+            read(data, column, header, date_order),
+            name=name,
+            overrides=dict(map(parse_override, overrides or ())),
+            ray_address=ray_address,
+            on_progress=on_progress,
+            workspace=workspace,
+            tracking_uri=tracking_uri,
+        )
+    output.show(result, views.sweep, as_json)
+    if result.state == "interrupted":
+        raise DstlabError("Interrupted. Finished fits are kept, and the same command resumes.")
+    if result.state == "out_of_time":
+        print("The time budget is spent. The same command goes on from here.", file=sys.stderr)
+    if result.state == "failed":
+        raise DstlabError("Every trial failed.")
+
+
+@app.command()
+def status(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="A sweep's name.")] = None,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """List the sweeps, or rank one sweep's trials."""
+    if name is None:
+        output.show(
+            dstlab.sweeps(workspace=workspace, tracking_uri=tracking_uri), views.sweeps, as_json
+        )
+    else:
+        output.show(
+            dstlab.status(name, workspace=workspace, tracking_uri=tracking_uri),
+            views.sweep,
+            as_json,
+        )
+
+
+@app.command()
+def report(
+    name: SweepName,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
+    bin_width: BinWidth = 50,
+    as_json: Json = False,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
+    result = dstlab.report(
+        name, out=out, bin_width=bin_width, workspace=workspace, tracking_uri=tracking_uri
+    )
+    output.show(result, views.report, as_json)
+
+
+@app.command()
+def ui(
+    port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
+    workspace: WorkspaceFolder = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Browse sweeps, trials, fits and models in the MLflow UI."""
+    with contextlib.suppress(KeyboardInterrupt):
+        dstlab.ui(port=port, workspace=workspace, tracking_uri=tracking_uri)
+
+
+@app.command()
+def presets(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Print this preset's YAML.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the built-in specs, or print one to start your own from."""
+    texts = dstlab.presets()
+    if name is None:
+        output.show(texts, views.presets, as_json)
+    elif name not in texts:
+        raise InputError(f'There is no preset named "{name}". {suggest(name, texts)}')
+    elif as_json:
+        output.print_json({name: texts[name]})
+    else:
+        print(texts[name], end="")

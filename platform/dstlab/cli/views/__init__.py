@@ -1,0 +1,1 @@
+"""Results as text and tables. A view yields what is printed, in order."""

@@ -1,0 +1,37 @@
+"""What was read or fetched."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dstlab.cli.views.elements import View, table, utc
+
+if TYPE_CHECKING:
+    from dstlab.data.inspection import Inspection
+
+
+def inspection(result: Inspection) -> View:
+    rows = [
+        [f.path, f.format, f.rows, utc(f.first), utc(f.last), f"{f.cadence_seconds / 60:g} min"]
+        for f in result.files
+    ]
+    yield table(["file", "format", "rows", "first", "last", "cadence"], rows)
+    span = f"{utc(result.first)} to {utc(result.last)} UTC"
+    yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
+    columns = [
+        [
+            name,
+            "; ".join({f.columns[name]: 0 for f in result.files if name in f.columns}) or "rotated",
+            *(c.unit, c.missing_hours, c.longest_gap_hours),
+            *(c.minimum, utc(c.minimum_time), c.maximum, utc(c.maximum_time)),
+        ]
+        for name, c in result.columns.items()
+    ]
+    headers = ["column", "from", "unit", "missing, h", "longest gap", "min", "at", "max", "at"]
+    yield table(headers, columns)
+
+
+def fetched(files: list[Path]) -> View:
+    yield f"{len(files)} yearly files are in {files[0].parent}"
+    yield "Commands read all years there when they are given no --data."

@@ -1,0 +1,67 @@
+"""Promotions and registered versions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dstlab.cli.views.elements import View, simulated_label, table
+
+if TYPE_CHECKING:
+    from dstlab.registry.catalogue import Version
+    from dstlab.registry.promotion import Promotion
+
+_PASSED = {True: "passed", False: "refused"}
+
+
+def promotion(result: Promotion) -> View:
+    version, verdict, rival = result.version, result.verdict, result.rival
+    name = version.label + simulated_label(version.simulated)
+    folds = ", ".join(f"{model} v{number}" for model, number in version.fold_models.items())
+    yield f"{name} {'averages' if result.new else 'was registered before, and averages'} {folds}."
+    if verdict and rival and verdict.challenger and verdict.champion:
+        sides = {
+            f"challenger, v{version.version}": verdict.challenger,
+            f"champion, v{rival.version}": verdict.champion,
+        }
+        headers = ["", "hours", "RMSE", "bias", "hours < -50 nT", "RMSE", "hours < -200 nT", "RMSE"]
+        rows = []
+        for role, side in sides.items():
+            every, storms = side.overall, side.storms
+            rows.append([role, every.hours, every.rmse, every.bias])
+            if version.target == "dst":
+                rows[-1] += [storms.hours, storms.rmse, every.severe_hours, every.severe_rmse]
+        yield "\nOn hours that neither has seen:"
+        yield table(headers[: len(rows[0])], rows)
+        yield ""
+    if verdict:
+        yield verdict.reason
+    if result.promoted:
+        yield f"{name} is now the champion{', by force' if version.forced else ''}."
+    elif rival:
+        yield f"{rival.label} stays the champion. --force overrides this."
+
+
+def rollback(result: Version) -> View:
+    yield f"{result.label}{simulated_label(result.simulated)} is the champion again."
+
+
+def models(results: list[Version]) -> View:
+    if not results:
+        yield "No models yet. Register one with `dstlab promote SWEEP`."
+        return
+    rows = [
+        [
+            each.model,
+            each.version,
+            ", ".join(each.aliases),
+            each.test.rmse,
+            each.test.severe_rmse,
+            each.verdict and each.verdict.challenger and each.verdict.challenger.overall.rmse,
+            "forced" if each.forced else each.verdict and _PASSED[each.verdict.passed],
+            each.sweep + simulated_label(each.simulated),
+            f"{each.created:%Y-%m-%d}",
+        ]
+        for each in results
+    ]
+    scores = ["test RMSE", "< -200 nT", "gate RMSE"]
+    yield table(["model", "version", "aliases", *scores, "gate", "sweep", "made"], rows)
