@@ -1,4 +1,4 @@
-# The most accurate model that we have found, in severe storms too: an ensemble of unlike GRUs.
+# The most accurate model that we have found, in severe storms too: an ensemble of unlike networks.
 
 data:
   inputs: [
@@ -20,6 +20,7 @@ space:
     stride: 240
     max_epochs: 60
     storm_weight: 0.3
+    drift_discount: 0.9
     weight_decay: 0.1
     hidden_dropout: 0.05
   - &deep                 # scaled by the largest values, so that storms do not saturate it
@@ -34,3 +35,5 @@ space:
   - <<: *deep
     hidden_units: 32
     max_epochs: 90
+  - <<: *deep
+    cell: lstm

@@ -19,6 +19,7 @@ space:
     stride: 240
     max_epochs: 60
     storm_weight: 0.3
+    drift_discount: 0.9
     weight_decay: 0.1
     hidden_dropout: 0.05
   - &deep                 # scaled by the largest values, so that storms do not saturate it

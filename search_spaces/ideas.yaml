@@ -27,4 +27,5 @@ space:
   - &decayed {<<: *weighted, weight_decay: 0.1}
   - &long {<<: *decayed, window: 240}
   - {<<: *long, drivers: [sqrt_pressure, ema8(vbs)], weight_decay: 0.4}
-  - {<<: *long, scaling: maxabs, learning_rate: 0.03, weight_decay: 0.01, hidden_dropout: 0}
+  - &deep {<<: *long, scaling: maxabs, learning_rate: 0.03, weight_decay: 0.01, hidden_dropout: 0}
+  - {<<: *deep, drift_discount: 0.9}

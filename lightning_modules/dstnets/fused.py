@@ -26,11 +26,11 @@ class Fused:
         return y
 
     def mean_square(
-        self, weights: Tensor, x: Tensor, masks: Tensor, y: Tensor, counted: Tensor
+        self, weights: Tensor, x: Tensor, masks: Tensor, y: Tensor, counted: Tensor, discount: float
     ) -> tuple[float, float, Tensor]:
-        """The weighted sum of squared errors, the sum of weights, and their ratio's gradient."""
+        """The weighted sum of squared errors, the sum of weights, and the loss's gradient."""
         gain = _array(counted)
-        error, gradient = self.differentiate(weights, x, masks, gain, gain * _array(y))
+        error, gradient = self.differentiate(weights, x, masks, gain, gain * _array(y), discount)
         count = float(gain.sum())
         gradient *= 2 / count
         squares = np.vdot(error, error / np.maximum(gain, 1e-30))
@@ -43,10 +43,16 @@ class Fused:
         return torch.from_numpy(y)
 
     def differentiate(
-        self, weights: Tensor, x: Tensor, masks: Tensor, gain: Floats, target: Floats
+        self,
+        weights: Tensor,
+        x: Tensor,
+        masks: Tensor,
+        gain: Floats,
+        target: Floats,
+        discount: float,
     ) -> tuple[Floats, Floats]:
         """The errors gain∘y - target, and the sum of error · ∂y/∂weights."""
-        errors = Errors(gain, target, np.empty_like(gain))
+        errors = Errors(gain, target, np.empty_like(gain), float(discount))
         flat = _array(weights)
         gradient = np.empty_like(flat)
         buffers = self._buffers(x.shape[1] + 1)
@@ -84,5 +90,5 @@ class _Function(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor | None, ...]:
         target = -_array(d_y)  # with no gain, the error is d_y
-        _, gradient = ctx.fused.differentiate(*ctx.saved_tensors, np.zeros_like(target), target)
+        _, gradient = ctx.fused.differentiate(*ctx.saved_tensors, np.zeros_like(target), target, 0)
         return None, torch.from_numpy(gradient), None, None, None

@@ -52,15 +52,19 @@ class RecurrentModule(LightningModule):
     `val_loss`, and `train_loss` over the batches since the last one.
 
     Args:
+        drift_discount: The `discount` of `Network.backpropagate`.
         network: The keyword arguments of `Network`.
     """
 
     cell: ClassVar[str]
 
-    def __init__(self, optimisation: Optimisation, **network: Any) -> None:
+    def __init__(
+        self, optimisation: Optimisation, drift_discount: float = 0, **network: Any
+    ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network, self.optimisation = Network(CELLS[self.cell], **network), optimisation
+        self.drift_discount = drift_discount
         self._squares: dict[str, list[tuple[float, float]]] = {"train_loss": [], "val_loss": []}
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
@@ -68,16 +72,17 @@ class RecurrentModule(LightningModule):
         return y
 
     def training_step(self, burst: Iterable[Batch]) -> None:
-        counted: Any = self.optimizers()
-        optimizer = counted.optimizer
+        wrapper: Any = self.optimizers()
+        optimizer = wrapper.optimizer
         schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
         network, device = self.network, self.device
         for index, batch in enumerate(burst):
+            x, y, counted = (tensor.to(device) for tensor in batch)
             self._squares["train_loss"].append(
-                network.backpropagate(*(t.to(device) for t in batch))
+                network.backpropagate(x, y, counted, self.drift_discount)
             )
             # Once per burst, step through Lightning's wrapper, which counts `global_step`.
-            (optimizer if index else counted).step()
+            (optimizer if index else wrapper).step()
             for scheduler in schedulers:
                 scheduler.step()
 

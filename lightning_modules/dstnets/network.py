@@ -105,21 +105,30 @@ class Network(nn.Module):
             return self._limit(self._kernels.predict(population, x, masks, scored))
         return self._limit(torch.stack([self._run_plain(w, x, masks, scored) for w in population]))
 
-    def backpropagate(self, x: Tensor, y: Tensor, counted: Tensor) -> tuple[float, float]:
+    def backpropagate(
+        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0
+    ) -> tuple[float, float]:
         """Set `weights.grad` to the gradient of the weighted mean squared error, in one pass.
 
         `y` and `counted` have the shape (batch, scored), and `counted` is the weight of each
         output's error. Returns the weighted sum of squared errors, and the sum of the weights.
+
+        The share `discount` of what each sequence's mean error adds to the loss is left out of it.
         """
         self._check(x, y.shape[1])
         if not y.shape == counted.shape == (len(x), y.shape[1]):
             raise ValueError(f"y and counted must both have the shape ({len(x)}, scored)")
         if self._can_fuse(x) and self.output_limit is None:
             masks = self._draw_masks(len(x))
-            squares, count, gradient = self._kernels.mean_square(self.weights, x, masks, y, counted)
+            squares, count, gradient = self._kernels.mean_square(
+                self.weights, x, masks, y, counted, discount
+            )
         else:
-            total = (counted * (self(x, y.shape[1]) - y).square()).sum()
-            (gradient,) = torch.autograd.grad(total / counted.sum(), self.weights)
+            errors = self(x, y.shape[1]) - y
+            total = (counted * errors.square()).sum()
+            offsets = ((counted * errors).sum(1).square() / (counted.sum(1) + 1e-30)).sum()
+            loss = (total - discount * offsets) / counted.sum()
+            (gradient,) = torch.autograd.grad(loss, self.weights)
             squares, count = total.item(), counted.sum().item()
         self.weights.grad = gradient if self.bias else gradient * self.free
         return squares, count

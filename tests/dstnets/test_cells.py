@@ -81,7 +81,9 @@ def test_fused_and_plain_forms_agree(cell, batch, steps, inputs, units, dropouts
         net.to(dtype)
         output = net(x.to(dtype), scored)
         (through_autograd,) = torch.autograd.grad((output * y).sum(), net.weights)
-        squares, count = net.backpropagate(x.to(dtype), y.to(dtype), counted.to(dtype))
+        squares, count = net.backpropagate(
+            x.to(dtype), y.to(dtype), counted.to(dtype), seed % 3 / 3
+        )
         assert count == pytest.approx(counted.sum().item())
         return output.detach(), through_autograd, torch.tensor(squares), net.weights.grad
 

@@ -126,11 +126,15 @@ def predict(
 
 
 class Errors(NamedTuple):
-    """error = gain∘y - target, for outputs y. Each has the shape (sequences, scored steps)."""
+    """error = gain∘y - target, for outputs y. Each has the shape (sequences, scored steps).
+
+    The share `discount` of each sequence's mean error is not propagated back.
+    """
 
     gain: Floats
     target: Floats
     error: Floats
+    discount: float
 
 
 @_generic
@@ -168,6 +172,12 @@ def differentiate(
         for s in range(scored):
             d_y[s] = gain[s] * d_y[s] - target[s]
         _collect(d_y, errors.error[first:])
+        total, weight = splat(0), splat(1e-30)
+        for s in range(scored):
+            total += d_y[s]
+            weight += gain[s]
+        for s in range(scored):
+            d_y[s] = d_y[s] - gain[s] * (errors.discount * total / weight)
 
         _clear(d_state)
         for t in range(steps - 1, -1, -1):

@@ -66,7 +66,9 @@ def fit(
         else:
             generator = torch.Generator().manual_seed(torch_seed)
             options = settings.network_options(features)
-            module = MODULES[settings.cell](optimisation, generator=generator, **options)
+            module = MODULES[settings.cell](
+                optimisation, settings.drift_discount, generator=generator, **options
+            )
             if settings.method == "gradient":
                 descend(module, shuffled, validating, settings.max_epochs, keeper)
             if settings.method == "genetic" or settings.walk_steps:

@@ -12,7 +12,7 @@ from dstlab.training.scaling import Method
 CELLS = ("elman", "gru", "linear", "lstm", "sigmoid")
 MODULE_PREFIX = "module_"
 BUILT_IN_ONLY = {
-    *("drivers", "bias", "output_limit", "method", "walk_steps", "fused"),
+    *("drivers", "bias", "output_limit", "method", "walk_steps", "fused", "drift_discount"),
     *("input_dropout", "recurrent_dropout", "hidden_dropout"),
 }
 
@@ -46,6 +46,7 @@ class Settings(BaseModel):
     stride: _Count = Field(120, le=2000)
     scaling: Method = "zscore"
     storm_weight: float = Field(0.0, ge=0, strict=True)
+    drift_discount: float = Field(0.0, ge=0, lt=1, strict=True)
     method: Literal["gradient", "genetic"] = "gradient"
     optimizer: Literal["adam", "rmsprop"] = "adam"
     learning_rate: _Positive = 1e-2
