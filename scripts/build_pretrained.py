@@ -20,12 +20,10 @@ def main(paths: list[str]) -> None:
     table = dstlab.read_data(paths or None)
     table = table[table["time"].dt.year.between(1995, 2015)]
     for preset in ("best", "field-only"):
-        result = dstlab.sweep(preset, table, name=f"pretrained-{preset}")
+        result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides={"seeds": 2})
         if result.state != "complete":
             sys.exit(f"The sweep of {preset} is {result.state}.")
-    dstlab.promote(
-        "pretrained-best", model="shipped", companion="pretrained-field-only", force=True
-    )
+    dstlab.promote("shipped-best", model="shipped", companion="shipped-field-only", force=True)
     model = dstlab.load_model("shipped")
     assert isinstance(model, Ensemble)
     shutil.rmtree(PRETRAINED_FOLDER, ignore_errors=True)

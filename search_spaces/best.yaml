@@ -8,7 +8,7 @@ data:
   ]
 folds: wintoft2021
 seeds: 3
-top: 3                    # each fold averages the three trials that are best together
+top: 4                    # each fold averages the four trials that are best together
 objective: {storm_level: -200, storm_weight: 30}
 search: {sampler: grid, prune: false}
 

@@ -22,7 +22,7 @@ folds:                    # whole years, about 70 / 10 / 20 %; each year is test
   - train: [2001, 2003, 2004, 2006, 2007, 2008, 2009, 2011, 2013, 2014, 2016]
     validation: [2002, 2012]
     test: [2005, 2010, 2015]
-seeds: 3
+seeds: 2
 gaussian_process: true
 search: {sampler: grid, prune: false}
 
@@ -30,7 +30,10 @@ space:
   cell: lstm
   hidden_units: 20
   optimizer: rmsprop
-  learning_rate: 5e-3
+  learning_rate: 0.01
+  scaling: maxabs
+  storm_weight: 0.2
+  batch_size: 8
   window: 48
   stride: 96
-  max_epochs: 15
+  max_epochs: 25

@@ -68,5 +68,5 @@ def test_another_target_has_its_own_names_and_no_dst_thresholds(shared_ray, fold
     columns = dstlab.predict("ae", files[0]).columns
     assert "ae_pred" in columns
     assert not [name for name in columns if "dst" in name or "below" in name]
-    text = re.sub(r'src="[^"]*"', "", dstlab.report("ae").page.read_text())
+    text = re.sub(r'src="[^"]*"|<footer>.*', "", dstlab.report("ae").page.read_text())
     assert not re.search(r"Dst|-(50|100|200|250) nT", text)

@@ -52,7 +52,7 @@ def test_overrides_are_yaml_and_reach_every_block(load):
         ("serach: {}", 'serach is not a known key. Did you mean "search"'),
         ("search: {trails: 3}", 'search.trails is not a known key. Did you mean "trials"'),
         ("space: {hiden_units: 3}", 'Did you mean "hidden_units"'),
-        ("space: {cell: [gru, lsmt]}", 'space.cell cannot be "lsmt". Did you mean "lstm"'),
+        ("space: {cell: [gru, lsmt]}", 'space.cell: there is no cell "lsmt". Did you mean "lstm"'),
         ("space: {window: {low: 9, high: 3}}", r"space.window: low \(9\) must be below high"),
         ("space: {window: {low: 1, hihg: 3}}", 'Did you mean "high"'),
         ("space: {window: {low: 1.5, high: 3}}", "space.window should be a valid integer"),
