@@ -88,8 +88,8 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     for year, like in {1995: 1999, 1996: 2000, 1997: 2001}.items():  # stand-ins, a leap year too
         text = agency.replies[f"omni2_{like}.dat"][0]
         agency.replies[f"omni2_{year}.dat"] = [re.sub(rf"(?m)^{like}", str(year), text)]
-    for kind in ("mag", "wind"):
-        saved = omni / "formats" / "swpc" / f"rtsw_{kind}_1m_2026-09-06.json"
+    for kind, old_name in {"mag": "mag", "wind": "plasma"}.items():
+        saved = omni / "formats" / "swpc" / f"{old_name}-7-day.json"
         agency.replies[f"json/rtsw/rtsw_{kind}_1m.json"] = [saved.read_text()]
     (tmp_path / "omni").mkdir()
     shutil.copy(omni / "paper" / "omni2_2003.dat.gz", "omni")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from dstlab.data.formats.source import MIN_MINUTES
 from dstlab.data.inputs import columns_behind
 from dstlab.data.periods import HOUR, Period
 from dstlab.data.reading.part import Part
@@ -47,7 +48,10 @@ def outlook(
     latest = {name: table[name].dropna().index.max() for name in needed if name in table}
     latest = {name: hour for name, hour in latest.items() if pd.notna(hour)}
     if not latest:
-        raise InputError(f"No hour has enough data of {', '.join(needed)}.")
+        raise InputError(
+            f"No hour has a value of {', '.join(needed)}. An hourly mean needs "
+            f"{MIN_MINUTES} minutes of data within that hour."
+        )
     wind = [name for name in latest if name != task.target] or [task.target]
     issued = max(latest[name] for name in wind)
     measured = max(_measured_until(part, wind) for part in parts)
