@@ -1,4 +1,4 @@
-# The most accurate model that we have found, in severe storms too: an ensemble of unlike networks.
+# Our best model in severe storms, and as accurate as `fast` overall: unlike networks, averaged.
 
 data:
   inputs: [

@@ -1,4 +1,4 @@
-# Most of the accuracy of `best`, in a few core-minutes: two of its networks, with two seeds.
+# As accurate as `best` outside severe storms, in a few core-minutes: two of its networks.
 
 data:
   inputs: [

@@ -114,7 +114,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
             try:
                 CLI.main(list(words[:-2] if ">" in words else words), standalone_mode=False)
             except dstlab.DstlabError as error:
-                if not re.search("no fresh data|no previous champion", str(error)):
+                if not re.search("forecast is stale|no previous champion", str(error)):
                     pytest.fail(f"dstlab {shlex.join(words)}: {error}")
     (example,) = blocks(page_text("python"), "python")
     exec(example, names := {})

@@ -37,6 +37,7 @@ def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, fo
 
     with Path("my_models.py").open("a") as file:
         file.write("# changed")
+    del sys.modules["my_models"]
     with pytest.raises(InputError, match="the code of your modules"):
         dstlab.sweep("my_spec.yaml", data, overrides={"space.batch_size": 8})
     assert "has changed since" in cli(*predict).stderr

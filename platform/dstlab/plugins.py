@@ -3,6 +3,7 @@
 import importlib
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,11 @@ _PATH = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
 
 def is_import_path(name: str) -> bool:
     return _PATH.fullmatch(name) is not None
+
+
+def import_paths(names: Iterable[str]) -> list[str]:
+    """Those among these names, also within a function, as in log(my_inputs:beta)."""
+    return [word for name in names for word in re.split(r"[()]", name) if is_import_path(word)]
 
 
 def load_object(path: str) -> Any:

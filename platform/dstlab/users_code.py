@@ -1,7 +1,9 @@
 """The source of a user's own modules and inputs: hashed, logged, and carried to the workers."""
 
 import hashlib
+import logging
 import re
+import site
 import sys
 import sysconfig
 import tempfile
@@ -10,10 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dstlab.errors import InputError
-from dstlab.plugins import is_import_path, load_object
+from dstlab.plugins import import_paths, load_object
+
+_log = logging.getLogger(__name__)
 
 _MAX_BYTES = 10 * 2**20
 
+_imported: dict[str, tuple[object, dict[str, bytes]]] = {}  # each module's source, as it was run
 _unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}  # on a worker, the code that it has
 
 
@@ -28,12 +33,11 @@ class UsersCode:
     def named_in(cls, names: Iterable[str]) -> "UsersCode":
         files: dict[str, bytes] = {}
         hashes = {}
-        for path in (word for name in names for word in re.split(r"[()]", name)):
-            if is_import_path(path):
-                load_object(path)
-                sources = _sources(re.split(r"[.:]", path)[0])
-                files |= sources
-                hashes[path] = _digest(sources)
+        for path in import_paths(names):
+            load_object(path)
+            sources = _sources(re.split(r"[.:]", path)[0])
+            files |= sources
+            hashes[path] = _digest(sources)
         if sum(map(len, files.values())) > _MAX_BYTES:
             raise InputError(f"Your code is over the limit of {_MAX_BYTES >> 20} MB. Install it.")
         return cls(files, hashes)
@@ -78,7 +82,13 @@ def _sources(top: str) -> dict[str, bytes]:
     root = Path(next(iter(getattr(module, "__path__", [])), getattr(module, "__file__", "") or ""))
     if top == "__main__" or not root.name:
         raise InputError("Workers cannot import a script or a notebook. Put your code in a file.")
-    if any(root.is_relative_to(sysconfig.get_path(kind)) for kind in ("purelib", "stdlib")):
+    installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    if any(map(root.is_relative_to, installed)):
         return {}
     paths = root.rglob("*.py") if root.is_dir() else [root]
-    return {str(path.relative_to(root.parent)): path.read_bytes() for path in paths}
+    files = {str(path.relative_to(root.parent)): path.read_bytes() for path in paths}
+    if top not in _imported or _imported[top][0] is not module.__spec__:  # a reload makes a new one
+        _imported[top] = module.__spec__, files
+    elif files != _imported[top][1]:
+        _log.warning("%s has changed since Python imported it. Reload it, or restart.", top)
+    return _imported[top][1]

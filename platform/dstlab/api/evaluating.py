@@ -58,7 +58,10 @@ def compare(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Comparison:
-    """Evaluate models on the hours that all of them predict, with a paired test of each pair."""
+    """Evaluate models on the hours that all of them predict, with a paired test of each pair.
+
+    The other arguments are those of `evaluate`.
+    """
     if isinstance(models, str) or not isinstance(models, Sequence):
         raise InputError('compare takes a list of models, such as ["dst", "edda"].')
     period, table = Period.between(start, end), load_table(data)

@@ -37,7 +37,7 @@ def load_model(
         return model
     if isinstance(model, str) and (built_in := find_built_in(model)):
         return built_in
-    if os.sep in str(model) and Path(model, CARD_FILE).is_file():
+    if (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():
         ensemble = load_ensemble(Path(model), str(model))
     else:
         from dstlab.registry.loading import load_registered  # MLflow takes seconds to import

@@ -33,7 +33,7 @@ class Evaluation(Scores):
     Attributes:
         by_lead: For a model with several leads, each one's scores on all hours that it predicts.
         seen_hours: How many of the hours lie in periods that it was trained or chosen on.
-        intervals: 95 % intervals for the scores, by name. Empty for under seven months of hours.
+        intervals: 95 % intervals for the scores, by name. Empty for fewer than eight 27-day blocks.
         storms: Deepest first.
         coverage_95: The share of observations inside its 95 % intervals, if it has a σ.
         reliability: For "all" hours, and for those observed "quiet" (-50 nT or above), in a

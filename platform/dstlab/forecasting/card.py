@@ -20,7 +20,7 @@ class Member(BaseModel):
         fits: Its networks' keys.
         process: The key of the Gaussian process on its residuals, if it has one.
         process_scale: The factor on that process's σ.
-        users_code: For each import path that its sweep named, a hash of the source behind it.
+        users_code: For each import path that it runs, a hash of the source behind it.
     """
 
     model_config = ConfigDict(frozen=True)

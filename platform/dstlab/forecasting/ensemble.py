@@ -85,7 +85,8 @@ class Ensemble:
         members = [m for m in self.card.members if m.role == "companion"]
         if not members:
             return None
-        alone = self._of((m.model_copy(update={"role": "main"}) for m in members), self.name)
+        mains = (member.model_copy(update={"role": "main"}) for member in members)
+        alone = self._of(mains, f"{self.name}'s companion")
         return Companion(alone, self.card.handover_hours or 0)
 
     @property

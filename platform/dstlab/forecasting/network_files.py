@@ -31,13 +31,17 @@ def load_network(path: Path) -> TrainedNetwork:
     try:
         with safe_open(path, "numpy") as file:
             header = json.loads(file.metadata()["dstlab"])
-            arrays = file.get_tensors()
-    except (SafetensorError, OSError) as error:
-        raise InputError(f"{path} is missing or damaged: {error}") from None
-    check_format(header["format"], FORMAT, str(path))
-    return TrainedNetwork(
-        Settings.model_validate(header["settings"]),
-        {key.removeprefix(_NETWORK): a for key, a in arrays.items() if key.startswith(_NETWORK)},
-        Scaling(arrays["input.centre"], arrays["input.spread"]),
-        Scaling(arrays["target.centre"], arrays["target.spread"]),
-    )
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        check_format(header["format"], FORMAT, str(path))
+        return TrainedNetwork(
+            Settings.model_validate(header["settings"]),
+            {k.removeprefix(_NETWORK): a for k, a in arrays.items() if k.startswith(_NETWORK)},
+            Scaling(arrays["input.centre"], arrays["input.spread"]),
+            Scaling(arrays["target.centre"], arrays["target.spread"]),
+        )
+    except InputError:
+        raise
+    except (SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is missing or damaged, or is from a later dstlab: {error}"
+        ) from None

@@ -25,7 +25,8 @@ class Outlook:
 
     Attributes:
         measured_until: The end of the newest measurement that the model reads, where it was made.
-        stale: Whether its data are over an hour old, or an input has been held for two hours.
+        stale: Whether its data are over an hour old, or an input that no companion can do without
+            has been missing for two hours.
         forecasts: A row for each lead, with the columns of `predict`.
         warnings: Failed feeds, stale data, outages and a short warm-up, in words.
     """
@@ -77,6 +78,7 @@ def outlook(
     speaker = model
     if model.companion and last["model"] != "main":
         speaker = model.companion.model
+    essential = columns_behind(*(model.companion.model if model.companion else model).inputs)
     for name in needed:
         lag = (name == task.target) * task.target_lag * HOUR
         gap = issued - lag - latest.get(name, table.index[0] - _OLD)
@@ -85,7 +87,7 @@ def outlook(
             remedy = "its last value is held" if held else "the companion stands in"
             since = f"for {_duration(gap)}" if name in latest else "throughout"
             warnings.append(f"An outage: {name} has been missing {since}, and {remedy}.")
-            stale |= held
+            stale |= name in essential
     if pd.isna(last[f"{task.target}_pred"]):
         limit = f"That is past the model's limit of {task.max_gap_hours} h."
         raise InputError(" ".join([*warnings, limit]))

@@ -100,16 +100,17 @@ def _run(
 def _with_companion(
     model: Model, companion: Companion, table: pd.DataFrame, wanted: _Mask, uncertainty: Uncertainty
 ) -> pd.DataFrame:
+    """The companion's σ is always its calibrated one, since it may have no other."""
     ours, theirs = columns_behind(*model.inputs), columns_behind(*companion.model.inputs)
     if absent := [name for name in ours if name not in table or table[name].isna().all()]:
-        alone = _run(companion.model, table, wanted, uncertainty)
+        alone = _run(companion.model, table, wanted, "calibrated")
         _log.warning("The data have no %s, so the companion runs alone.", " and no ".join(absent))
         return alone.assign(model="companion")
 
     main = _run(model, table, wanted, uncertainty)
     share = companion_share(table, ours, theirs, companion.handover_hours)
     share[main["mean"].isna()] = 1
-    other = _run(companion.model, table, wanted & (share > 0), uncertainty)
+    other = _run(companion.model, table, wanted & (share > 0), "calibrated")
     share[other["mean"].isna()] = 0
     result = main.where(pd.Series(share < 1, main.index), other, axis=0)
     blended = (share > 0) & (share < 1)

@@ -20,6 +20,7 @@ from dstlab.forecasting.calibration import Calibration, reliable_scale
 from dstlab.forecasting.card import Card, Member
 from dstlab.forecasting.ensemble import Ensemble, inputs_of, process_points
 from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.plugins import import_paths
 from dstlab.search.spec import MAX_TOP
 from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.fold_models import FoldModel, FoldModels
@@ -115,7 +116,7 @@ def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
                 trials=trials,
                 fits=tuple(fit.record.job.key for fit in model.members),
                 calibration=Calibration.fit(model.runs("validation"), observed),
-                users_code=manifest.users_code,
+                users_code=_code_behind(model, manifest),
                 seen=tuple(sorted(fold.train + fold.validation)),
             )
             runs = model.runs("test")
@@ -136,6 +137,12 @@ def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
     ensemble = Ensemble(manifest.name, card, networks, processes)
     hours = pd.concat(tests).set_index("time").sort_index()
     return Assembly(manifest, table, ensemble, hours, curves, run_ids)
+
+
+def _code_behind(model: FoldModel, manifest: Manifest) -> dict[str, str]:
+    used = [fit.record.job.settings for fit in model.members]
+    paths = {path for s in used for path in import_paths([s.cell, *s.all_inputs])}
+    return {path: digest for path, digest in manifest.users_code.items() if path in paths}
 
 
 def _fit_process(

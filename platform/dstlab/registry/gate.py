@@ -89,8 +89,8 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: boo
 
     passed = False
     if test.p_value is None:
-        days = (MIN_BLOCKS - 1) * BLOCK_HOURS // 24
-        reason = f"The hours are too few for the paired test, which needs over {days} days."
+        blocks = f"{MIN_BLOCKS} blocks of {BLOCK_HOURS // 24} days"
+        reason = f"The hours are too few for the paired test, which needs some in {blocks}."
     elif test.rmse_difference >= 0:
         reason = "The challenger is no better."
     elif test.p_value >= SIGNIFICANCE:

@@ -8,7 +8,7 @@ from dstlab.training.settings import Settings
 
 @dataclass(frozen=True)
 class Epoch:
-    """RMSE in the target's unit. The training one is over the epoch's batches, with dropout on.
+    """RMSE in the target's unit. The training one is over its batches, with dropout and weights.
 
     A generation of the genetic algorithm is an epoch too, and has its best member's `fitness`.
     """

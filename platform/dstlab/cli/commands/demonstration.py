@@ -1,14 +1,16 @@
 """`dstlab demo`."""
 
 import shlex
+from pathlib import Path
+from typing import Annotated
 
 import typer
+from typer import Option
 
 import dstlab
 from dstlab.cli import output
 from dstlab.cli.options import (
     Columns,
-    Data,
     DateOrder,
     Header,
     Json,
@@ -24,7 +26,10 @@ app = typer.Typer()
 
 @app.command()
 def demo(
-    data: Data = None,
+    data: Annotated[
+        list[Path] | None,
+        Option("--data", metavar="PATH", help="A file or folder. Default: simulated data."),
+    ] = None,
     as_json: Json = False,
     column: Columns = None,
     header: Header = None,

@@ -131,4 +131,4 @@ def forecast(
     )
     output.show(result, views.outlook, as_json)
     if result.stale and not data:
-        raise DstlabError("The feeds have no fresh data.")
+        raise DstlabError("The forecast is stale. See the warnings above.")

@@ -27,7 +27,8 @@ app = typer.Typer()
 def promote(
     name: SweepName,
     model: Annotated[
-        str | None, Option("--as", metavar="MODEL", help="The registered name. Default: dst.")
+        str | None,
+        Option("--as", metavar="MODEL", help="The registered name. Default: the target's."),
     ] = None,
     top: Annotated[
         int | None,
