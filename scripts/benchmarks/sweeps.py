@@ -159,10 +159,20 @@ def scale(folder: Path, count: int = 5000) -> dict[str, float]:
     run = _dstlab(folder, "sweep", spec, "--data", data)
     fits = _fits(folder)
     recording = run["started"] + run["seconds"] - min(fit["started"] for fit in fits)
-    stored = _dstlab(folder, "sweep", spec, "--data", data, "--name", "again")  # it trains nothing
+    stored = _dstlab(
+        folder,
+        "sweep",
+        spec,
+        "--data",
+        data,
+        "--name",
+        "again",
+        "--set",
+        f"search.trials={count // 125}",
+    )  # it trains nothing
     return {
         "fits": len(fits),
-        "stored_fits_recorded_per_second": len(fits) / stored["seconds"],
+        "stored_fits_recorded_per_second": count / 5 / stored["seconds"],
         "seconds": run["seconds"],
         "fits_per_second": len(fits) / recording,
         "seconds_per_fit": sum(fit["seconds"] for fit in fits) / len(fits),
