@@ -94,18 +94,24 @@ def _private_ray(home: Path) -> Iterator[None]:
         try:
             with environment(settings):
                 AuthenticationTokenLoader.instance().reset_cache()
-                ray.init(
-                    "local",
-                    include_dashboard=False,
-                    _temp_dir=sockets,
-                    _system_config={"enable_metrics_collection": False},
-                    **_QUIET,
-                )
+                _start_local(sockets)
             yield
         finally:
             ray.shutdown()
             AuthenticationTokenLoader.instance().reset_cache()
             ray_constants.ENABLE_RAY_CLUSTER = could_cluster
+
+
+def _start_local(sockets: str) -> None:
+    no_metrics = {"enable_metrics_collection": False}
+    try:
+        ray.init(
+            "local", include_dashboard=False, _temp_dir=sockets, _system_config=no_metrics, **_QUIET
+        )
+    except Exception as error:  # a plain Exception, if it takes over 30 s
+        raise DstlabError(
+            f"Ray did not start. If this machine is busy, try again. {error}"
+        ) from error
 
 
 def fit_task(function: Callable[..., Any]) -> Any:
