@@ -12,7 +12,7 @@ from dstlab.data.periods import HOUR, Period
 from dstlab.data.reading.part import Part
 from dstlab.errors import InputError
 from dstlab.forecasting.model import Model
-from dstlab.forecasting.predictions import forecast
+from dstlab.forecasting.predictions import forecast, simulation_warning
 
 STALE_MINUTES = 60
 _SHOWN_HOURS, _FEW_HOURS = 72, 3
@@ -93,7 +93,7 @@ def outlook(
         raise InputError(" ".join([*warnings, limit]))
     warnings += _history_warnings(speaker, table, short=last["warm_up"])
     if "simulated" in forecasts:
-        warnings.append("The data, or those that the model learnt from, are simulated.")
+        warnings.append(simulation_warning(model))
     result = Outlook(model.name, task.target, now, measured, stale, forecasts, tuple(warnings))
     return result, recent
 

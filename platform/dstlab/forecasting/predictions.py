@@ -141,4 +141,10 @@ def report_caveats(model: Model, predictions: pd.DataFrame) -> None:
     if "model" in predictions and (count := predictions["model"].ne("main").sum()):
         _log.info(f"The companion takes part in {count:,} hours.")
     if SIMULATED in predictions:
-        _log.warning("The data, or those that %s learnt from, are simulated.", model.name)
+        _log.warning(simulation_warning(model))
+
+
+def simulation_warning(model: Model) -> str:
+    if model.simulated:
+        return f"{model.name} learnt from simulated data."
+    return f"The data given to {model.name} are simulated."
