@@ -63,7 +63,7 @@ def is_a_time(label: str) -> bool:
 
 
 def count_known(labels: Iterable[str]) -> int:
-    return sum(_key(label) in _OURS | _BARE for label in labels)
+    return sum(key in _OURS or key in _BARE for key in map(_key, labels))
 
 
 def rename(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from dstlab.data.columns import SIMULATED
 from dstlab.data.formats.source import MIN_MINUTES
 from dstlab.data.inputs import columns_behind
 from dstlab.data.periods import HOUR, Period
@@ -75,10 +76,9 @@ def outlook(
     elif stale := issued - now > _OLD:
         warnings.append(f"The data end {_duration(issued - now)} in the future. Check their times.")
 
-    speaker = model
-    if model.companion and last["model"] != "main":
-        speaker = model.companion.model
-    essential = columns_behind(*(model.companion.model if model.companion else model).inputs)
+    fallback = model.companion.model if model.companion else model
+    speaker = model if last.get("model") == "main" else fallback
+    essential = columns_behind(*fallback.inputs)
     for name in needed:
         lag = (name == task.target) * task.target_lag * HOUR
         gap = issued - lag - latest.get(name, table.index[0] - _OLD)
@@ -92,7 +92,7 @@ def outlook(
         limit = f"That is past the model's limit of {task.max_gap_hours} h."
         raise InputError(" ".join([*warnings, limit]))
     warnings += _history_warnings(speaker, table, short=last["warm_up"])
-    if "simulated" in forecasts:
+    if SIMULATED in forecasts:
         warnings.append(simulation_warning(model))
     result = Outlook(model.name, task.target, now, measured, stale, forecasts, tuple(warnings))
     return result, recent

@@ -77,9 +77,8 @@ def _hourly(values: pd.DataFrame, parts: Sequence[Part], hints: Hints) -> pd.Dat
     lone = (by_hour.count() == 1) & (on_the_hour.reindex(seconds.index) == 1)
     before, after = (lone.shift(k, freq="h").reindex(lone.index, fill_value=False) for k in (1, -1))
     thin = (seconds > 0) & (seconds < 60 * hints.min_minutes) & ~(lone & (before | after))
-    left_out = f", which leaves out values in {thin.any(axis=1).sum():,} hours" * bool(
-        thin.any(axis=None)
-    )
+    thin_hours = thin.any(axis=1).sum()
+    left_out = f", which leaves out values in {thin_hours:,} hours" if thin_hours else ""
     _log.info(
         "Finer data are averaged to hours. A mean needs %d minutes of data%s.",
         hints.min_minutes,
