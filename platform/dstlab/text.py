@@ -14,6 +14,7 @@ SHORT_NAMES = {
     "learning_rate": "rate",
     "batch_size": "batch",
     "max_epochs": "epochs",
+    "weight_decay": "decay",
 }
 
 

@@ -66,7 +66,8 @@ def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
     """A share of a sweep's fits in this process, with no Ray and no stores."""
     plan = Plan.of(load_spec(spec, {}), load_table(data))
     points = [Settings(**point) for _, point in plan.spec.space.points()]
-    jobs = [job for point in points for k in plan.fold_numbers for job in plan.jobs(point, k)]
+    seeds = plan.spec.seeds
+    jobs = [job for p in points for k in plan.fold_numbers for job in plan.jobs(p, k, seeds)]
     warm_up()
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of reading the file
     before, started = _peak_mb(os.getpid()), time.time()

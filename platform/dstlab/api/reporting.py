@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,15 +15,22 @@ from dstlab.data.periods import Period
 from dstlab.data.table import PathLike
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import BIN_WIDTH_NT, Predicted, compare
-from dstlab.evaluation.report.findings import Entry, Findings
+from dstlab.evaluation.permutation import input_importance
+from dstlab.evaluation.report.findings import Entry, Findings, Look
 from dstlab.evaluation.report.page import write_report
 from dstlab.forecasting.baselines import BASELINES, persistence
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.predictions import forecast, reads_target
-from dstlab.registry.assembly import assemble
+from dstlab.registry.assembly import Assembly, assemble
+from dstlab.search.importance import importances
+from dstlab.search.rungs import ladder, on_one_scale
+from dstlab.search.spec import Search
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.records import Sweep
 from dstlab.tracking.workspace import Workspace
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,12 +83,24 @@ def _findings(sweep: SweepReader, bin_width: int) -> Findings:
     hours = by_lead[task.lead]
     own = Predicted("this sweep", task, hours, manifest.simulated)
     untouched = dataclasses.replace(own, hours=hours[hours["fold"].isin(summary.untouched_folds)])
-    fields = [field.name for field in dataclasses.fields(Entry)]
+    trials = _entries(summary)
+    scored = [trial for trial in trials if trial.estimate is not None]
+    rungs = ladder(Search(**manifest.spec["search"]), manifest.folds, manifest.seeds)
+    overall, storms = summary.validation and summary.validation.rmse, summary.val_storm_rmse
     return Findings(
         name=summary.name,
         state=summary.state,
         searched=summary.searched,
-        trials=tuple(Entry(*(getattr(t, field) for field in fields)) for t in summary.trials),
+        trials=trials,
+        rungs={rung.number: str(rung) for rung in rungs if manifest.has_budget},
+        storm_hours=manifest.objective.describe_storms(),
+        shipped=(overall, storms) if overall and storms else None,
+        setting_importance=importances(
+            [{name: trial.params.get(name) for name in summary.searched} for trial in scored],
+            [trial.estimate or 0 for trial in scored],
+        ),
+        input_importance=_input_importance(assembly),
+        warnings=summary.warnings,
         ensemble=assembly.ensemble,
         curves=assembly.curves,
         by_lead=by_lead,
@@ -103,6 +123,45 @@ def _findings(sweep: SweepReader, bin_width: int) -> Findings:
             "versions": ", ".join(f"{key} {value}" for key, value in manifest.versions.items()),
         },
     )
+
+
+def _entries(sweep: Sweep) -> tuple[Entry, ...]:
+    estimates = on_one_scale(
+        {t.number: t.objective_by_rung for t in sweep.trials if t.state != "failed"}
+    )
+    entries, spent = {}, 0.0
+    for t in sorted(sweep.trials, key=lambda trial: trial.number):
+        spent += t.fit_seconds  # without a budget, trials run in the order of their numbers
+        looks = {
+            s.rung: Look(s.objective, s.val_rmse, s.storm_rmse, s.spent_seconds / 60)
+            for s in t.rungs
+        }
+        if t.objective is not None and t.validation:
+            minutes = looks[t.rung].core_minutes if looks else spent / 60
+            looks[t.rung] = Look(t.objective, t.validation.rmse or 0, t.val_storm_rmse, minutes)
+        entries[t.number] = Entry(
+            number=t.number,
+            state=t.state,
+            params=t.params,
+            fit_seconds=t.fit_seconds,
+            reached=max(t.objective_by_rung, default=None),
+            val_rmse=t.latest_val_rmse,
+            looks=looks,
+            estimate=estimates.get(t.number),
+            train_rmse=t.train_rmse,
+            test=t.test,
+        )
+    return tuple(entries[trial.number] for trial in sweep.trials)
+
+
+def _input_importance(assembly: Assembly) -> pd.DataFrame | None:
+    if len(assembly.ensemble.inputs) < 2:
+        return None
+    try:
+        return input_importance(assembly.ensemble, assembly.table, assembly.manifest.folds)
+    except InputError as error:  # a colleague may lack the code of the sweep's own modules
+        _log.warning("The report cannot say which inputs mattered. %s", error)
+        return None
 
 
 def _baselines(ours: Ensemble, table: pd.DataFrame, tested: "pd.Index[Any]") -> list[Predicted]:

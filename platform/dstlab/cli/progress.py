@@ -40,7 +40,9 @@ def _headline(progress: Progress) -> str:
     counts = ", ".join(f"{n} {state}" for state, n in states.items())
     text = f"{sweep.name}: {sweep.planned_trials} trials ({counts}), "
     text += f"{progress.fits_trained} fits trained"
-    if progress.seconds_left is None or not progress.fits_left:
+    if sweep.core_minutes:
+        text += f", {progress.core_minutes_spent:.1f} of {sweep.core_minutes:g} core-minutes"
+    if not progress.seconds_left:
         return text
     minutes, seconds = divmod(round(progress.seconds_left), 60)
     left = (
@@ -51,15 +53,17 @@ def _headline(progress: Progress) -> str:
 
 def _panel(progress: Progress) -> Group:
     sweep = progress.sweep
-    done = max(0, sweep.planned_trials - progress.fits_left / progress.fits_per_trial)
-    shown = [trial for trial in sweep.trials if trial.state == "complete"][:_LEADERS]
+    done = max(0, 1 - progress.fits_left / progress.fits_per_trial / max(1, sweep.planned_trials))
+    if sweep.core_minutes:
+        done = progress.core_minutes_spent / sweep.core_minutes
+    shown = [trial for trial in sweep.trials if trial.state in ("complete", "waiting")][:_LEADERS]
     shown += [trial for trial in sweep.trials if trial.state == "running"][:_LEADERS]
-    bar = ProgressBar(sweep.planned_trials, done, width=60)
+    bar = ProgressBar(1, done, width=60)
     return Group(_headline(progress), bar, "\n", leaderboard(sweep, shown))
 
 
 class _Lines:
-    """A line whenever a trial ends, and at least every half minute."""
+    """A line whenever a trial ends, or under a budget completes, and every half minute."""
 
     def __init__(self) -> None:
         self._ended, self._printed = -1, 0.0
@@ -67,15 +71,18 @@ class _Lines:
     def update(self, progress: Progress) -> None:
         trials = progress.sweep.trials
         ended = sum(trial.state != "running" for trial in trials)
+        if progress.sweep.core_minutes:
+            ended = progress.sweep.complete_trials
         if not trials or (
             ended == self._ended and time.monotonic() - self._printed < _LINE_SECONDS
         ):
             return
         self._ended, self._printed = ended, time.monotonic()
         best = trials[0]
-        leader = (
-            ""
-            if best.val_rmse is None
-            else f"; trial {best.number} leads, val RMSE {best.val_rmse:.2f}"
-        )
+        leader = ""
+        if best.val_rmse is not None:
+            leader = f"; trial {best.number} leads, val RMSE {best.val_rmse:.2f}"
+        elif best.rungs:
+            score = best.rungs[-1]
+            leader = f"; trial {best.number} leads rung {score.rung}, val RMSE {score.val_rmse:.2f}"
         print(_headline(progress) + leader, file=sys.stderr, flush=True)

@@ -1,24 +1,75 @@
 """Choose among models by their errors on validation hours."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from dstlab.evaluation.scores import rms
+
+_DRIFT_HOURS = 27 * 24  # one turn of the Sun
 
 
 class Objective(BaseModel):
-    """RMSE, in which an hour observed below `storm_level` counts `storm_weight` times."""
+    """RMSE, in which a storm hour counts `storm_weight` times.
+
+    Attributes:
+        storm_level: Storm hours are those observed below it.
+        storm_share: Or else they are this share of the hours, the farthest from the median. That
+            suits any target, whatever its unit and whichever way its storms go.
+        drift_discount: The share that is forgiven of what the mean error of each 27 days adds.
+            A fit keeps the epoch that happens to match that drift, so it says little of others.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     storm_weight: float = Field(1.0, ge=1, strict=True)
-    storm_level: float = Field(-100.0, strict=True)
+    storm_level: float | None = Field(None, strict=True)
+    storm_share: float | None = Field(None, gt=0, le=0.5, strict=True)
+    drift_discount: float = Field(0.0, ge=0, lt=1, strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_kind_of_storm(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        level, share = given.get("storm_level"), given.get("storm_share")
+        if level is not None and share is not None:
+            raise ValueError("storm_level and storm_share both say what a storm is. Give one.")
+        return {**given, "storm_level": -100.0} if level is None and share is None else given
 
     def of(self, observed: ArrayLike, predicted: ArrayLike) -> float:
         truth = np.asarray(observed, float)
-        weights = np.where(truth < self.storm_level, self.storm_weight, 1)
-        return float(np.sqrt(np.average((predicted - truth) ** 2, weights=weights)))
+        errors = np.asarray(predicted, float) - truth
+        weights = np.where(self._storms(truth), self.storm_weight, 1)
+        squares = weights @ errors**2
+        if self.drift_discount:
+            blocks = np.arange(len(errors)) // _DRIFT_HOURS
+            drift = np.bincount(blocks, errors) ** 2 / np.bincount(blocks)
+            squares -= self.drift_discount * drift.sum()
+        return float(np.sqrt(squares / weights.sum()))
+
+    def overall(self, observed: ArrayLike, predicted: ArrayLike) -> float:
+        """The same with every hour counted once."""
+        return self.model_copy(update={"storm_weight": 1}).of(observed, predicted)
+
+    def storm_rmse(self, observed: ArrayLike, predicted: ArrayLike) -> float | None:
+        truth = np.asarray(observed, float)
+        errors = (np.asarray(predicted, float) - truth)[self._storms(truth)]
+        return rms(errors) if len(errors) else None
+
+    def describe_storms(self) -> str:
+        if self.storm_share is None:
+            return f"those observed below {self.storm_level:g}"
+        return f"the {100 * self.storm_share:g} % farthest from the median"
+
+    def _storms(self, truth: NDArray[np.float64]) -> NDArray[np.bool_]:
+        if self.storm_share is None:
+            return np.less(truth, np.array(self.storm_level))
+        distance = np.abs(truth - np.median(truth))
+        return np.greater_equal(distance, np.quantile(distance, 1 - self.storm_share))
 
 
 def shortlist(scores: Mapping[int, float], count: int) -> list[int]:
@@ -27,23 +78,42 @@ def shortlist(scores: Mapping[int, float], count: int) -> list[int]:
     return ranked[: 4 * count if count > 1 else 1]
 
 
+def best_addition(
+    observed: ArrayLike,
+    team: Sequence[NDArray[np.float64]],
+    candidates: Mapping[int, NDArray[np.float64]],
+    objective: Objective,
+) -> tuple[int, float]:
+    """The candidate with which the mean of the team's predictions is best, and that score.
+
+    This favours candidates that are unlike those already chosen, over those that are next best.
+    """
+    total = np.sum(team, axis=0)
+    scores = {
+        key: objective.of(observed, (total + predicted) / (len(team) + 1))
+        for key, predicted in candidates.items()
+    }
+    return min(scores.items(), key=lambda item: item[1])
+
+
 def best_team(
     observed: ArrayLike,
     candidates: Mapping[int, NDArray[np.float64]],
     count: int,
     objective: Objective,
+    *,
+    only_gains: bool = False,
 ) -> tuple[int, ...]:
-    """The first candidate, and then `count - 1` times the one that most improves their mean.
+    """The first candidate and the best additions to it, up to `count` in all.
 
-    This favours candidates that are unlike those already chosen, over those that are next best.
+    With `only_gains`, it ends before an addition that would not improve the mean.
     """
-    first, *others = candidates
-    team, total = [first], candidates[first]
+    others = dict(candidates)
+    team = {(first := next(iter(others))): others.pop(first)}
+    score = objective.of(observed, team[first])
     while others and len(team) < count:
-        means = {
-            k: objective.of(observed, (total + candidates[k]) / (len(team) + 1)) for k in others
-        }
-        team.append(min(others, key=means.__getitem__))
-        others.remove(team[-1])
-        total = total + candidates[team[-1]]
+        key, together = best_addition(observed, list(team.values()), others, objective)
+        if only_gains and together >= score:
+            break
+        team[key], score = others.pop(key), together
     return tuple(team)

@@ -3,13 +3,17 @@
 import datetime
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from dstlab.data.columns import unit_of
 from dstlab.data.periods import HOUR
 from dstlab.evaluation.scores import score
 
 _DISTURBED_NT, _PEAK_NT = -30, -50
 _MARGIN = 12 * HOUR
+_LEAST_REACH = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,21 @@ def find_storms(hours: pd.DataFrame) -> tuple[Storm, ...]:
         if run.min() < _PEAK_NT
     ]
     return tuple(sorted(storms, key=lambda storm: storm.observed_peak))
+
+
+def flattening(observed: ArrayLike, predicted: ArrayLike, target: str) -> str | None:
+    """A sentence, if no prediction gets two thirds of the way from the median to the extreme."""
+    truth, guess = np.asarray(observed, float), np.asarray(predicted, float)
+    usual = np.median(truth)
+    extreme = truth[np.abs(truth - usual).argmax()]
+    side, farthest = ("below", guess.min()) if extreme < usual else ("above", guess.max())
+    if (farthest - usual) * np.sign(extreme - usual) >= _LEAST_REACH * abs(extreme - usual):
+        return None
+    unit = f" {unit_of(target)}".rstrip()
+    return (
+        f"This model flattens storms: on validation hours it never goes {side} "
+        f"{farthest:.4g}{unit}, though the observations reach {extreme:.4g}{unit}."
+    )
 
 
 def _score(hours: pd.DataFrame) -> Storm:

@@ -1,24 +1,25 @@
 """A sweep's bookkeeping: which fits to run next, and what finished ones mean. It knows no Ray."""
 
 import logging
-import time
 from collections import Counter, deque
+from dataclasses import dataclass
 from functools import partial
 
 from dstlab.data.folds import untouched_folds
 from dstlab.errors import DstlabError
-from dstlab.search import scoring
+from dstlab.search.climbing import Climbing
+from dstlab.search.pace import Pace
 from dstlab.search.plan import Plan
-from dstlab.search.pruning import MIN_RIVALS, should_prune
+from dstlab.search.rungs import Rung
+from dstlab.search.scoring import Scorer
+from dstlab.search.strategy import FoldByFold, Strategy
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
 from dstlab.search.worker import Finished, Message
-from dstlab.tracking.fits import FitJob, FitStore, StoredFit
-from dstlab.tracking.fold_models import FoldModels
+from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
 from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
-from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -26,23 +27,37 @@ _RESTARTS = 3
 _COMPARED_TRIALS = 20  # in the link that the sweep's run carries
 
 
-class Driver:
-    """A trial runs in rounds, and the driver judges it after each.
+@dataclass
+class _Round:
+    """A rung that Tune runs for a trial, with the fits that no lower rung of it has."""
 
-    A round is one fold if the trial could be pruned, so that no work is started in vain, and
-    otherwise all folds at once, so that one trial can fill many cores.
-    """
+    rung: Rung
+    jobs: list[FitJob]
+    outstanding: set[FitJob]
+    cpu_seconds: float = 0
+
+
+class Driver:
+    """A trial runs in rounds of one rung each. After a round it waits for the strategy's word."""
 
     def __init__(
-        self, plan: Plan, manifest: Manifest, study: Study, fits: FitStore, outbox: Outbox
+        self,
+        plan: Plan,
+        manifest: Manifest,
+        study: Study,
+        fits: FitStore,
+        outbox: Outbox,
+        deadline: float,
     ) -> None:
         self._plan, self._study, self._fits, self._outbox = plan, study, fits, outbox
-        self._models = FoldModels(manifest, self._stored_fits)
-        self._to_resume = deque(t.number for t in study.trials if t.state == "running")
-        self._rounds: dict[int, deque[list[int]]] = {}
-        self._outstanding: dict[int, set[FitJob]] = {}
+        self._scorer, self._pace = Scorer(plan, manifest, fits), Pace(deadline)
+        self._strategy: Strategy = (
+            Climbing(plan, study, self._scorer) if manifest.has_budget else FoldByFold(plan, study)
+        )
+        self._queued = deque(trial.number for trial in study.in_state("running"))
+        self._rounds: dict[int, deque[_Round]] = {}
         self._restarts: Counter[int] = Counter()
-        self._trained, self._first_start, self._warned = 0, float("inf"), False
+        self._warned = False
         self._summary = Sweep(
             id=manifest.id,
             name=manifest.name,
@@ -51,56 +66,58 @@ class Driver:
             target=plan.spec.target,
             leads=plan.spec.leads,
             searched=plan.spec.space.searched,
-            planned_trials=max(plan.spec.trials, len(study.trials)),
+            planned_trials=plan.spec.trials,
+            core_minutes=plan.spec.search.core_minutes,
+            rungs=len(plan.rungs),
             untouched_folds=tuple(untouched_folds(plan.dataset.folds)),
         )
         for trial in study.trials:
             self._record(trial)
+        self._decide()
         self._summarise()
 
     @property
-    def trials_to_start(self) -> int:
-        return len(self._to_resume) + self._summary.planned_trials - len(self._study.trials)
+    def has_trial(self) -> bool:
+        """Whether one can start now."""
+        return bool(self._queued) or self._strategy.wants_trial
 
     @property
     def is_done(self) -> bool:
-        return not self.trials_to_start and not self._rounds
+        return not self._rounds and not self.has_trial
 
     @property
     def fits_in_flight(self) -> int:
         """The unfinished fits of the current rounds. A trial between rounds counts as one."""
-        return sum(
-            max(1, sum(job.fold in rounds[0] for job in self._outstanding[number]))
-            for number, rounds in self._rounds.items()
-        )
+        return sum(max(1, len(rounds[0].outstanding)) for rounds in self._rounds.values())
 
-    def start_trial(self) -> tuple[int, list[list[FitJob]]]:
+    def start_trial(self, idle_cores: int) -> tuple[int, list[list[FitJob]]]:
         """The next trial's number, and for each of its rounds the fits that are not stored yet."""
-        trial = (
-            self._study.trials[self._to_resume.popleft()]
-            if self._to_resume
-            else self._study.begin()
-        )
-        self._record(trial)
-        folds = list(self._plan.fold_numbers)
-        prunable = self._plan.spec.search.prune and trial.number >= MIN_RIVALS
-        rounds = [[fold] for fold in folds] if prunable else [folds]
-        missing = [[job for job in self._jobs(trial, r) if job not in self._fits] for r in rounds]
-        self._rounds[trial.number] = deque(rounds)
-        self._outstanding[trial.number] = {job for jobs in missing for job in jobs}
-        return trial.number, missing
+        if self._queued:
+            trial = self._study.trials[self._queued.popleft()]
+        else:
+            trial = self._strategy.begin(idle_cores)
+            self._record(trial)
+        had = {job for rung in self._rungs_behind(trial) for job in self._plan.jobs_of(trial, rung)}
+        rounds = self._rounds[trial.number] = deque[_Round]()
+        for rung in self._strategy.rungs_ahead(trial):
+            jobs = [job for job in self._plan.jobs_of(trial, rung) if job not in had]
+            rounds.append(_Round(rung, jobs, {job for job in jobs if job not in self._fits}))
+            had.update(jobs)
+        return trial.number, [[job for job in r.jobs if job in r.outstanding] for r in rounds]
 
     def receive(self, message: Message) -> None:
-        trial, job = message.trial, message.job
+        number, job = message.trial, message.job
+        current = next((r for r in self._rounds.get(number, ()) if job in r.outstanding), None)
         if isinstance(message, Finished):
             self._fits.add(job, message.files)
-            self._outstanding.get(trial, set()).discard(job)
-            self._trained += 1
-            self._first_start = min(self._first_start, time.time() - message.seconds)
-            self._outbox.post(partial(Recorder.finish_fit, trial=trial, job=job))
-        elif not self._outbox.is_away:  # a finished fit brings its whole curve
-            epochs = message.epochs
-            self._outbox.post(partial(Recorder.log_epochs, trial=trial, job=job, epochs=epochs))
+            self._pace.add(message)
+            if current:
+                current.outstanding.remove(job)
+                current.cpu_seconds += message.cpu_seconds
+                self._record_fit(number, job, current.rung)
+        elif current and not self._outbox.is_away:  # a finished fit brings its whole curve
+            rung, epochs = current.rung.number, message.epochs
+            self._outbox.post(lambda recorder: recorder.log_epochs(number, job, rung, epochs))
 
     def restart_trial(self, number: int) -> None:
         """Start a trial again whose actor, or a message of it, was lost. Its stored fits stay."""
@@ -110,97 +127,116 @@ class Driver:
         self._restarts[number] += 1
         if self._restarts[number] > _RESTARTS:
             raise DstlabError(f"Ray lost trial {number} {_RESTARTS + 1} times. Is memory short?")
-        del self._rounds[number], self._outstanding[number]
-        afresh = {"fold_val_rmse": (), "fold_objective": (), "fit_seconds": 0}
-        self._study.update(self._study.trials[number].model_copy(update=afresh))
-        self._to_resume.append(number)
+        del self._rounds[number]
+        self._queued.append(number)
 
     def end_round(self, number: int) -> bool:
-        """Judge a trial whose round has ended. Returns whether it goes on."""
-        if any(job.fold in self._rounds[number][0] for job in self._outstanding[number]):
+        """Score a trial whose round has ended. Returns whether it goes on with its next round."""
+        rounds = self._rounds[number]
+        if rounds[0].outstanding:
             self.restart_trial(number)
             return False
-        trial = self._judge(self._study.trials[number], self._rounds[number].popleft())
+        trial = self._scored(self._study.trials[number], rounds.popleft())
+        del self._rounds[number]
         self._study.update(trial)
-        self._outbox.post(partial(Recorder.update_trial, trial=trial))
-        if trial.state == "running":
-            return True
-        del self._rounds[number], self._outstanding[number]
         if trial.error:
             _log.warning("Trial %d failed: %s.", number, trial.error)
+        self._decide()
+        if self._study.trials[number] is trial:  # otherwise a decision has recorded it
+            self._outbox.post(partial(Recorder.update_trial, trial=trial))
         if trial.state == "complete":
             self._summarise()
-        return False
+        trial = self._study.trials[number]
+        if trial.state != "running" or not rounds or rounds[0].rung.number != trial.rung:
+            return False
+        self._queued.remove(number)
+        self._rounds[number] = rounds
+        return True
 
     def progress(self) -> Progress:
-        each = len(self._plan.fold_numbers) * self._plan.spec.seeds * len(self._plan.spec.leads)
-        left = self.trials_to_start * each + sum(map(len, self._outstanding.values()))
-        seconds = (
-            (time.time() - self._first_start) * left / self._trained if self._trained else None
-        )
+        spec, rounds = self._plan.spec, [r for each in self._rounds.values() for r in each]
+        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.leads)
+        left = sum(len(r.outstanding) for r in rounds)
+        spent = self._study.fit_seconds + sum(r.cpu_seconds for r in rounds)
+        if minutes := spec.search.core_minutes:
+            seconds = self._pace.seconds_to_spend(60 * minutes - spent)
+        else:
+            left += each * (len(self._queued) + max(0, spec.trials - len(self._study.trials)))
+            seconds = self._pace.seconds_for_fits(left)
         return Progress(
             sweep=self._with_trials(),
             fits_per_trial=each,
-            fits_trained=self._trained,
+            fits_trained=self._pace.fits,
             fits_left=left,
             seconds_left=seconds,
+            core_minutes_spent=spent / 60,
         )
 
     def finish(self, unfinished: SweepState) -> Sweep:
         """Close every open run, and say how the sweep stands: `unfinished`, if trials are left."""
         self._outbox.post(Recorder.interrupt_fits)
-        for trial in self._study.trials:
-            if trial.state == "running":
-                stopped = trial.model_copy(update={"state": "interrupted"})
-                self._study.update(stopped)
-                self._outbox.post(partial(Recorder.update_trial, trial=stopped))
         ended = "complete" if self._summary.complete_trials else "failed"
         state = ended if self.is_done else unfinished
         self._summary = self._summary.model_copy(update={"state": state})
+        sweep = self._with_trials().as_stopped()
+        for trial in sweep.trials:
+            if trial.state == "interrupted":
+                self._outbox.post(partial(Recorder.update_trial, trial=trial))
         self._record_summary()
-        return self._with_trials()
+        return sweep
 
-    def _judge(self, trial: Trial, folds: list[int]) -> Trial:
-        records = [self._fits[job].record for job in self._jobs(trial, folds)]
-        seconds = trial.fit_seconds + sum(record.seconds for record in records)
-        trial = trial.model_copy(update={"fit_seconds": seconds})
+    def _scored(self, trial: Trial, ended: _Round) -> Trial:
+        for job in ended.jobs:  # some may have been stored before
+            self._record_fit(trial.number, job, ended.rung)
+        records = [self._fits[job].record for job in ended.jobs]
+        seconds = sum(record.cost for record in records)
+        update = {"fit_seconds": trial.fit_seconds + seconds, "rung": ended.rung.number}
+        trial = trial.model_copy(update=update)
         if not self._warned and any(record.code != code_hash() for record in records):
             self._warned = True
             _log.warning("Some fits come from another version of dstlab's code, and are kept.")
         if failed := next((record for record in records if record.error), None):
             error = f"fold {failed.job.fold}, seed {failed.job.seed} {failed.error}"
             return trial.model_copy(update={"state": "failed", "error": error})
+        return self._scorer.scored(trial, ended.rung, self._study.fit_seconds + seconds)
 
-        trial = scoring.with_folds(trial, folds, self._models)
-        if len(trial.fold_objective) == len(self._plan.fold_numbers):
-            return scoring.completed(trial, self._models)
-        rivals = [t.fold_objective for t in self._study.trials if t.state == "complete"]
-        pruned = should_prune(trial.fold_objective, rivals)
-        return trial.model_copy(update={"state": "pruned" if pruned else "running"})
+    def _decide(self) -> None:
+        for trial in self._strategy.decisions():
+            self._study.update(trial)
+            self._outbox.post(partial(Recorder.update_trial, trial=trial))
+            if trial.state == "running":
+                self._queued.append(trial.number)
 
     def _summarise(self) -> None:
-        self._summary = scoring.summarised(self._summary, self._study.trials, self._models)
+        self._summary = self._scorer.summarised(self._summary, self._study.trials)
         self._record_summary()
 
     def _record_summary(self) -> None:
-        leaders = ranked(self._study.trials)[:_COMPARED_TRIALS]
-        sweep = self._summary.model_copy(update={"trials": leaders})
+        sweep = self._with_trials()
+        sweep = sweep.model_copy(update={"trials": sweep.trials[:_COMPARED_TRIALS]})
         self._outbox.post(partial(Recorder.update_sweep, sweep=sweep))
 
     def _record(self, trial: Trial) -> None:
         """Bring MLflow up to date with a trial, and with its fits that are already stored."""
         self._outbox.post(partial(Recorder.update_trial, trial=trial))
-        reached = len(trial.fold_val_rmse) if trial.state == "pruned" else None
-        for job in self._jobs(trial, list(self._plan.fold_numbers)[:reached]):
+        last = self._plan.rungs[trial.rung - 1]
+        if trial.state == "running":
+            last = self._strategy.rungs_ahead(trial)[0]
+        rungs: dict[FitJob, Rung] = {}
+        for rung in [*self._rungs_behind(trial), last]:
+            rungs = dict.fromkeys(self._plan.jobs_of(trial, rung), rung) | rungs
+        for job, rung in rungs.items():
             if job in self._fits:
-                self._outbox.post(partial(Recorder.finish_fit, trial=trial.number, job=job))
+                self._record_fit(trial.number, job, rung)
 
-    def _jobs(self, trial: Trial, folds: list[int]) -> list[FitJob]:
-        settings = Settings(**trial.params)
-        return [job for fold in folds for job in self._plan.jobs(settings, fold)]
+    def _record_fit(self, number: int, job: FitJob, rung: Rung) -> None:
+        self._outbox.post(partial(Recorder.finish_fit, trial=number, job=job, rung=rung.number))
 
-    def _stored_fits(self, number: int, fold: int) -> list[StoredFit]:
-        return [self._fits[job] for job in self._jobs(self._study.trials[number], [fold])]
+    def _rungs_behind(self, trial: Trial) -> list[Rung]:
+        return [self._plan.rungs[number - 1] for number in trial.objective_by_rung]
 
     def _with_trials(self) -> Sweep:
-        return self._summary.model_copy(update={"trials": ranked(self._study.trials)})
+        trials = ranked(self._study.trials)
+        planned = 0 if self._summary.core_minutes else self._summary.planned_trials
+        update = {"trials": trials, "planned_trials": max(planned, len(trials))}
+        return self._summary.model_copy(update=update)

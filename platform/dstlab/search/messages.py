@@ -25,6 +25,12 @@ def explain(error: ValidationError, model: type[BaseModel], path: str = "") -> s
             return f"{key}: {fault['ctx']['error']}"
         case "model_type":
             return f"{key} must be a block with the keys {', '.join(model.model_fields)}."
+        case "dict_type":
+            return f"{key} must be a block of names and values, not {fault['input']!r}."
+        case "too_long":
+            return (
+                f"{key} has {len(fault['input'])} items. The limit is {fault['ctx']['max_length']}."
+            )
         case "tuple_type":
             return f"{key} must be a list, such as [{fault['input']}]."
     return f"{key} {fault['msg'].removeprefix('Input ')}, not {fault['input']!r}."

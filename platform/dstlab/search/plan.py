@@ -17,8 +17,10 @@ from dstlab.data.inputs import columns_behind
 from dstlab.data.periods import HOUR, Period, within
 from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
+from dstlab.search.rungs import Rung, ladder
 from dstlab.search.spec import AutomaticFolds, Spec
 from dstlab.tracking.fits import FitJob
+from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
 from dstlab.users_code import UsersCode
 
@@ -88,8 +90,16 @@ class Plan:
     def fold_numbers(self) -> range:
         return range(1, len(self.dataset.folds) + 1)
 
-    def jobs(self, settings: Settings, fold: int) -> list[FitJob]:
-        """A trial's fits on one fold: one per lead and seed."""
+    @functools.cached_property
+    def rungs(self) -> tuple[Rung, ...]:
+        return ladder(self.spec.search, self.dataset.folds, self.spec.seeds)
+
+    def jobs_of(self, trial: Trial, rung: Rung) -> list[FitJob]:
+        settings = rung.shorten(Settings(**trial.params))
+        return [job for fold in rung.folds for job in self.jobs(settings, fold, rung.seeds)]
+
+    def jobs(self, settings: Settings, fold: int, seeds: int) -> list[FitJob]:
+        """The fits of some settings on one fold: one per lead and seed."""
         # Defaults are left out, so that a setting added later does not change the keys.
         identity = [
             self.data_hash + self.code.digest,
@@ -99,7 +109,7 @@ class Plan:
             self._written_folds[fold - 1],
         ]
         jobs = []
-        for task, seed in itertools.product(self.spec.tasks, range(self.spec.seeds)):
+        for task, seed in itertools.product(self.spec.tasks, range(seeds)):
             written = task.model_dump(mode="json", exclude_defaults=True)
             key = _digest(json.dumps([*identity, written, seed]).encode())
             jobs.append(FitJob(key=key, settings=settings, lead=task.lead, fold=fold, seed=seed))

@@ -1,18 +1,18 @@
-"""Stop weak trials between folds."""
+"""Ask an Optuna pruner whether a trial goes on."""
 
-import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-# Fewer complete trials than this are too few to judge another by.
-MIN_RIVALS = 2
+import optuna
+from optuna.pruners import BasePruner
+from optuna.trial import TrialState, create_trial
 
 
-def should_prune(fold_rmse: Sequence[float], rivals: Sequence[Sequence[float]]) -> bool:
-    """Whether a trial's mean over its first folds is worse than its rivals' median on the same.
+def prunes(pruner: BasePruner, rung: int, score: float, rivals: Iterable[float]) -> bool:
+    """The pruner is shown one rung alone.
 
-    Optuna's MedianPruner would take the trial's best step, which here is only its easiest fold.
+    Shown them all, it would judge a trial by its best, which may only have the easiest hours.
     """
-    if len(rivals) < MIN_RIVALS:
-        return False
-    folds = len(fold_rmse)
-    return sum(fold_rmse) > statistics.median(sum(rival[:folds]) for rival in rivals)
+    study = optuna.create_study()
+    study.add_trials(create_trial(value=s, intermediate_values={rung: s}) for s in rivals)
+    trial = create_trial(state=TrialState.RUNNING, intermediate_values={rung: score})
+    return bool(pruner.prune(study, trial))

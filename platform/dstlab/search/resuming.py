@@ -2,20 +2,23 @@
 
 import logging
 import uuid
-from pathlib import Path
 
 from dstlab.errors import InputError
 from dstlab.search.plan import Plan
 from dstlab.search.spec import Spec
+from dstlab.search.starts import leaders_of
 from dstlab.search.versions import versions
+from dstlab.tracking.layout import MANIFEST_FILE
 from dstlab.tracking.records import Manifest
+from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 
 
-def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manifest:
-    """A new manifest, or the one at `path` with this command's search settings."""
-    spec = plan.spec
+def manifest_for(workspace: Workspace, name: str, plan: Plan, *, simulated: bool) -> Manifest:
+    """A new manifest, or the stored one with this command's search settings."""
+    spec, path = plan.spec, workspace.sweep_folder(name) / MANIFEST_FILE
+    source = spec.search.start_from
     if not path.exists():
         return Manifest(
             id=uuid.uuid4().hex,
@@ -33,6 +36,7 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
             users_code=plan.code.hashes,
             simulated=simulated,
             versions=versions(),
+            leaders=leaders_of(workspace, source) if source else (),
         )
 
     stored = Manifest.read(path)
@@ -44,11 +48,15 @@ def manifest_for(path: Path, name: str, plan: Plan, *, simulated: bool) -> Manif
     if updated := [key for key, value in versions().items() if stored.versions.get(key) != value]:
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
     free = {"spec": spec.written, "top": spec.top, "gaussian_process": spec.gaussian_process}
+    if source != stored.spec["search"].get("start_from"):
+        free["leaders"] = leaders_of(workspace, source) if source else ()
     return stored.model_copy(update=free)
 
 
 def _changes(stored: Manifest, plan: Plan) -> list[str]:
     old, new = Spec.parse(stored.spec), plan.spec
+    if stored.has_budget != bool(new.search.core_minutes):
+        return ["whether it has search.core_minutes"]
     pairs = {
         **{f"data.{key}": (value, getattr(new.tasks[0], key)) for key, value in old.tasks[0]},
         "data.lead": (old.leads, new.leads),
@@ -59,6 +67,7 @@ def _changes(stored: Manifest, plan: Plan) -> list[str]:
         "seeds": (old.seeds, new.seeds),
         "combine": (old.combine, new.combine),
         "search.sampler": (old.search.sampler, new.search.sampler),
+        "search.prune": (old.search.prune, (new if stored.has_budget else old).search.prune),
         "the number of blocks in space": (len(old.space.blocks), len(new.space.blocks)),
     }
     changes = [key for key, (before, after) in pairs.items() if before != after]

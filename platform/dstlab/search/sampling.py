@@ -1,68 +1,94 @@
 """Choose the next point of a space, never one that was tried before."""
 
-import json
+import contextlib
+import dataclasses
+import inspect
 import math
 import sys
+import warnings
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
-from optuna.samplers import BaseSampler, RandomSampler, TPESampler
+from optuna.distributions import CategoricalDistribution
+from optuna.samplers import BaseSampler, GPSampler, PartialFixedSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial
 
-from dstlab.search.space import Dimension, Range, Space
-from dstlab.search.spec import Spec
+from dstlab.errors import InputError, suggest
+from dstlab.plugins import is_import_path, load_object
+from dstlab.search.points import Point, suggest_point
+from dstlab.search.spec import OUR_SAMPLERS, Search, Spec
 from dstlab.training.settings import Settings
 
-_TPE_ATTEMPTS, _RANDOM_ATTEMPTS = 3, 50
+_ATTEMPTS, _RANDOM_ATTEMPTS = 3, 50
 _DIGITS = 3  # more than a search can resolve, and few enough to read in a table
-
-
-@dataclass(frozen=True)
-class Point:
-    """Settings, and the same in Optuna's terms."""
-
-    settings: Settings
-    params: dict[str, Any]
-    distributions: dict[str, BaseDistribution]
+# A Gaussian process needs far fewer trials than TPE, but about a second to choose each.
+_GP_MOST_TRIALS, _GP_MOST_IDLE_CORES = 300, 2
 
 
 class Sampler:
-    """Optuna's samplers repeat points, so they draw in scratch studies until one is new."""
+    """Optuna's samplers repeat points, so they draw in scratch studies until one is new.
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._space = spec, spec.space
+    `notes` are what the sampler keeps with its study, such as its place in a sequence.
+    """
+
+    def __init__(self, spec: Spec, notes: dict[str, Any]) -> None:
+        self._spec, self._space, self.notes = spec, spec.space, notes
         self._grid = self._space.points()
+        self._kept: BaseSampler | None = None
 
     def propose(
-        self, number: int, tried: Container[Settings], history: Callable[[], Sequence[FrozenTrial]]
+        self,
+        number: int,
+        tried: Container[Settings],
+        history: Callable[[], Sequence[FrozenTrial]],
+        idle_cores: int,
     ) -> Point:
-        return next(p for p in self._candidates(number, history) if p.settings not in tried)
+        with _sampling(self._spec.search):
+            candidates = self._candidates(number, history, idle_cores)
+            return next(point for point in candidates if point.settings not in tried)
 
     def _candidates(
-        self, number: int, history: Callable[[], Sequence[FrozenTrial]]
+        self, number: int, history: Callable[[], Sequence[FrozenTrial]], idle_cores: int
     ) -> Iterator[Point]:
         search = self._spec.search
         # Seeded by the trial's number, so that a resumed sweep does not start its draws over.
         seed = int(np.random.SeedSequence([search.seed, number]).generate_state(1)[0])
-        if search.sampler == "tpe":
-            startup = min(10, max(3, self._spec.trials // 3))
-            tpe = TPESampler(seed=seed, n_startup_trials=startup, constant_liar=True)
-            yield from self._draw(tpe, history(), _TPE_ATTEMPTS)
+        if search.sampler not in ("grid", "random"):
+            learner = self._learner(number, seed, trials := history(), idle_cores)
+            yield from self._draw(learner, trials, _ATTEMPTS)
         if search.sampler != "grid":
             yield from self._draw(RandomSampler(seed), [], _RANDOM_ATTEMPTS)
         if math.isinf(self._space.size):  # a narrow range has run out of rounded values
             yield from self._draw(RandomSampler(seed), [], sys.maxsize, digits=17)
         for block, values in self._grid:
-            yield _point(self._space, block, values)
+            yield Point(block, Settings(**values))
+
+    def _learner(
+        self, number: int, seed: int, history: Sequence[FrozenTrial], idle_cores: int
+    ) -> BaseSampler:
+        search = self._spec.search
+        if search.sampler not in OUR_SAMPLERS:
+            self._kept = self._kept or _named_sampler(search, seed)
+            return self._kept
+        startup = min(10 if search.sampler == "tpe" else 20, max(3, self._spec.trials // 3))
+        tpe = TPESampler(seed=seed, n_startup_trials=startup, constant_liar=True)
+        scored = [trial for trial in history if trial.value is not None]
+        if search.sampler == "tpe" or len(scored) < startup:
+            return tpe
+        turn, place = divmod(number, 4)
+        if place < 2:
+            return _variation(min(scored, key=lambda trial: trial.value or 0), turn, seed)
+        if number > _GP_MOST_TRIALS or idle_cores > _GP_MOST_IDLE_CORES:
+            return tpe
+        self._kept = self._kept or GPSampler(
+            seed=seed,
+            n_startup_trials=startup,
+            independent_sampler=tpe,  # for the settings that blocks do not share
+            warn_independent_sampling=False,
+        )
+        return self._kept
 
     def _draw(
         self,
@@ -71,56 +97,89 @@ class Sampler:
         count: int,
         digits: int = _DIGITS,
     ) -> Iterator[Point]:
-        study = optuna.create_study(sampler=sampler)
+        storage = optuna.storages.InMemoryStorage()
+        study = optuna.create_study(storage=storage, sampler=sampler)
+        study_id = storage.get_study_id_from_name(study.study_name)
+        for key, value in self.notes.items():
+            storage.set_study_system_attr(study_id, key, value)
         study.add_trials(history)
         for _ in range(count):
-            trial, block = study.ask(), 0
-            if len(self._space.blocks) > 1:
-                block = trial.suggest_categorical("block", range(len(self._space.blocks)))
-            values = {
-                name: _suggest(trial, _parameter(self._space, block, name), dimension, digits)
-                for name, dimension in self._space.blocks[block].items()
-            }
-            yield _point(self._space, block, values)
+            point = suggest_point(study.ask(), self._space, digits)
+            self.notes = dict(storage.get_study_system_attrs(study_id))
+            notes = study.get_trials(deepcopy=False)[-1].system_attrs
+            yield dataclasses.replace(point, notes=notes)
 
 
-def _parameter(space: Space, block: int, name: str) -> str:
-    """Optuna allows a name one distribution, so blocks share a name only where they agree."""
-    shared = all(other.get(name) == space.blocks[block][name] for other in space.blocks)
-    return name if shared else f"{block}.{name}"
+def _variation(best: FrozenTrial, turn: int, seed: int) -> BaseSampler:
+    """Keeps the best trial's settings but for two, which take turns, and are drawn anew.
+
+    Left alone, the process and TPE both stay with whichever choices did well first.
+    """
+    names, fixed = sorted(best.params), dict(best.params)
+    random = np.random.default_rng(seed)
+    for step in range(2 * turn, 2 * turn + min(2, len(names))):
+        lap, place = divmod(step, len(names))
+        name = names[np.random.default_rng(lap).permutation(len(names))[place]]
+        fixed.pop(name, None)
+        if isinstance(distribution := best.distributions[name], CategoricalDistribution):
+            others = [choice for choice in distribution.choices if choice != best.params[name]]
+            fixed[name] = others[random.integers(len(others))]
+    return PartialFixedSampler(fixed, RandomSampler(seed))
 
 
-def _label(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, tuple) else value
+def check_sampler(spec: Spec) -> None:
+    """Try out a sampler that the spec names, since many load what they need only when used."""
+    if spec.search.sampler in OUR_SAMPLERS:
+        return
+    with _sampling(spec.search), quiet_optuna():
+        study = optuna.create_study(sampler=_named_sampler(spec.search, 0))
+        study.optimize(
+            lambda trial: suggest_point(trial, spec.space, _DIGITS).block + trial.number, n_trials=3
+        )
 
 
-def _suggest(trial: optuna.Trial, parameter: str, dimension: Dimension, digits: int) -> Any:
-    if not isinstance(dimension, Range):
-        choices = {_label(value): value for value in dimension}
-        if len(choices) == 1:
-            return dimension[0]
-        return choices[trial.suggest_categorical(parameter, list(choices))]
-    if isinstance(dimension.low, int):
-        return trial.suggest_int(parameter, dimension.low, int(dimension.high), log=dimension.log)
-    drawn = trial.suggest_float(parameter, dimension.low, dimension.high, log=dimension.log)
-    return min(max(float(f"{drawn:.{digits}g}"), dimension.low), dimension.high)
+def _named_sampler(search: Search, seed: int) -> BaseSampler:
+    name = search.sampler
+    known = [n for n in optuna.samplers.__all__ if n.endswith("Sampler") and "Base" not in n]
+    if not is_import_path(name) and name not in known:
+        spellings = {each.lower(): each for each in (*OUR_SAMPLERS, *known)}
+        advice = suggest(name, spellings)
+        for lower, spelling in spellings.items():
+            advice = advice.replace(lower, spelling)
+        raise InputError(f'search.sampler cannot be "{name}". {advice}')
+    make = load_object(name) if is_import_path(name) else getattr(optuna.samplers, name)
+    seeded = {"seed": seed} if "seed" in inspect.signature(make).parameters else {}
+    sampler = make(**seeded | search.sampler_options)
+    if not isinstance(sampler, BaseSampler):
+        raise InputError(f'search.sampler: "{name}" gives no Optuna sampler.')
+    return sampler
 
 
-def _point(space: Space, block: int, values: dict[str, Any]) -> Point:
-    params: dict[str, Any] = {}
-    distributions: dict[str, BaseDistribution] = {}
-    if len(space.blocks) > 1:
-        params["block"] = block
-        distributions["block"] = CategoricalDistribution(range(len(space.blocks)))
-    for name, dimension in space.blocks[block].items():
-        distribution: BaseDistribution
-        if not isinstance(dimension, Range):
-            distribution = CategoricalDistribution([_label(value) for value in dimension])
-        elif isinstance(dimension.low, int):
-            distribution = IntDistribution(dimension.low, int(dimension.high), log=dimension.log)
-        else:
-            distribution = FloatDistribution(dimension.low, dimension.high, log=dimension.log)
-        if not distribution.single():
-            parameter = _parameter(space, block, name)
-            params[parameter], distributions[parameter] = _label(values[name]), distribution
-    return Point(Settings(**values), params, distributions)
+@contextlib.contextmanager
+def _sampling(search: Search) -> Iterator[None]:
+    """Explain a named sampler's failure, and keep a Gaussian process to one core."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        if search.sampler in ("auto", "GPSampler"):
+            from dstlab.training.inference import one_core  # it imports torch
+
+            stack.enter_context(one_core())
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, InputError) or search.sampler in OUR_SAMPLERS:
+                raise
+            raise InputError(
+                f'The sampler "{search.sampler}" failed: {type(error).__name__}: {error}'
+            ) from error
+
+
+@contextlib.contextmanager
+def quiet_optuna() -> Iterator[None]:
+    level = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(level)

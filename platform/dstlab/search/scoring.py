@@ -1,78 +1,151 @@
 """What stored fits say of a trial, and of the sweep as a whole."""
 
+import functools
 import statistics
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from dstlab.data.folds import Subset, untouched_folds
 from dstlab.evaluation.scores import Scores, rms, score
-from dstlab.tracking.fold_models import FoldModel, FoldModels
-from dstlab.tracking.records import Sweep, Trial
+from dstlab.evaluation.storms import flattening
+from dstlab.search.plan import Plan
+from dstlab.search.rungs import Rung
+from dstlab.tracking.fits import FitStore, StoredFit
+from dstlab.tracking.fold_models import FoldModel, FoldModels, combine
+from dstlab.tracking.records import Manifest, RungScore, Sweep, Trial
+from dstlab.training.settings import Settings
 
 
-def with_folds(trial: Trial, folds: Sequence[int], models: FoldModels) -> Trial:
-    """A trial with the validation scores of some more folds."""
-    rmse, objective = list(trial.fold_val_rmse), list(trial.fold_objective)
-    for fold in folds:
-        leads = [m.predictions("validation") for m in models.of([trial.number], fold).values()]
-        rmse.append(statistics.fmean(rms(f["predicted"] - f["observed"]) for f in leads))
-        objective.append(
-            statistics.fmean(
-                models.manifest.objective.of(f["observed"], f["predicted"]) for f in leads
+class _Errors(NamedTuple):
+    """On validation hours. The last three are as the sweep's objective defines them."""
+
+    val_rmse: float
+    objective: float
+    overall: float
+    storm_rmse: float | None
+
+
+class Scorer:
+    def __init__(self, plan: Plan, manifest: Manifest, fits: FitStore) -> None:
+        self._plan, self._manifest, self._fits = plan, manifest, fits
+        self._errors = functools.lru_cache(maxsize=4096)(self._fold_errors)
+
+    def scored(self, trial: Trial, rung: Rung, spent_seconds: float) -> Trial:
+        """A trial that has run a rung: complete if that was the last, and otherwise waiting."""
+        settings = rung.shorten(Settings(**trial.params))
+        by_fold = [self._errors(settings, fold, rung.seeds) for fold in rung.folds]
+        update: dict[str, Any] = {"state": "waiting"}
+        if self._manifest.has_budget:
+            fits = [self._fits[job].record for job in self._plan.jobs_of(trial, rung)]
+            result = RungScore(
+                rung=rung.number,
+                folds=len(rung.folds),
+                seeds=rung.seeds,
+                epochs=settings.max_epochs,
+                seconds_per_epoch=statistics.fmean(f.cost for f in fits) / settings.max_epochs,
+                spent_seconds=spent_seconds,
+                **_mean(by_fold)._asdict(),
             )
-        )
-    return trial.model_copy(
-        update={"fold_val_rmse": tuple(rmse), "fold_objective": tuple(objective)}
+            update["rungs"] = (*trial.rungs, result)
+        if rung == self._plan.rungs[-1] or not self._manifest.has_budget:
+            update["fold_val_rmse"] = tuple(errors.val_rmse for errors in by_fold)
+            update["fold_objective"] = tuple(errors.objective for errors in by_fold)
+        if rung == self._plan.rungs[-1]:
+            models = [self._models(settings, fold, rung.seeds) for fold in rung.folds]
+            members = [fit for leads in models for model in leads.values() for fit in model.members]
+            update |= self._pooled_scores(models) | {
+                "state": "complete",
+                "val_rmse": _mean(by_fold).val_rmse,
+                "objective": _mean(by_fold).objective,
+                "train_rmse": statistics.fmean(m.record.scores["train"].rmse or 0 for m in members),
+            }
+        return trial.model_copy(update=update)
+
+    def validation_hours(self, trial: Trial, rung: Rung) -> pd.DataFrame:
+        """Those of all its fold models at a rung, one after another."""
+        settings = rung.shorten(Settings(**trial.params))
+        models = (self._models(settings, fold, rung.seeds) for fold in rung.folds)
+        return _hours((model for leads in models for model in leads.values()), "validation")
+
+    def summarised(self, sweep: Sweep, trials: Sequence[Trial]) -> Sweep:
+        """Pick each fold's best trials by validation error, and only then look at test hours."""
+        complete = [trial for trial in trials if trial.state == "complete"]
+        if not complete:
+            return sweep
+
+        def fits(number: int, fold: int) -> list[StoredFit]:
+            return self._stored(Settings(**trials[number].params), fold, self._manifest.seeds)
+
+        models, folds = FoldModels(self._manifest, fits), self._plan.fold_numbers
+        best = tuple(models.best_trials(complete, fold, self._manifest.top) for fold in folds)
+        update: dict[str, Any] = {
+            "complete_trials": len(complete),
+            "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
+            "best_trials": best,
+        }
+        if best != sweep.best_trials:
+            by_fold = [models.of(team, fold) for fold, team in zip(folds, best, strict=True)]
+            update |= self._pooled_scores(by_fold)
+            hours = _hours((leads[sweep.leads[0]] for leads in by_fold), "validation")
+            flat = flattening(hours["observed"], hours["predicted"], sweep.target)
+            update["warnings"] = (flat + self._advice,) if flat else ()
+            if len(sweep.leads) > 1:
+                update["test_by_lead"] = {
+                    lead: _pooled([leads[lead] for leads in by_fold], "test")
+                    for lead in sweep.leads
+                }
+        return sweep.model_copy(update=update)
+
+    @property
+    def _advice(self) -> str:
+        if self._manifest.has_budget:
+            return " A larger objective.storm_weight favours networks that reach further."
+        return " The preset auto searches for networks that reach further."
+
+    def _stored(self, settings: Settings, fold: int, seeds: int) -> list[StoredFit]:
+        return [self._fits[job] for job in self._plan.jobs(settings, fold, seeds)]
+
+    def _models(self, settings: Settings, fold: int, seeds: int) -> dict[int, FoldModel]:
+        return combine(self._manifest, [self._stored(settings, fold, seeds)])
+
+    def _fold_errors(self, settings: Settings, fold: int, seeds: int) -> _Errors:
+        objective, errors = self._manifest.objective, []
+        for model in self._models(settings, fold, seeds).values():
+            hours = model.predictions("validation")
+            pair = hours["observed"], hours["predicted"]
+            measures = objective.of(*pair), objective.overall(*pair), objective.storm_rmse(*pair)
+            errors.append(_Errors(rms(pair[1] - pair[0]), *measures))
+        return _mean(errors)
+
+    def _pooled_scores(self, by_fold: list[dict[int, FoldModel]]) -> dict[str, Any]:
+        longest = [leads[max(leads)] for leads in by_fold]
+        untouched = [longest[fold - 1] for fold in untouched_folds(self._manifest.folds)]
+        hours = _hours(longest, "validation")
+        pair = hours["observed"], hours["predicted"]
+        return {
+            "validation": score(*pair),
+            "val_storm_rmse": self._manifest.objective.storm_rmse(*pair),
+            "test": _pooled(longest, "test"),
+            "test_untouched": _pooled(untouched, "test") if untouched else None,
+        }
+
+
+def _mean(errors: Sequence[_Errors]) -> _Errors:
+    storms = [each.storm_rmse for each in errors if each.storm_rmse is not None]
+    return _Errors(
+        statistics.fmean(each.val_rmse for each in errors),
+        statistics.fmean(each.objective for each in errors),
+        statistics.fmean(each.overall for each in errors),
+        rms(storms) if storms else None,
     )
 
 
-def completed(trial: Trial, models: FoldModels) -> Trial:
-    """A trial that has run every fold, with all of its scores."""
-    by_fold = [models.of([trial.number], k + 1) for k in range(len(trial.fold_val_rmse))]
-    fits = [fit for leads in by_fold for model in leads.values() for fit in model.members]
-    update = {
-        "state": "complete",
-        "val_rmse": statistics.fmean(trial.fold_val_rmse),
-        "objective": statistics.fmean(trial.fold_objective),
-        "train_rmse": statistics.fmean(fit.record.scores["train"].rmse or 0 for fit in fits),
-    }
-    return trial.model_copy(update=update | _pooled_scores(by_fold, models))
-
-
-def summarised(sweep: Sweep, trials: Sequence[Trial], models: FoldModels) -> Sweep:
-    """Pick each fold's best trials by validation error, and only then look at test hours."""
-    complete = [trial for trial in trials if trial.state == "complete"]
-    if not complete:
-        return sweep
-    folds = range(1, len(models.manifest.folds) + 1)
-    best = tuple(models.best_trials(complete, fold, models.manifest.top) for fold in folds)
-    update: dict[str, Any] = {
-        "complete_trials": len(complete),
-        "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
-        "best_trials": best,
-    }
-    if best != sweep.best_trials:
-        by_fold = [models.of(team, fold) for fold, team in zip(folds, best, strict=True)]
-        update |= _pooled_scores(by_fold, models)
-        if len(sweep.leads) > 1:
-            update["test_by_lead"] = {
-                lead: _pooled([leads[lead] for leads in by_fold], "test") for lead in sweep.leads
-            }
-    return sweep.model_copy(update=update)
-
-
-def _pooled_scores(by_fold: list[dict[int, FoldModel]], models: FoldModels) -> dict[str, Any]:
-    longest = [leads[max(leads)] for leads in by_fold]
-    untouched = [longest[fold - 1] for fold in untouched_folds(models.manifest.folds)]
-    return {
-        "validation": _pooled(longest, "validation"),
-        "test": _pooled(longest, "test"),
-        "test_untouched": _pooled(untouched, "test") if untouched else None,
-    }
+def _hours(models: Iterable[FoldModel], subset: Subset) -> pd.DataFrame:
+    return pd.concat(model.predictions(subset) for model in models)
 
 
 def _pooled(models: list[FoldModel], subset: Subset) -> Scores:
-    hours = pd.concat(model.predictions(subset) for model in models)
+    hours = _hours(models, subset)
     return score(hours["observed"], hours["predicted"])

@@ -100,19 +100,29 @@ def _values(dimension: Dimension) -> tuple[Any, ...]:
     return dimension
 
 
-def _dimension(name: str, written: Any, path: str) -> Dimension:
+def check_setting(name: str, value: Any, path: str) -> Any:
+    """One value of a setting, as `Settings` holds it."""
+    _check_name(name, path)
+    if name.startswith(MODULE_PREFIX) and isinstance(value, list | dict):
+        raise InputError(f"{path} must be a number, text, true, false or null, not {value}.")
+    try:
+        return getattr(Settings.model_validate({name: value}), name)
+    except ValidationError as error:
+        raise InputError(explain(error, Settings, path.rpartition(".")[0])) from None
+
+
+def _check_name(name: str, path: str) -> None:
     if name in ("seed", "seeds"):
         raise InputError(f"{path}: the seed is never searched. Set the top-level key seeds.")
     if name not in Settings.model_fields and not name.startswith(MODULE_PREFIX):
         raise InputError(f"{path} is not a setting. {suggest(name, Settings.model_fields)}")
 
+
+def _dimension(name: str, written: Any, path: str) -> Dimension:
+    _check_name(name, path)
+
     def checked(value: Any) -> Any:
-        if name.startswith(MODULE_PREFIX) and isinstance(value, list | dict):
-            raise InputError(f"{path} must be a number, text, true, false or null, not {value}.")
-        try:
-            return getattr(Settings.model_validate({name: value}), name)
-        except ValidationError as error:
-            raise InputError(explain(error, Settings, path.rpartition(".")[0])) from None
+        return check_setting(name, value, path)
 
     if isinstance(written, Mapping):
         try:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -15,7 +15,7 @@ from dstlab.errors import InputError, check_format, suggest
 from dstlab.evaluation.selection import Objective
 from dstlab.plugins import is_import_path
 from dstlab.search.messages import explain
-from dstlab.search.space import MAX_POINTS, Space
+from dstlab.search.space import MAX_POINTS, Space, check_setting
 from dstlab.tracking.records import Combine
 from dstlab.training.settings import BUILT_IN_ONLY, MODULE_PREFIX, Settings
 
@@ -23,7 +23,10 @@ FORMAT = 1
 MAX_FOLDS = 50
 MAX_LEADS = 12
 MAX_TOP = 20
+MAX_STARTS = 100
+OUR_SAMPLERS = ("auto", "grid", "random", "tpe")
 _DEFAULT_TRIALS = 20
+_BUDGET_OBJECTIVE = {"storm_weight": 4, "storm_share": 0.001, "drift_discount": 0.75}
 _NAMED_FOLDS = {"wintoft2021": wintoft2021}
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -43,7 +46,11 @@ class AutomaticFolds(_Section):
 
 
 class Search(_Section):
-    sampler: Literal["grid", "random", "tpe"] = "tpe"
+    core_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
+    sampler: str = "tpe"
+    sampler_options: dict[str, Any] = {}
+    start: tuple[dict[str, Any], ...] = Field((), max_length=MAX_STARTS)
+    start_from: str | None = None
     trials: int | None = Field(None, ge=1, le=MAX_POINTS, strict=True)
     prune: bool = True
     seed: int = Field(0, ge=0, strict=True)
@@ -86,8 +93,8 @@ class Spec:
         check_format(document.get("format", FORMAT), FORMAT, "The spec")
         top = _parse(_Top, {key: value for key, value in document.items() if value is not None}, "")
         data = _parse(_Data, top.data, "data")
-        tasks, objective = _parse_tasks(data), _parse(Objective, top.objective, "objective")
-        search = _parse(Search, top.search, "search")
+        tasks, search = _parse_tasks(data), _parse_search(top.search)
+        objective = _parse_objective(top.objective, search)
         space = Space.parse(top.space, data.inputs)
         if data.inputs != PAPER_INPUTS and data.inputs not in space.choices("inputs"):
             raise InputError("data.inputs would go unused, as space has its own. Set space.inputs.")
@@ -138,6 +145,27 @@ def _parse_tasks(data: _Data) -> tuple[Task, ...]:
     shared = data.model_dump(exclude={"inputs"})
     tasks = {_parse(Task, shared | {"lead": lead}, "data") for lead in leads}
     return tuple(sorted(tasks, key=lambda task: task.lead))
+
+
+def _parse_search(written: Any) -> Search:
+    search = _parse(Search, written, "search")
+    if search.core_minutes and "sampler" not in search.model_fields_set:
+        search = search.model_copy(update={"sampler": "auto"})
+    if search.sampler_options and search.sampler in OUR_SAMPLERS:
+        raise InputError(
+            f'search.sampler_options are for a class, such as TPESampler, not "{search.sampler}".'
+        )
+    for k, point in enumerate(search.start):
+        for name, value in point.items():
+            check_setting(name, value, f"search.start.{k}.{name}")
+    return search
+
+
+def _parse_objective(written: Any, search: Search) -> Objective:
+    if search.core_minutes and isinstance(written, Mapping):
+        by_level = {"storm_share": None} if written.get("storm_level") is not None else {}
+        written = {**_BUDGET_OBJECTIVE, **by_level, **written}
+    return _parse(Objective, written, "objective")
 
 
 def _parse_folds(written: Any) -> tuple[tuple[Fold, ...] | AutomaticFolds, Any]:
@@ -197,7 +225,8 @@ def _count_trials(search: Search, space: Space) -> int:
             f"The grid has {space.size:,} points, and the limit is {MAX_POINTS:,}. "
             "Shrink it, or set search.sampler to tpe or random."
         )
-    wanted = search.trials or (MAX_POINTS if search.sampler == "grid" else _DEFAULT_TRIALS)
+    unlimited = search.sampler == "grid" or search.core_minutes
+    wanted = search.trials or (MAX_POINTS if unlimited else _DEFAULT_TRIALS)
     if space.size > MAX_POINTS:
         return wanted
     return sum(1 for _ in zip(range(wanted), space.points(), strict=False))

@@ -1,76 +1,144 @@
-"""The Optuna study: the durable record of which trials a sweep has, and how each ended."""
+"""The Optuna study: the durable record of which trials a sweep has, and how far each has come."""
 
-import statistics
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import optuna
-from optuna.trial import TrialState, create_trial
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
+from dstlab.search.points import BLOCK, Point
 from dstlab.search.sampling import Sampler
 from dstlab.search.spec import Spec
+from dstlab.tracking import records
+from dstlab.tracking.layout import trial_name
 from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
 
-_STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+_ENDED = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+_RECORD, _SAMPLER, _CLOSED = "dstlab:record", "dstlab:sampler", "dstlab:closed_budget"
 
 
 class Study:
-    """`trials` holds each trial's record, by number. One that a driver left open is "running"."""
+    """`trials` holds each trial's record, by number. One that a driver left open is still so.
 
-    def __init__(self, path: Path, spec: Spec) -> None:
+    Attributes:
+        closed_budget: The largest budget, in seconds, for which finalists have been chosen.
+    """
+
+    def __init__(self, path: Path, name: str, spec: Spec, starts: Sequence[Point] = ()) -> None:
         self._storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
+        if studies := self._storage.get_all_studies():  # release 1.0 named each "sweep"
+            name = studies[0].study_name
         self._study = optuna.create_study(
-            storage=self._storage, study_name="sweep", direction="minimize", load_if_exists=True
+            storage=self._storage, study_name=name, load_if_exists=True
         )
-        self._id = self._storage.get_study_id_from_name("sweep")
-        self._sampler, self._planned = Sampler(spec), spec.trials
-        self.trials = [
-            Trial.model_validate(
-                stored.user_attrs["end" if stored.state.is_finished() else "start"]
+        with warnings.catch_warnings(action="ignore"):  # that it is experimental
+            self._study.set_metric_names(["validation objective"])
+        self._id = self._storage.get_study_id_from_name(name)
+        kept = self._storage.get_study_system_attrs(self._id)
+        self.closed_budget: float = kept.get(_CLOSED, 0)
+        self._spec, self._sampler = spec, Sampler(spec, kept.get(_SAMPLER, {}))
+        self._starts = {point.settings: point for point in starts}
+
+        stored = self._study.get_trials(deepcopy=False)
+        self.trials = [_record_of(trial) for trial in stored]
+        self._points = [
+            Point(
+                each.params.get(BLOCK, 0), Settings(**t.params), each.system_attrs.get(_SAMPLER, {})
             )
-            for stored in self._study.get_trials(deepcopy=False)
+            for each, t in zip(stored, self.trials, strict=True)
         ]
-        self._tried = {Settings(**trial.params) for trial in self.trials}
+        self._tried = {point.settings for point in self._points}
+
+    def in_state(self, *states: records.TrialState) -> list[Trial]:
+        return [trial for trial in self.trials if trial.state in states]
 
     @property
-    def trials_left(self) -> int:
-        """Those that are running, and those that are yet to begin."""
-        running = sum(trial.state == "running" for trial in self.trials)
-        return running + max(0, self._planned - len(self.trials))
+    def fit_seconds(self) -> float:
+        return sum(trial.fit_seconds for trial in self.trials)
 
-    def begin(self) -> Trial:
-        """Sample a new trial, and store it in one transaction."""
-        number = len(self.trials)
-        point = self._sampler.propose(
-            number, self._tried, lambda: self._study.get_trials(deepcopy=False)
+    @property
+    def is_finished(self) -> bool:
+        """Whether no trial is open, and the spec allows no other."""
+        minutes = self._spec.search.core_minutes
+        spent = minutes is not None and 60 * minutes <= self.closed_budget
+        full = spent or len(self.trials) >= self._spec.trials
+        return full and not self.in_state("running", "waiting")
+
+    def was_given(self, trial: Trial) -> bool:
+        """Whether it is one of the points to try first."""
+        return self._points[trial.number].settings in self._starts
+
+    def begin(
+        self, *, rung: int = 1, values: Mapping[int, float] = {}, idle_cores: int = 0
+    ) -> Trial:
+        """Take the next of the points to try first, or sample one. Store it in one transaction.
+
+        Args:
+            values: By trial, what the sampler is told instead of its state and objective.
+            idle_cores: How many wait for work, which a slow sampler would hold up.
+        """
+        number, notes = len(self.trials), self._sampler.notes
+        point = next(
+            (point for settings, point in self._starts.items() if settings not in self._tried), None
+        ) or self._sampler.propose(
+            number, self._tried, lambda: [self._as_told(t, values) for t in self.trials], idle_cores
         )
-        trial = Trial(number=number, state="running", params=point.settings.model_dump(mode="json"))
+        if self._sampler.notes != notes:
+            self._storage.set_study_system_attr(self._id, _SAMPLER, self._sampler.notes)
+        params = point.settings.model_dump(mode="json")
+        trial = Trial(number=number, state="running", params=params, rung=rung)
         self._study.add_trial(
             create_trial(
                 state=TrialState.RUNNING,
-                params=point.params,
-                distributions=point.distributions,
-                user_attrs={"start": trial.model_dump(mode="json")},
+                user_attrs={"name": trial_name(number, params)},
+                system_attrs={_RECORD: trial.model_dump(mode="json"), _SAMPLER: point.notes},
+                **point.parameters(self._spec.space),
             )
         )
         self.trials.append(trial)
+        self._points.append(point)
         self._tried.add(point.settings)
         return trial
 
     def update(self, trial: Trial) -> None:
-        """Note a trial's progress, and store it if it has ended."""
-        if trial.state in _STATES:
-            stored = self._storage.get_trial_id_from_study_id_trial_number(self._id, trial.number)
-            if folds := trial.fold_objective:
-                # TPE ranks pruned trials by how far they came, and then by this.
-                self._storage.set_trial_intermediate_value(
-                    stored, len(folds), statistics.fmean(folds)
-                )
-            self._storage.set_trial_user_attr(stored, "end", trial.model_dump(mode="json"))
+        """Store a trial's progress. Its state comes last, as Optuna then allows no change."""
+        stored = self._storage.get_trial_id_from_study_id_trial_number(self._id, trial.number)
+        known = self.trials[trial.number].objective_by_rung
+        for rung, value in trial.objective_by_rung.items():
+            if rung not in known:
+                self._storage.set_trial_intermediate_value(stored, rung, value)
+        key = f"{_RECORD}:end" if trial.state in _ENDED else _RECORD
+        self._storage.set_trial_system_attr(stored, key, trial.model_dump(mode="json"))
+        if trial.state in _ENDED:
             values = None if trial.objective is None else [trial.objective]
-            self._storage.set_trial_state_values(stored, _STATES[trial.state], values)
+            self._storage.set_trial_state_values(stored, _ENDED[trial.state], values)
         self.trials[trial.number] = trial
+
+    def close_budget(self, seconds: float) -> None:
+        if seconds > self.closed_budget:
+            self._storage.set_study_system_attr(self._id, _CLOSED, seconds)
+            self.closed_budget = seconds
 
     def close(self) -> None:
         self._storage.remove_session()
         self._storage.engine.dispose()
+
+    def _as_told(self, trial: Trial, values: Mapping[int, float]) -> FrozenTrial:
+        point, told = self._points[trial.number], trial.number in values
+        return create_trial(
+            state=TrialState.COMPLETE if told else _ENDED.get(trial.state, TrialState.RUNNING),
+            value=values.get(trial.number, trial.objective),
+            intermediate_values=trial.objective_by_rung,  # TPE ranks pruned trials by these
+            system_attrs=point.notes,
+            **point.parameters(self._spec.space),
+        )
+
+
+def _record_of(stored: FrozenTrial) -> Trial:
+    """The record at its end counts only if its state was stored too."""
+    ours, first_release = (
+        (f"{_RECORD}:end", "end") if stored.state.is_finished() else (_RECORD, "start")
+    )
+    return Trial.model_validate(stored.system_attrs.get(ours) or stored.user_attrs[first_release])

@@ -4,9 +4,8 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import optuna
 import pandas as pd
 from filelock import Timeout
 
@@ -16,7 +15,9 @@ from dstlab.files import write_atomically
 from dstlab.search.cluster import check_address, check_workers, ray_session, warm_up_workers
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
+from dstlab.search.sampling import check_sampler, quiet_optuna
 from dstlab.search.signals import handle_signals, stop_on_signals
+from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
 from dstlab.tracking.fits import FitStore
 from dstlab.tracking.layout import MANIFEST_FILE
@@ -36,6 +37,7 @@ def run_sweep(
     on_progress: Callable[[Progress], None],
 ) -> Sweep:
     deadline = time.monotonic() + 60 * (plan.spec.search.max_minutes or math.inf)
+    check_sampler(plan.spec)
     address = check_address(ray_address)
     if workspace.server:
         check_server(workspace.server)
@@ -48,11 +50,12 @@ def run_sweep(
         except Timeout:
             raise InputError(f'The sweep "{name}" is running in another process.') from None
         stop = stack.enter_context(stop_on_signals())
-        stack.enter_context(_quiet_optuna())
+        stack.enter_context(quiet_optuna())
 
-        manifest = manifest_for(folder / MANIFEST_FILE, name, plan, simulated=is_simulated(table))
-        study = stack.enter_context(contextlib.closing(Study(folder / "study.db", plan.spec)))
-        if unfinished := study.trials_left > 0:
+        manifest = manifest_for(workspace, name, plan, simulated=is_simulated(table))
+        study = Study(folder / "study.db", name, plan.spec, starting_points(plan.spec, manifest))
+        stack.enter_context(contextlib.closing(study))
+        if unfinished := not study.is_finished:
             stack.enter_context(ray_session(address, workspace.root / "ray-home"))
             handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
             if address:
@@ -71,15 +74,15 @@ def run_sweep(
         write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1))
         recorder.start_sweep(table, plan.code.write)
         outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
-        driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox)
+        driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)
         if study.trials:
-            _log.info('Resuming "%s". Trials left to run: %d.', name, study.trials_left)
+            _log.info('Resuming "%s", which has %d trials so far.', name, len(study.trials))
 
         def must_stop() -> bool:
             return stop.is_set() or time.monotonic() > deadline
 
         try:
-            if unfinished and not must_stop():
+            if unfinished and not driver.is_done and not must_stop():
                 run_trials(plan, driver, must_stop, on_progress)
         except Exception:
             driver.finish("failed")
@@ -91,13 +94,3 @@ def run_sweep(
         _log.info("This run trained %d fits.", driver.progress().fits_trained)
         outbox.flush(hurry=stop)
         return result
-
-
-@contextlib.contextmanager
-def _quiet_optuna() -> Iterator[None]:
-    level = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(level)

@@ -96,20 +96,20 @@ def _submitter(shared: Any, queue: Queue) -> Callable[[int, bytes], Any]:
 
 
 class _Suggestions(Searcher):
-    """Starts only as many trials as keep the cluster busy, so that TPE sees the most history."""
+    """Starts only as many trials as keep the cluster busy, so that the sampler knows the most."""
 
     def __init__(self, driver: Driver) -> None:
         super().__init__()
         self._driver, self._cpus, self._counted = driver, 0, -math.inf
 
     def suggest(self, trial_id: str) -> Any:
-        if not self._driver.trials_to_start:
+        if not self._driver.has_trial:
             return self.FINISHED if self._driver.is_done else None
         if time.monotonic() - self._counted > 5:  # workers may join and leave
             self._cpus, self._counted = count_cpus(), time.monotonic()
-        if self._driver.fits_in_flight > self._cpus:
+        if (idle := self._cpus - self._driver.fits_in_flight) < 0:
             return None
-        number, rounds = self._driver.start_trial()
+        number, rounds = self._driver.start_trial(idle)
         return {"work": Work(number, [[pickle.dumps(job) for job in jobs] for jobs in rounds])}
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:

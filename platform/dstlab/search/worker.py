@@ -1,5 +1,6 @@
 """What runs on a Ray worker: one fit, reported to the driver as it goes."""
 
+import contextlib
 import functools
 import gc
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dstlab.data.folds import SUBSETS
+from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import score
 from dstlab.plugins import is_import_path
@@ -17,8 +19,11 @@ from dstlab.search.plan import Dataset
 from dstlab.search.versions import code_hash
 from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit
 from dstlab.training.results import DivergedError, Epoch
+from dstlab.training.settings import Settings
 
 _REPORT_SECONDS = 3
+
+_loaded: set[tuple[object, ...]] = set()  # the kinds of fit whose kernels this process has
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Finished:
     trial: int
     job: FitJob
     seconds: float
+    cpu_seconds: float
     files: dict[str, bytes]
 
 
@@ -51,12 +57,37 @@ def warm_up() -> None:
     gc.enable()
 
 
+def _load_kernels(dataset: Dataset, rows: Rows, settings: Settings) -> None:
+    """Run a tiny fit of each kind first, so that compiling counts as no fit's cost."""
+    from dstlab.training.fit import fit
+
+    kind = settings.cell, settings.method, settings.output_limit is None, settings.fused
+    if kind in _loaded or is_import_path(settings.cell):
+        return
+    _loaded.add(kind)
+    tiny = {"max_epochs": 1, "walk_steps": 0, "population": 2, "window": 1, "stride": 1}
+    with contextlib.suppress(DivergedError):
+        fit(
+            dataset.features,
+            dataset.target,
+            train=rows[:2],
+            validation=rows[:2],
+            settings=settings.model_copy(update=tiny),
+            seed=np.random.SeedSequence(0),
+            on_epoch=lambda _: None,
+        )
+
+
 def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]) -> Finished:
     warm_up()
     from dstlab.training.fit import fit
     from dstlab.training.inference import run_network
 
+    dataset = dataset.ahead(job.lead)
+    rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
+    _load_kernels(dataset, rows["train"], job.settings)
     started = last_report = time.time()
+    cpu_at_start = time.process_time()
     curve: list[Epoch] = []
     reported = 0
 
@@ -67,8 +98,6 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
             send(Epochs(trial, job, tuple(curve[reported:])))
             last_report, reported = time.time(), len(curve)
 
-    dataset = dataset.ahead(job.lead)
-    rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
     network, frames, error = None, {}, None
     try:
         network = fit(
@@ -107,9 +136,10 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
         code=code_hash(),
         started=started,
         seconds=time.time() - started,
+        cpu_seconds=time.process_time() - cpu_at_start,
         curve=tuple(curve),
         scores={name: score(f["observed"], f["predicted"]) for name, f in frames.items()},
         error=error,
     )
     kept = {subset: frame for subset, frame in frames.items() if subset in PREDICTED}
-    return Finished(trial, job, record.seconds, pack_fit(record, network, kept))
+    return Finished(trial, job, record.seconds, record.cost, pack_fit(record, network, kept))

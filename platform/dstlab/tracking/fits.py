@@ -43,9 +43,15 @@ class FitRecord(Record):
     code: str
     started: float
     seconds: float
+    cpu_seconds: float | None = None
     curve: tuple[Epoch, ...]
     scores: dict[Subset, Scores]
     error: str | None = None
+
+    @property
+    def cost(self) -> float:
+        """In seconds of CPU time. Release 1.0 stored only the time by the clock."""
+        return self.seconds if self.cpu_seconds is None else self.cpu_seconds
 
 
 @dataclass(frozen=True)

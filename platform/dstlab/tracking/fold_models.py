@@ -28,6 +28,19 @@ class FoldModel:
         return np.array([fit.predictions(subset)["predicted"] for fit in self.members], float)
 
 
+def combine(manifest: Manifest, by_trial: Iterable[Sequence[StoredFit]]) -> dict[int, FoldModel]:
+    """By lead: each trial's seeds on one fold, or the best seed of each by validation error."""
+    members: dict[int, list[StoredFit]] = {task.lead: [] for task in manifest.tasks}
+    for unsorted in by_trial:
+        fits = sorted(unsorted, key=lambda fit: fit.record.job.seed)
+        for lead, chosen in members.items():
+            seeds = [fit for fit in fits if fit.record.job.lead == lead]
+            if manifest.combine == "best":
+                seeds = [min(seeds, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
+            chosen += seeds
+    return {lead: FoldModel(tuple(chosen)) for lead, chosen in members.items()}
+
+
 @dataclass(frozen=True)
 class FoldModels:
     """Those of a sweep. `fits` gives a trial's fits on a fold, wherever they are stored."""
@@ -36,26 +49,22 @@ class FoldModels:
     fits: Callable[[int, int], Sequence[StoredFit]]
 
     def of(self, trials: Iterable[int], fold: int) -> dict[int, FoldModel]:
-        """By lead: these trials' seeds, or the best seed of each by validation error."""
-        members: dict[int, list[StoredFit]] = {task.lead: [] for task in self.manifest.tasks}
-        for trial in trials:
-            fits = sorted(self.fits(trial, fold), key=lambda fit: fit.record.job.seed)
-            for lead, chosen in members.items():
-                seeds = [fit for fit in fits if fit.record.job.lead == lead]
-                if self.manifest.combine == "best":
-                    seeds = [min(seeds, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
-                chosen += seeds
-        return {lead: FoldModel(tuple(chosen)) for lead, chosen in members.items()}
+        return combine(self.manifest, (self.fits(trial, fold) for trial in trials))
 
     def best_trials(self, trials: Iterable[Trial], fold: int, top: int) -> tuple[int, ...]:
-        """The `top` complete trials whose mean is best on the fold's validation hours."""
+        """The `top` complete trials whose mean is best on the fold's validation hours.
+
+        Under a budget there are fewer, if one more would make their mean worse.
+        """
         scores = {t.number: t.fold_objective[fold - 1] for t in trials if t.state == "complete"}
         numbers = shortlist(scores, top)
-        if len(numbers) <= top:
+        only_gains = self.manifest.has_budget
+        if len(numbers) <= (1 if only_gains else top):
             return tuple(numbers)
         hours = {
             number: pd.concat(m.predictions("validation") for m in self.of([number], fold).values())
             for number in numbers
         }
         predicted = {number: frame["predicted"].to_numpy() for number, frame in hours.items()}
-        return best_team(hours[numbers[0]]["observed"], predicted, top, self.manifest.objective)
+        observed = hours[numbers[0]]["observed"]
+        return best_team(observed, predicted, top, self.manifest.objective, only_gains=only_gains)

@@ -15,6 +15,8 @@ TRIAL = "dstlab.trial"
 FOLD = "dstlab.fold"
 SEED = "dstlab.seed"
 LEAD = "dstlab.lead"
+RUNG = "dstlab.rung"
+KEY = "dstlab.key"
 SIMULATED = "dstlab.simulated"
 RECORD = "dstlab.record"  # a sweep's or trial's typed record, as JSON
 
@@ -22,7 +24,6 @@ MANIFEST_FILE = "sweep.json"
 TABLE_FILE = "table.parquet"
 
 RUN_STATUS = {
-    "running": "RUNNING",
     "complete": "FINISHED",
     "failed": "FAILED",
     "pruned": "KILLED",
@@ -35,10 +36,10 @@ def trial_name(number: int, params: dict[str, Any]) -> str:
     return f"trial {number}: {cell_name(params['cell'])}-{params['hidden_units']}"
 
 
-def fit_name(trial: int, job: FitJob) -> str:
-    return f"trial {trial}, fold {job.fold}, seed {job.seed}" + (
-        f", lead {job.lead} h" if job.lead else ""
-    )
+def fit_name(trial: int, job: FitJob, rung: int | None) -> str:
+    effort = f", rung {rung}" if rung else ""
+    ahead = f", lead {job.lead} h" if job.lead else ""
+    return f"trial {trial}{effort}, fold {job.fold}, seed {job.seed}{ahead}"
 
 
 def score_metrics(prefix: str, scores: Scores | None) -> dict[str, float]:

@@ -13,6 +13,7 @@ from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
 from dstlab.tracking.workspace import Workspace
+from dstlab.training.settings import LENGTHS
 
 
 class SweepReader:
@@ -35,11 +36,17 @@ class SweepReader:
     def fits(
         self, manifest: Manifest, trial: int, fold: int, downloads: Path
     ) -> dict[str, StoredFit]:
-        """A trial's fits on one fold, by the id of each one's run."""
+        """A trial's fits on one fold, without those of shorter rungs, by the id of each's run."""
+        params = next(each.params for each in self.summary.trials if each.number == trial)
+        lengths = {name: str(params[name]) for name in LENGTHS}
         runs = search_runs(
             self._client, self._experiments, trial=trial, fold=fold, state="complete"
         )
-        fits = {r.info.run_id: StoredFit.open(self._download(r, "", downloads)) for r in runs}
+        fits = {
+            run.info.run_id: StoredFit.open(self._download(run, "", downloads))
+            for run in runs
+            if lengths.items() <= run.data.params.items()
+        }
         if len(fits) != (expected := manifest.seeds * len(manifest.tasks)):
             raise DstlabError(
                 f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}. If "

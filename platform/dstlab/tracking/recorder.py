@@ -19,12 +19,12 @@ from dstlab.evaluation.scores import Scores
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.fits import FitJob, FitStore
-from dstlab.tracking.records import Manifest, Sweep, Trial
+from dstlab.tracking.records import OPEN_STATES, Manifest, Sweep, Trial
 from dstlab.tracking.workspace import Workspace
 from dstlab.training.results import Epoch
 
-_Place = tuple[int, ...]  # () for the sweep, (trial,), or (trial, fold, seed, lead)
-_PLACE_TAGS = (layout.TRIAL, layout.FOLD, layout.SEED, layout.LEAD)
+_Place = tuple[str, ...]  # () for the sweep, (trial,), or (trial, a fit's key)
+_PLACE_TAGS = (layout.TRIAL, layout.KEY)
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 
 
@@ -57,7 +57,7 @@ class Recorder:
         runs, unfinished = {}, []
         for run in search_runs(self._client, [self._experiment], sweep_id=self._manifest.id):
             tags = run.data.tags
-            place = tuple(int(tags[tag]) for tag in _PLACE_TAGS if tag in tags)
+            place = tuple(tags[tag] for tag in _PLACE_TAGS if tag in tags)
             closed = run.info.status != "RUNNING" and tags[layout.STATE] != "interrupted"
             if place in runs or (tags[layout.LEVEL] == "fit" and not closed):
                 unfinished.append(run.info.run_id)
@@ -114,7 +114,7 @@ class Recorder:
         leaders = [
             run.id
             for t in sweep.trials
-            if t.state == "complete" and (run := self._runs.get((t.number,)))
+            if t.state == "complete" and (run := self._runs.get((str(t.number),)))
         ]
         if len(leaders) < 2:
             return None
@@ -125,39 +125,44 @@ class Recorder:
         return f"[Compare the {len(leaders)} best trials](#/compare-runs?{query})"
 
     def update_trial(self, trial: Trial) -> None:
-        run = self._open((trial.number,), layout.trial_name(trial.number, trial.params))
+        run = self._open((str(trial.number),), layout.trial_name(trial.number, trial.params))
         if run.done:
             return
-        metrics = {}
-        if trial.state not in ("running", "interrupted"):
+        metrics, climb = {}, []
+        if trial.state not in (*OPEN_STATES, "interrupted"):
+            for rung, objective in trial.objective_by_rung.items():
+                climb += _points({"rung_objective": objective}, rung)
             metrics = {
                 "val_rmse": trial.val_rmse,
                 "objective": trial.objective,
                 "val_severe_rmse": (trial.validation or Scores()).severe_rmse,
+                "val_storm_rmse": trial.val_storm_rmse,
                 "train_rmse": trial.train_rmse,
+                "rung": trial.rung,
                 "fit_seconds": trial.fit_seconds,
                 **{f"fold_{k}_val_rmse": rmse for k, rmse in enumerate(trial.fold_val_rmse, 1)},
                 **layout.score_metrics("test", trial.test),
                 **layout.score_metrics("test_untouched", trial.test_untouched),
             }
         tags = {layout.RECORD: trial.model_dump_json(), **_note(trial.error)}
-        self._log(run, params=trial.params, metrics=_points(metrics), tags=tags, state=trial.state)
+        points = _points(metrics) + climb
+        self._log(run, params=trial.params, metrics=points, tags=tags, state=trial.state)
 
-    def log_epochs(self, trial: int, job: FitJob, epochs: Iterable[Epoch]) -> None:
+    def log_epochs(self, trial: int, job: FitJob, rung: int, epochs: Iterable[Epoch]) -> None:
         if job not in self._fits:  # otherwise its whole curve is on the way
-            run = self._open_fit(trial, job)
+            run = self._open_fit(trial, job, rung)
             params = {} if run.epochs else _fit_params(job)
             self._log(run, params=params, metrics=_curve(run, epochs))
 
-    def finish_fit(self, trial: int, job: FitJob) -> None:
+    def finish_fit(self, trial: int, job: FitJob, rung: int) -> None:
         """Record a fit that the workspace has stored."""
-        known = self._runs.get(_place(trial, job))
+        known = self._runs.get((str(trial), job.key))
         if known and known.done:
             return
         fit = self._fits[job]
         record = fit.record
-        run = self._open_fit(trial, job, record.started)
-        metrics = {"fit_seconds": record.seconds}
+        run = self._open_fit(trial, job, rung, record.started)
+        metrics = {"fit_seconds": record.cost}
         if record.scores:
             metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
         for subset, scores in record.scores.items():
@@ -167,7 +172,7 @@ class Recorder:
             run,
             params=_fit_params(job),
             metrics=_curve(run, record.curve) + _points(metrics),
-            tags={"dstlab.key": job.key, **_note(record.error)},
+            tags=_note(record.error),
             state="failed" if record.error else "complete",
             ended=record.started + record.seconds,
         )
@@ -177,16 +182,21 @@ class Recorder:
             if len(place) > 1 and not run.done:
                 self._log(run, state="interrupted")
 
-    def _open_fit(self, trial: int, job: FitJob, started: float | None = None) -> _Run:
-        return self._open(_place(trial, job), layout.fit_name(trial, job), started)
+    def _open_fit(self, trial: int, job: FitJob, rung: int, started: float | None = None) -> _Run:
+        name = layout.fit_name(trial, job, rung if self._manifest.has_budget else None)
+        marks = {layout.FOLD: job.fold, layout.SEED: job.seed, layout.LEAD: job.lead}
+        return self._open((str(trial), job.key), name, started, marks | {layout.RUNG: rung})
 
-    def _open(self, place: _Place, name: str, started: float | None = None) -> _Run:
+    def _open(
+        self, place: _Place, name: str, started: float | None = None, marks: Mapping[str, int] = {}
+    ) -> _Run:
         if place not in self._runs:
             tags = {
-                layout.LEVEL: {0: "sweep", 1: "trial", 4: "fit"}[len(place)],
+                layout.LEVEL: ("sweep", "trial", "fit")[len(place)],
                 layout.SWEEP_ID: self._manifest.id,
                 layout.STATE: "running",
-                **dict(zip(_PLACE_TAGS, map(str, place), strict=False)),
+                **dict(zip(_PLACE_TAGS, place, strict=False)),
+                **{tag: str(value) for tag, value in marks.items()},
             }
             if place:
                 tags["mlflow.parentRunId"] = self._runs[place[:1] if place[1:] else ()].id
@@ -214,7 +224,7 @@ class Recorder:
             [Param(key, _text(value)) for key, value in params.items()],
             [RunTag(key, value) for key, value in tags.items()],
         )
-        if state == "running":
+        if state in OPEN_STATES:
             self._client.update_run(run.id, "RUNNING")
         elif state:
             self._client.set_terminated(run.id, layout.RUN_STATUS[state], _milliseconds(ended))
@@ -235,10 +245,6 @@ def _experiment(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
     location = None if served else (workspace.artifacts / sweep).as_uri()
     tags = {"mlflow.experimentKind": "custom_model_development"}
     return client.create_experiment(name, location, tags)
-
-
-def _place(trial: int, job: FitJob) -> _Place:
-    return trial, job.fold, job.seed, job.lead
 
 
 def _fit_params(job: FitJob) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """The typed records of a sweep and its trials."""
 
+import itertools
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from dstlab.data.features import Task
 from dstlab.data.folds import Fold, Periods
@@ -15,7 +17,8 @@ from dstlab.evaluation.selection import Objective
 FORMAT = 1
 
 Combine = Literal["mean", "best"]
-TrialState = Literal["running", "complete", "pruned", "failed", "interrupted"]
+TrialState = Literal["running", "waiting", "complete", "pruned", "failed", "interrupted"]
+OPEN_STATES = ("running", "waiting")
 SweepState = Literal["running", "complete", "failed", "interrupted", "out_of_time"]
 
 
@@ -54,43 +57,99 @@ class Manifest(Stored):
     users_code: dict[str, str] = {}
     simulated: bool
     versions: dict[str, str]
+    leaders: tuple[dict[str, Any], ...] = ()  # the settings taken from `search.start_from`
+
+    @property
+    def has_budget(self) -> bool:
+        return self.spec["search"].get("core_minutes") is not None
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
         return cls.parse(path.read_text(encoding="utf-8"), "The sweep")
 
 
+class RungScore(Record):
+    """How a trial did at one rung, as means over that rung's folds and the leads.
+
+    Attributes:
+        folds: How many it ran, each with so many `seeds` and `epochs`.
+        overall: The `objective` with no extra weight on storm hours.
+        storm_rmse: Over the objective's storm hours, if there are any.
+        seconds_per_epoch: The CPU time of one fit, over its `epochs`.
+        spent_seconds: The CPU time that the whole sweep had spent by then.
+    """
+
+    rung: int
+    folds: int
+    seeds: int
+    epochs: int
+    val_rmse: float
+    objective: float
+    overall: float
+    storm_rmse: float | None
+    seconds_per_epoch: float
+    spent_seconds: float
+
+
 class Trial(Stored):
     """One point of a sweep's space.
 
     Attributes:
+        state: "waiting" if it has run a rung, and may yet earn another.
         params: Every setting of its fits, searched or not.
-        fold_val_rmse: The validation RMSE of its fold models, for as many folds as it has run.
+        rung: The one that it is running, or ran last. Without a budget, rung k is k folds.
+        rungs: Under a budget, its scores at each that it has run.
+        fold_val_rmse: The validation RMSE of its fold models, for the folds that it ran in full.
             With several leads, this and the other validation scores are means over them.
         fold_objective: The same by the sweep's objective, which is RMSE unless storms weigh more.
         val_rmse: Their mean. Only a complete trial has this and the scores below.
         objective: The mean of `fold_objective`, which ranks it.
         validation: Its fold models' scores, pooled over all folds' validation hours.
+        val_storm_rmse: The same RMSE over the objective's storm hours.
         train_rmse: The training RMSE of the fits in its fold models, averaged.
         test: Its own fold models' scores, pooled over all folds' test hours. With several leads,
             this and `validation` are for the longest.
         test_untouched: The same over the folds whose test hours validate no fold.
-        fit_seconds: The time spent inside its fits, each on one core.
+        fit_seconds: The CPU time of its fits.
     """
 
     number: int
     state: TrialState
     params: dict[str, Any]
+    rung: int = 1
+    rungs: tuple[RungScore, ...] = ()
     fold_val_rmse: tuple[float, ...] = ()
     fold_objective: tuple[float, ...] = ()
     val_rmse: float | None = None
     objective: float | None = None
     validation: Scores | None = None
+    val_storm_rmse: float | None = None
     train_rmse: float | None = None
     test: Scores | None = None
     test_untouched: Scores | None = None
     fit_seconds: float = 0
     error: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rung_from_folds(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Release 1.0 stored no rung."""
+        ended = fields["state"] in ("complete", "pruned")
+        return {"rung": len(fields.get("fold_objective", ())) + (not ended)} | fields
+
+    @property
+    def objective_by_rung(self) -> dict[int, float]:
+        if self.rungs:
+            return {score.rung: score.objective for score in self.rungs}
+        sums = itertools.accumulate(self.fold_objective)
+        return {folds: total / folds for folds, total in enumerate(sums, 1)}
+
+    @property
+    def latest_val_rmse(self) -> float | None:
+        """At the last rung that it has run."""
+        if self.rungs:
+            return self.rungs[-1].val_rmse
+        return sum(self.fold_val_rmse) / len(self.fold_val_rmse) if self.fold_val_rmse else None
 
 
 class Sweep(Stored):
@@ -99,12 +158,18 @@ class Sweep(Stored):
     Attributes:
         state: "out_of_time" if its time budget ended it.
         searched: The settings that vary between trials.
-        best_trials: For each fold, the `top` complete trials that are best on its validation hours.
+        planned_trials: Under a budget, those that have begun.
+        core_minutes: Its budget, if it has one.
+        rungs: How many it has. The last completes a trial.
+        best_trials: For each fold, up to `top` complete trials, the best on its validation hours.
         test: The pooled test scores of those fold models, which are the ones `promote` takes.
             With several `leads` it is for the longest, and `test_by_lead` has them all.
         validation: The same on their validation hours.
+        val_storm_rmse: Their RMSE on the storm hours among those, as the objective defines them.
         test_untouched: The same over `untouched_folds`, whose test hours validate no fold.
-        trials: Complete trials by rank, then the others by number.
+        warnings: What a user of those models should know, in sentences.
+        trials: Complete trials by rank, then the others: under a budget by how far they came and
+            how well, and otherwise by number.
     """
 
     id: str = ""
@@ -115,26 +180,51 @@ class Sweep(Stored):
     leads: tuple[int, ...]
     searched: tuple[str, ...]
     planned_trials: int
+    core_minutes: float | None = None
+    rungs: int | None = None
     complete_trials: int = 0
     best_val_rmse: float | None = None
     best_trials: tuple[tuple[int, ...], ...] = ()
     validation: Scores | None = None
+    val_storm_rmse: float | None = None
     test: Scores | None = None
     test_by_lead: dict[int, Scores] = {}
     untouched_folds: tuple[int, ...] = ()
     test_untouched: Scores | None = None
+    warnings: tuple[str, ...] = ()
     trials: tuple[Trial, ...] = ()
+
+    def as_stopped(self) -> "Sweep":
+        """With its open trials as interrupted, which they are once its driver has gone."""
+        trials = tuple(
+            t.model_copy(update={"state": "interrupted"}) if t.state in OPEN_STATES else t
+            for t in self.trials
+        )
+        return self.model_copy(update={"trials": trials})
 
 
 class Progress(Record):
-    """A running sweep. `fits_left` and `seconds_left` assume that no more trials are pruned."""
+    """A running sweep.
+
+    Attributes:
+        fits_left: If no more trials are pruned. Under a budget, those of the running trials.
+        seconds_left: Until those fits are done, or the budget is spent, or this run's time is up.
+    """
 
     sweep: Sweep
     fits_per_trial: int
     fits_trained: int
     fits_left: int
     seconds_left: float | None
+    core_minutes_spent: float = 0
 
 
-def ranked(trials: list[Trial]) -> tuple[Trial, ...]:
-    return tuple(sorted(trials, key=lambda t: (t.objective is None, t.objective or 0, t.number)))
+def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:
+    def place(trial: Trial) -> tuple[float, ...]:
+        if trial.objective is not None:
+            return 0, trial.objective, trial.number
+        if trial.rungs and trial.state != "failed":
+            return 1, -trial.rungs[-1].rung, trial.rungs[-1].objective, trial.number
+        return 2, trial.number
+
+    return tuple(sorted(trials, key=place))

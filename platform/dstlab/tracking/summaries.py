@@ -43,11 +43,10 @@ def find_sweep(workspace: Workspace, name: str) -> Sweep:
         known = [sweep.name for sweep in list_sweeps(workspace)]
         raise InputError(f'There is no sweep named "{name}". {suggest(name, known)}')
     sweep = _sweep_of(records[0], workspace)
-    trials = [Trial.parse(record, "A trial") for record in _records(workspace, "trial", name)]
-    if sweep.state != "running":
-        stopped = {"state": "interrupted"}
-        trials = [t.model_copy(update=stopped) if t.state == "running" else t for t in trials]
-    return sweep.model_copy(update={"trials": ranked(trials)})
+    trials = ranked(Trial.parse(record, "A trial") for record in _records(workspace, "trial", name))
+    planned = max(sweep.planned_trials, len(trials))  # a budget's trials are not planned ahead
+    sweep = sweep.model_copy(update={"trials": trials, "planned_trials": planned})
+    return sweep if sweep.state == "running" else sweep.as_stopped()
 
 
 def _records(workspace: Workspace, level: str, sweep: str | None = None) -> list[str]:

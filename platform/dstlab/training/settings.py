@@ -11,6 +11,7 @@ from dstlab.training.scaling import Method
 
 CELLS = ("elman", "gru", "linear", "lstm", "sigmoid")
 MODULE_PREFIX = "module_"
+LENGTHS = ("max_epochs", "walk_steps")  # the settings that say how long a fit trains
 BUILT_IN_ONLY = {
     *("drivers", "bias", "output_limit", "method", "walk_steps", "fused", "drift_discount"),
     *("input_dropout", "recurrent_dropout", "hidden_dropout"),

@@ -15,11 +15,15 @@ if TYPE_CHECKING:
     from dstlab.tracking.records import Sweep, Trial
 
 
+_SHOWN_UNDER_A_BUDGET = 15  # of hundreds, most of them short-lived
+
+
 def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
     severe = result.target == "dst"
     headers = [
         "trial",
         "state",
+        "rung" if result.core_minutes else "folds",
         *(SHORT_NAMES.get(name, name) for name in result.searched),
         "val",
         "test",
@@ -28,8 +32,9 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
         [
             trial.number,
             trial.state,
+            max(trial.objective_by_rung, default=None),
             *(setting(trial.params.get(name)) for name in result.searched),
-            trial.val_rmse,
+            trial.latest_val_rmse,
             trial.test and trial.test.rmse,
             *([trial.test and trial.test.severe_rmse] if severe else []),
         ]
@@ -39,16 +44,25 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
 
 
 def sweep(result: Sweep) -> View:
+    shown, cost = result.trials, ""
+    if result.core_minutes:
+        shown = shown[: max(_SHOWN_UNDER_A_BUDGET, result.complete_trials)]
+        spent = sum(trial.fit_seconds for trial in result.trials) / 60
+        cost = f", in {spent:.1f} of {result.core_minutes:g} core-minutes"
     yield (
         f"Sweep {result.name}{simulated_label(result.simulated)}: "
         f"{result.state.replace('_', ' ')}. "
-        f"{result.complete_trials} of {result.planned_trials} trials complete.\n"
+        f"{result.complete_trials} of {result.planned_trials} trials complete{cost}.\n"
     )
-    yield leaderboard(result, result.trials)
+    yield leaderboard(result, shown)
+    if hidden := len(result.trials) - len(shown):
+        yield f"{hidden:,} more trials are in --json and in the report."
     yield "\nRMSE of each trial's own fold models. Trials are ranked by validation alone."
+    if any(trial.state != "complete" and trial.objective_by_rung for trial in shown):
+        yield "val is from as far as a trial came, so compare only those that came as far."
     if len(result.leads) > 1:
         yield f"val is the mean over leads, and test is {result.leads[-1]} h ahead."
-    for trial in result.trials:
+    for trial in shown:
         if trial.error:
             yield f"Trial {trial.number} failed: {trial.error}."
     if result.test:
@@ -61,6 +75,8 @@ def sweep(result: Sweep) -> View:
         yield f"The same on the folds whose test hours never validate ({folds}):"
         ahead = f"{result.leads[-1]} h ahead: " if result.leads[-1] else ""
         yield f"  {ahead}{scores(result.test_untouched, result.target)}"
+    for warning in result.warnings:
+        yield f"\n{warning}"
 
 
 def sweeps(results: list[Sweep]) -> View:

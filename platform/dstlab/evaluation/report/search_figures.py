@@ -16,50 +16,32 @@ from dstlab.text import cell_name, setting
 _AXES = {"hidden_units": "Hidden units", "window": "Window (h)", "stride": "Stride (h)"}
 
 
-def shared_folds(findings: Findings) -> pd.DataFrame:
-    """The searched settings and `rmse`, over the folds that pruned trials ran too."""
-    trials = [t for t in findings.trials if t.state in ("complete", "pruned")]
-    folds = min(len(trial.fold_val_rmse) for trial in trials)
-    rows = [
-        {name: _plain(t.params.get(name)) for name in findings.searched}
-        | {"rmse": np.mean(t.fold_val_rmse[:folds]), "state": t.state, "folds": folds}
-        for t in trials
-    ]
-    return pd.DataFrame(rows)
-
-
 def _plain(value: Any) -> Any:
     return value if type(value) in (int, float) else literal(setting(value))
 
 
-def importance(values: "pd.Series[Any]", rmse: "pd.Series[float]") -> float:
-    """The share of the variance in the trials' ranks that a setting explains on its own.
-
-    Numbers are cut into three groups. What that many groups would explain by chance is taken
-    off (ε² of the Kruskal-Wallis test).
-    """
-    if pd.api.types.is_numeric_dtype(values) and values.nunique() > 3:
-        values = pd.qcut(values, 3, labels=False, duplicates="drop")
-    ranks, groups = rmse.rank(), values.astype(str)
-    spare = len(ranks) - groups.nunique()
-    if spare < 1 or not ranks.var():
-        return float("nan")
-    left = ((ranks - ranks.groupby(groups).transform("mean")) ** 2).sum() / spare
-    return max(0.0, float(1 - left / ranks.var()))
-
-
 def settings_figure(findings: Findings) -> Figure | None:
-    trials = shared_folds(findings)
-    names = [name for name in findings.searched if trials[name].nunique() > 1]
+    """Each trial's score against each setting, the most important first."""
+    scored = [trial for trial in findings.trials if trial.estimate is not None]
+    trials = pd.DataFrame(
+        {name: [_plain(t.params.get(name)) for t in scored] for name in findings.searched}
+    )
+    ordered = findings.setting_importance or findings.searched
+    names = [name for name in ordered if trials[name].nunique() > 1]
     if not names:
         return None
-    shares = pd.Series({name: importance(trials[name], trials["rmse"]) for name in names})
+    scores = np.array([trial.estimate for trial in scored], float)
+    ceiling = max(1.4 * scores.min(), np.median(scores))  # hopeless trials would flatten the others
+    complete = np.array([trial.state == "complete" for trial in scored])
+    kinds = [
+        (~complete & (scores <= ceiling), "x", ORANGE, "pruned"),
+        (complete & (scores <= ceiling), "o", BLUE, "complete"),
+        (scores > ceiling, "^", "#BBBBBB", None),
+    ]
     columns = min(3, len(names))
     rows = -(-len(names) // columns)
-    figure, axes = panels(rows, columns, size=(10, 0.4 + 2.7 * rows), sharey=True)
-    for panel, (name, share) in zip(
-        axes, shares.sort_values(ascending=False).items(), strict=False
-    ):
+    figure, axes = panels(rows, columns, size=(10, 0.4 + 2.4 * rows), sharey=True)
+    for panel, name in zip(axes, names, strict=False):
         values = trials[name]
         if not pd.api.types.is_numeric_dtype(values):
             values = values.astype(str).str.wrap(18)
@@ -67,22 +49,16 @@ def settings_figure(findings: Findings) -> Figure | None:
             panel.set_xscale("log")
         else:
             panel.locator_params(axis="x", nbins=4)
-        for state, colour, marker in (("complete", BLUE, "o"), ("pruned", ORANGE, "x")):
-            if (chosen := trials["state"] == state).any():
-                panel.plot(
-                    values[chosen], trials["rmse"][chosen], marker, color=colour, label=state
-                )
-        panel.set_title(
-            "too few trials to rank" if np.isnan(share) else f"explains {share:.0%}",
-            loc="left",
-            size=10,
-        )
-        panel.set_xlabel(_AXES.get(str(name), str(name)))
+        for chosen, marker, colour, label in kinds:
+            if chosen.any():
+                heights = np.minimum(scores[chosen], ceiling)
+                panel.plot(values[chosen], heights, marker, color=colour, label=label, markersize=5)
+        panel.set_xlabel(_AXES.get(name, name))
         panel.margins(x=0.15)
     for panel in axes[len(names) :]:
         panel.remove()
     for panel in axes[::columns]:
-        panel.set_ylabel(in_unit("Validation RMSE", findings.target))
+        panel.set_ylabel(in_unit("Objective", findings.target))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
     )
@@ -91,7 +67,7 @@ def settings_figure(findings: Findings) -> Figure | None:
 
 def size_figure(findings: Findings, name: str) -> Figure | None:
     """Error against one setting: a panel per cell, and a line per pair of dropouts."""
-    trials = [trial for trial in findings.trials if trial.val_rmse is not None]
+    trials = [trial for trial in findings.trials if trial.state == "complete"]
     ticks = sorted({trial.params[name] for trial in trials})
     if len(ticks) < 2:
         return None

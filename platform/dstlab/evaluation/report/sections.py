@@ -7,22 +7,28 @@ import numpy as np
 from dstlab.data.columns import unit_of
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
-from dstlab.evaluation.report import score_figures, search_figures
+from dstlab.evaluation.report import score_figures
 from dstlab.evaluation.report.findings import Findings
 from dstlab.evaluation.report.forecast_sections import classes, leads
 from dstlab.evaluation.report.parts import Exhibit, Heading, Part
-from dstlab.evaluation.scores import Scores
+from dstlab.evaluation.report.search_sections import (
+    curves,
+    front,
+    inputs,
+    leaderboard,
+    progress,
+    settings,
+)
 from dstlab.evaluation.tables import Table, with_interval
 from dstlab.forecasting.equation import as_equation
-from dstlab.text import SHORT_NAMES, cell_name, numbers, setting
-from dstlab.training.settings import Settings
+from dstlab.text import cell_name, numbers, setting
 
-_LEADERS, _STORMS_DRAWN, _STORMS_LISTED = 50, 6, 12
+_STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
 
 def parts(findings: Findings) -> Iterator[Part]:
-    sections = [_answer, leads, _leaderboard, _search, _errors, _storms, _calibration, classes]
-    for section in (*sections, _seasons):
+    search = [leaderboard, progress, front, settings, inputs, curves]
+    for section in (_answer, leads, *search, _errors, _storms, _calibration, classes, _seasons):
         yield from section(findings)
     yield Heading("Where this came from")
     yield Exhibit("provenance", Table("", ["", ""], list(findings.provenance.items())))
@@ -58,6 +64,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
             findings.untouched.models,
         )
         yield f"On the folds whose test hours never validate ({folds}): {_sentence(untouched)}."
+    yield from findings.warnings
 
     beside = findings.beside_baselines
     by_score = tables.score_table(beside, unit)
@@ -88,64 +95,6 @@ def _answer(findings: Findings) -> Iterator[Part]:
             table,
             "y(t) = (1 - 1/τ)·y(t-1) + a·x(t) + c, for each fold's first network.",
         )
-
-
-def _leaderboard(findings: Findings) -> Iterator[Part]:
-    unit, severe = unit_of(findings.target), findings.target == "dst"
-    headers = ["trial", "state", *(SHORT_NAMES.get(name, name) for name in findings.searched)]
-    headers += ["core-min", "train", "validation", "test", "bias", "r", *["below -200"] * severe]
-    rows = []
-    for t in findings.trials:
-        test = t.test or Scores()
-        scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
-        settings = (setting(t.params.get(name)) for name in findings.searched)
-        rows.append(
-            [
-                t.number,
-                t.state,
-                *settings,
-                t.fit_seconds / 60,
-                t.train_rmse,
-                t.val_rmse,
-                *scores[: 3 + severe],
-            ]
-        )
-    yield Heading("Leaderboard")
-    caption = (
-        "Each trial's own fold models, ranked by validation. Errors are in "
-        f"{unit or 'the unit of the target'}; di, dr and dh are input, recurrent and hidden "
-        "dropout."
-    )
-    title = f"The first {_LEADERS} of {len(rows):,} trials" if len(rows) > _LEADERS else ""
-    yield Exhibit(
-        "leaderboard", Table(title, headers, rows[:_LEADERS]), caption, Table("", headers, rows)
-    )
-    chosen = Settings(**findings.trials[0].params).model_dump(exclude_defaults=True)
-    fixed = [f"{k} {setting(v)}" for k, v in chosen.items() if k not in findings.searched]
-    yield "In every trial: " + "; ".join([*fixed, "all else at its default."])
-
-
-def _search(findings: Findings) -> Iterator[Part]:
-    if figure := search_figures.settings_figure(findings):
-        folds = search_figures.shared_folds(findings)["folds"][0]
-        yield Heading("Which settings mattered")
-        yield Exhibit(
-            "settings",
-            figure,
-            f"Validation error on the {folds} of {len(findings.curves)} folds that every trial "
-            "ran. Above each panel is the share of the variance in the trials' ranks that the "
-            "setting explains alone, beyond chance. With few trials it is rough.",
-        )
-    for name, words in (("hidden_units", "hidden units"), ("window", "window")):
-        yield Heading(f"Error against {words}")
-        if figure := search_figures.size_figure(findings, name):
-            caption = "Means over folds. Each point is the best complete trial with those settings."
-            yield Exhibit(name.replace("_", "-"), figure, caption)
-        else:
-            yield f"All complete trials have {name} {findings.trials[0].params[name]}."
-    yield Heading("Learning curves")
-    caption = "Each fold's best model. Dots mark the epochs kept. Training error has dropout on."
-    yield Exhibit("learning-curves", search_figures.curves_figure(findings), caption)
 
 
 def _errors(findings: Findings) -> Iterator[Part]:

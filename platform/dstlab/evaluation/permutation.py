@@ -1,0 +1,65 @@
+"""Which inputs an ensemble leans on: how its validation error grows when one is shuffled."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dstlab.data.features import Features, build_features
+from dstlab.data.folds import Fold
+from dstlab.data.periods import within
+from dstlab.data.sequences import Rows
+from dstlab.evaluation.scores import rms
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.training.results import TrainedNetwork
+
+# Longer than a storm, and no whole number of days, or the time of day would land on itself.
+BLOCK_HOURS = 251
+
+
+def input_importance(
+    ensemble: Ensemble, table: pd.DataFrame, folds: Sequence[Fold]
+) -> pd.DataFrame:
+    """The rise in validation RMSE, with a row for each input and a column for each fold.
+
+    Whole blocks of hours trade places, so a shuffled input still looks like one. Each fold model
+    is stood for by one seed of each of its trials, at the longest lead.
+    """
+    features = build_features(table, ensemble.inputs, ensemble.task)
+    target = table[ensemble.target].reindex(features.times).to_numpy(float)
+    rises = {}
+    for member in ensemble.members:
+        validating = within(features.times, folds[member.fold - 1].validation)
+        rows = np.flatnonzero(validating & features.usable & ~np.isnan(target))
+        by_settings = {ensemble.networks[key].settings: key for key in reversed(member.fits)}
+        networks = [ensemble.networks[key] for key in by_settings.values()]
+        moved = _shuffled(rows, np.random.default_rng(member.fold))
+        rises[member.fold] = _rises(networks, features, target, rows, moved)
+    return pd.DataFrame(rises)
+
+
+def _rises(
+    networks: list[TrainedNetwork], features: Features, target: np.ndarray, rows: Rows, moved: Rows
+) -> dict[str, float]:
+    from dstlab.training.inference import run_network  # torch takes seconds to import
+
+    def error(inputs: Features) -> float:
+        return rms(np.mean([run_network(n, inputs, rows) for n in networks], 0) - target[rows])
+
+    intact, rises = error(features), {}
+    for name, values in features.values.items():
+        shuffled = values.copy()
+        shuffled[rows] = values[moved]
+        changed = dataclasses.replace(features, values=features.values | {name: shuffled})
+        rises[name] = error(changed) - intact
+    return rises
+
+
+def _shuffled(rows: Rows, random: np.random.Generator) -> Rows:
+    """The rows in blocks, none of which keeps its place."""
+    size = max(1, min(BLOCK_HOURS, len(rows) // 2))
+    blocks = np.split(rows, range(size, len(rows), size))
+    order = random.permutation(len(blocks))
+    successor = dict(zip(order, np.roll(order, 1), strict=True))
+    return np.concatenate([blocks[successor[k]] for k in np.arange(len(blocks))])

@@ -1,0 +1,68 @@
+"""A budget of CPU time: what is spent, what further rungs will cost, and what must be kept."""
+
+import statistics
+from collections.abc import Sequence
+
+from dstlab.search.plan import Plan
+from dstlab.search.rungs import Rung
+from dstlab.search.study import Study
+from dstlab.tracking.records import Trial, ranked
+
+_FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
+_FINALISTS_PER_PLACE = 4
+_RECENT_TRIALS = 20
+_COST_EXPONENT = 0.05  # twice the cost that a finalist can have counts as 3.5 % more error
+
+
+class Budget:
+    """All in seconds of CPU time. A fit costs what it took, even if another sweep trained it."""
+
+    def __init__(self, plan: Plan, study: Study) -> None:
+        self._plan, self._study = plan, study
+        self.total = 60 * (plan.spec.search.core_minutes or 0)
+        self.most_finalists = _FINALISTS_PER_PLACE * plan.spec.top
+
+    @property
+    def left(self) -> float:
+        """What is neither spent nor promised to the rungs that are running."""
+        running = self._study.in_state("running")
+        promised = sum(self.cost(trial, self._plan.rungs[trial.rung - 1]) for trial in running)
+        return self.total - self._study.fit_seconds - promised
+
+    @property
+    def left_to_search(self) -> float:
+        """The same, less what the finalists will need. It is 0 once they have been chosen."""
+        fresh = self.total - self._study.closed_budget
+        if fresh <= 0:
+            return 0
+        leaders = ranked(self._study.in_state("waiting"))[: self.most_finalists]
+        costs = [self.cost(trial, self._plan.rungs[-1]) for trial in leaders]
+        one = min(_MOST_FOR_FINALS * fresh, min(costs, default=0))
+        return self.left - max(one, min(_FINALS_SHARE * fresh, sum(costs)))
+
+    def cost(self, trial: Trial | None, rung: Rung) -> float:
+        """What a rung would add. A trial that is yet to be timed is taken for a usual one."""
+        fits = self._count(rung)
+        if trial and trial.rungs:
+            last = self._plan.rungs[trial.rungs[-1].rung - 1]
+            reused = self._count(last) if last.share == rung.share else 0
+            return (fits - reused) * rung.share * _seconds_per_fit([trial])
+        return fits * rung.share * _seconds_per_fit(self._recent())
+
+    def penalty(self, trial: Trial) -> float:
+        """A factor on the errors of a trial that would take more than its part of the finals."""
+        affordable = _FINALS_SHARE * self.total / (self._plan.spec.top + 1)
+        whole = self._count(self._plan.rungs[-1]) * _seconds_per_fit([trial])
+        return float(max(1, whole / affordable) ** _COST_EXPONENT)
+
+    def _count(self, rung: Rung) -> int:
+        return len(rung.folds) * rung.seeds * len(self._plan.spec.leads)
+
+    def _recent(self) -> list[Trial]:
+        return [trial for trial in self._study.trials if trial.rungs][-_RECENT_TRIALS:]
+
+
+def _seconds_per_fit(trials: Sequence[Trial]) -> float:
+    """For a fit of all its epochs, judged by each trial's last rung."""
+    timed = [t.rungs[-1].seconds_per_epoch * t.params["max_epochs"] for t in trials if t.rungs]
+    return statistics.fmean(timed or [0])

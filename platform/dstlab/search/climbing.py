@@ -1,0 +1,123 @@
+"""The strategy of a sweep with a budget: many cheap looks, and then a few complete finalists."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from optuna.pruners import PercentilePruner
+
+from dstlab.search.budget import Budget
+from dstlab.search.finalists import choose_finalists
+from dstlab.search.plan import Plan
+from dstlab.search.pruning import prunes
+from dstlab.search.rungs import Rung, on_one_scale
+from dstlab.search.scoring import Scorer
+from dstlab.search.study import Study
+from dstlab.tracking.records import RungScore, Trial, ranked
+
+_CLIMBING_PERCENT = 25
+_MIN_RIVALS = 8
+_RECENT_RIVALS = 40  # trials get better, and nearly all would beat the early ones
+_FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
+_UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
+
+Aim = Callable[[RungScore], float]
+
+
+class Climbing:
+    """Trials climb for as long as Optuna's pruner keeps them, and wait below the last rung.
+
+    An ensemble gains from members that are unlike. So where storms count for more, the sampler
+    aims by turns at overall error and at storm error, and a trial that is good at either climbs.
+    """
+
+    def __init__(self, plan: Plan, study: Study, scorer: Scorer) -> None:
+        self._plan, self._study, self._scorer = plan, study, scorer
+        self._budget = Budget(plan, study)
+        two_kinds = plan.spec.top > 1 and plan.spec.objective.storm_weight > 1
+        self._aims: list[Aim] = [_overall, _stormy] if two_kinds else [_objective]
+        self._pruner = PercentilePruner(
+            _CLIMBING_PERCENT / len(self._aims), n_startup_trials=_MIN_RIVALS
+        )
+
+    @property
+    def wants_trial(self) -> bool:
+        trials = self._study.trials
+        if len(trials) >= self._plan.spec.trials:
+            return False
+        if not any(trial.rungs for trial in trials):
+            limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
+            if len(self._study.in_state("running")) >= limit:
+                return False
+        return self._budget.left_to_search > self._budget.cost(None, self._entry)
+
+    def begin(self, idle_cores: int) -> Trial:
+        trials = self._study.trials
+        aim = self._aims[len(trials) % len(self._aims)]
+        scores = on_one_scale({trial.number: self._scores(trial, aim) for trial in trials})
+        # The logarithm keeps hopeless trials from drowning the differences between good ones.
+        floor = 0.85 * min(scores.values(), default=0)
+        values = {number: math.log(score - floor + 1e-12) for number, score in scores.items()}
+        if values:
+            worst = max(values.values())
+            values |= {trial.number: worst for trial in self._study.in_state("failed")}
+        return self._study.begin(rung=self._entry.number, values=values, idle_cores=idle_cores)
+
+    def rungs_ahead(self, trial: Trial) -> Sequence[Rung]:
+        return self._plan.rungs[trial.rung - 1 : -1] or self._plan.rungs[-1:]
+
+    def decisions(self) -> Iterator[Trial]:
+        for trial in ranked(self._study.in_state("waiting")):
+            if trial.rung + 1 < len(self._plan.rungs) and (decided := self._judge(trial)):
+                yield decided
+        if not self._study.in_state("running") and not self.wants_trial:
+            yield from self._close()
+
+    @property
+    def _entry(self) -> Rung:
+        late = len(self._study.trials) >= _FIRST_RUNG_TRIALS and self._plan.spec.search.prune
+        return self._plan.rungs[1 if late else 0]
+
+    def _scores(self, trial: Trial, aim: Aim) -> dict[int, float]:
+        penalty = self._budget.penalty(trial)
+        return {score.rung: penalty * aim(score) for score in trial.rungs}
+
+    def _judge(self, trial: Trial) -> Trial | None:
+        """None if it waits on, for more rivals or for want of time."""
+        rung, trials = trial.rung, self._study.trials
+        if not self._study.was_given(trial):
+            rivals = [t for t in trials if t is not trial and any(s.rung == rung for s in t.rungs)]
+            if len(rivals) < _MIN_RIVALS and len(trials) < self._plan.spec.trials:
+                return None
+            if all(self._prunes(trial, rivals[-_RECENT_RIVALS:], aim) for aim in self._aims):
+                return trial.model_copy(update={"state": "pruned"})
+        if self._budget.left_to_search <= self._budget.cost(trial, self._plan.rungs[rung]):
+            return None
+        return trial.model_copy(update={"state": "running", "rung": rung + 1})
+
+    def _prunes(self, trial: Trial, rivals: Sequence[Trial], aim: Aim) -> bool:
+        own, *others = (self._scores(each, aim)[trial.rung] for each in (trial, *rivals))
+        return prunes(self._pruner, trial.rung, own, others)
+
+    def _close(self) -> Iterator[Trial]:
+        """Complete finalists while there is time for any, and then prune those that are left."""
+        if len(self._study.trials) < self._plan.spec.trials:
+            self._study.close_budget(self._budget.total)
+        finalists = choose_finalists(self._plan, self._study, self._budget, self._scorer)
+        for trial in finalists:
+            yield trial.model_copy(update={"state": "running", "rung": len(self._plan.rungs)})
+        if not finalists:
+            for trial in self._study.in_state("waiting"):
+                yield trial.model_copy(update={"state": "pruned"})
+
+
+def _objective(score: RungScore) -> float:
+    return score.objective
+
+
+def _overall(score: RungScore) -> float:
+    return score.overall
+
+
+def _stormy(score: RungScore) -> float:
+    """A product, so that it means the same for any target. Storm error alone is too noisy."""
+    return float(score.overall ** (2 / 3) * (score.storm_rmse or score.overall) ** (1 / 3))

@@ -1,0 +1,56 @@
+"""Which waiting trials to complete: those that make the best ensembles, as time allows."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dstlab.evaluation.selection import best_addition
+from dstlab.search.budget import Budget
+from dstlab.search.plan import Plan
+from dstlab.search.scoring import Scorer
+from dstlab.search.study import Study
+from dstlab.tracking.records import Trial, ranked
+
+_MARGIN = 1.03  # on a finalist's expected cost
+_MOST_CANDIDATES = 200  # their validation hours are all in memory
+
+
+def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -> list[Trial]:
+    """Pick teams of `top` trials, each member for what it adds to the mean of the others.
+
+    Trials that are complete already take part at no cost. Those of a lower rung take part only
+    if the higher ones cannot fill one team.
+    """
+    candidates = ranked(study.in_state("complete", "waiting"))[:_MOST_CANDIDATES]
+    costs = {
+        t.number: _MARGIN * budget.cost(t, plan.rungs[-1]) * (t.state == "waiting")
+        for t in candidates
+    }
+    left, top = max(0, budget.left), plan.spec.top
+    chosen: list[int] = []
+
+    @functools.cache
+    def hours(number: int, rung: int) -> pd.DataFrame:
+        return scorer.validation_hours(study.trials[number], plan.rungs[rung - 1])
+
+    def predicted(number: int, rung: int) -> NDArray[np.float64]:
+        return hours(number, rung)["predicted"].to_numpy()
+
+    for rung in range(len(plan.rungs) - 1, 0, -1):
+        pool = [t.number for t in candidates if rung in t.objective_by_rung]
+        places = top if chosen else budget.most_finalists
+        while len(chosen) < places:
+            able = {k: predicted(k, rung) for k in pool if k not in chosen and costs[k] <= left}
+            if not able:
+                break
+            team = [predicted(k, rung) for k in chosen[len(chosen) // top * top :] if k in pool]
+            observed = hours(pool[0], rung)["observed"]
+            best, _ = best_addition(observed, team, able, plan.spec.objective)
+            chosen.append(best)
+            left -= costs[best]
+    if candidates and not chosen:  # a sweep ends with a model, even if that takes longer
+        highest = [trial for trial in candidates if trial.rung == candidates[0].rung]
+        return [min(highest, key=lambda t: budget.penalty(t) * t.rungs[-1].objective)]
+    return [study.trials[number] for number in chosen if study.trials[number].state == "waiting"]

@@ -1,0 +1,47 @@
+"""How much each searched setting mattered, by Optuna's evaluator."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
+from optuna.trial import create_trial
+
+from dstlab.search.sampling import quiet_optuna
+from dstlab.text import setting
+
+_MIN_TRIALS = 12
+_BEST_SHARE, _FEWEST_BEST = 0.1, 4
+_MOST_CHOICES = 4  # numbers that take no more values than this are taken for choices
+
+
+def importances(points: Sequence[Mapping[str, Any]], errors: Sequence[float]) -> dict[str, float]:
+    """Shares that sum to 1, largest first, or none if there are too few trials to tell.
+
+    PED-ANOVA asks how unlike a setting's values in the best trials are to those in all trials.
+    """
+    if len(points) < _MIN_TRIALS:
+        return {}
+    columns = {name: _column([point[name] for point in points]) for name in points[0]}
+    distributions = {name: each for name, (each, _) in columns.items() if not each.single()}
+    if len(distributions) < 2:
+        return {}
+    best_share = max(_BEST_SHARE, _FEWEST_BEST / len(points))
+    with quiet_optuna(), warnings.catch_warnings(action="ignore"):
+        study = optuna.create_study()
+        for k, error in enumerate(errors):
+            params = {name: columns[name][1][k] for name in distributions}
+            study.add_trial(create_trial(value=error, params=params, distributions=distributions))
+        evaluator = PedAnovaImportanceEvaluator(target_quantile=best_share)
+        return get_param_importances(study, evaluator=evaluator)
+
+
+def _column(values: list[Any]) -> tuple[BaseDistribution, list[Any]]:
+    """The distribution that spans a setting's values, whichever blocks they came from."""
+    if all(type(v) in (int, float) for v in values) and len(set(values)) > _MOST_CHOICES:
+        low, high = min(values), max(values)
+        return FloatDistribution(low, high, log=0 < 4 * low < high), values
+    labels = [setting(value) for value in values]
+    return CategoricalDistribution(sorted(set(labels))), labels
