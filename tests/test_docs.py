@@ -71,6 +71,7 @@ def test_the_references_are_complete():
 BRIEF = {
     "seeds": 1,
     "search.trials": 2,
+    "search.start": [],
     "space.max_epochs": 1,
     "space.stride": 240,
     "space.window": 24,

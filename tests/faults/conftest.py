@@ -33,5 +33,6 @@ def undisturbed(network, folder):
     assert outcome["stored"] == outcome["trained"] == len(outcome["fits"]) == FITS
     assert outcome["running"] == []
     assert {status for _, status in outcome["runs"]} == {"FINISHED"}
-    assert all(steps == list(range(1, 21)) for *_, steps in outcome["fits"])
+    curves = sorted(steps for *_, steps in outcome["fits"])
+    assert curves == [list(range(1, n + 1)) for n in [4] * 4 + [10] * 4 + [20] * 36]
     return outcome

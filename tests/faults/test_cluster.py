@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from hosts import wait_until
-from sweeping import Sweep
+from sweeping import FITS_PER_TRIAL, Sweep
 
 import dstlab
 
@@ -163,7 +163,7 @@ def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(
     def ask(*arguments):
         return json.loads(colleague.run("dstlab", *arguments, "--json").stdout)
 
-    wait_until(lambda: sweep.count_fits() == 9, "the job's fits")
+    wait_until(lambda: sweep.count_fits() == FITS_PER_TRIAL, "the job's fits")
     wait_until(lambda: ask("status", "job")["state"] == "complete", "the job")
     assert ask("promote", "job")["promoted"]
     ask("report", "job", "--out", tmp_path / "report.html")
@@ -182,4 +182,4 @@ def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(
     refused = cluster.head.run(*sweep.command, "--set", "search.trials=2", expect=1)
     assert f"The worker at {stranger.address} does not match the driver" in refused.stderr
     assert "dstlab code" in refused.stderr
-    assert sweep.count_fits() == 9
+    assert sweep.count_fits() == FITS_PER_TRIAL

@@ -55,7 +55,7 @@ def test_a_full_disk_is_named_and_the_sweep_resumes(network, folder, undisturbed
 def test_two_sweeps_share_a_new_workspace_while_it_is_read(network, folder, undisturbed):
     host, workspace = network.add("shared"), folder / "shared"
     first = Sweep(host, folder, "first", workspace=workspace).start()
-    other = ["--set", "space.hidden_units=[4, 5]"]
+    other = ["--set", "space.hidden_units=[4, 5]", "--set", "search={sampler: grid}"]
     second = Sweep(host, folder, "second", *other, workspace=workspace).start()
     first.await_fits(1)
 
@@ -70,5 +70,5 @@ def test_two_sweeps_share_a_new_workspace_while_it_is_read(network, folder, undi
     )
 
     assert second.outcome()["result"]["complete_trials"] == 2
-    assert first.outcome() == undisturbed | {"stored": FITS + FITS // 2}
+    assert first.outcome() == undisturbed | {"stored": FITS + 2 * 9}
     host.kill()

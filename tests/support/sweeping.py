@@ -1,4 +1,7 @@
-"""One grid sweep, run as a command on a host, to be disturbed and then checked."""
+"""One sweep, run as a command on a host, to be disturbed and then checked.
+
+Its budget is ample and its trials too few to prune, so each climbs every rung whatever the timing.
+"""
 
 import json
 import re
@@ -12,7 +15,7 @@ SPEC = {
     "folds": {"count": 3},
     "holdout": 2004,
     "seeds": 3,
-    "search": {"sampler": "grid", "prune": False},
+    "search": {"sampler": "grid", "core_minutes": 1000},
     "space": {
         "cell": "gru",
         "hidden_units": [8, 9, 10, 11],
@@ -21,7 +24,8 @@ SPEC = {
         "max_epochs": 20,
     },
 }
-FITS = 36
+FITS_PER_TRIAL = 2 + 3 * 3  # two short ones, and then every fold and seed
+FITS = 4 * FITS_PER_TRIAL
 
 
 class Sweep:
@@ -80,7 +84,11 @@ class Sweep:
         record = self.host.run(
             "python", audit, self.uri, self.name, MLFLOW_DISABLE_TELEMETRY="true"
         )
-        trials = [trial | {"fit_seconds": None} for trial in result["trials"]]
+        untimed = {"seconds_per_epoch": None, "spent_seconds": None}
+        trials = [
+            trial | {"fit_seconds": None, "rungs": [rung | untimed for rung in trial["rungs"]]}
+            for trial in result["trials"]
+        ]
         return {
             "result": result | {"id": None, "name": None, "trials": trials},
             "stored": self.count_fits(),

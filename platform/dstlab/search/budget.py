@@ -1,5 +1,6 @@
 """A budget of CPU time: what is spent, what further rungs will cost, and what must be kept."""
 
+import itertools
 import statistics
 from collections.abc import Sequence
 
@@ -11,7 +12,8 @@ from dstlab.tracking.records import Trial, ranked
 _FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
 _FINALISTS_PER_PLACE = 4
 _RECENT_TRIALS = 20
-_COST_EXPONENT = 0.05  # twice the cost that a finalist can have counts as 3.5 % more error
+_FEWEST_FINALISTS = 4  # that the finals should have time for
+_COST_EXPONENT = 0.1  # twice the cost that a finalist can have counts as 7 % more error
 
 
 class Budget:
@@ -50,8 +52,11 @@ class Budget:
         return fits * rung.share * _seconds_per_fit(self._recent())
 
     def penalty(self, trial: Trial) -> float:
-        """A factor on the errors of a trial that would take more than its part of the finals."""
-        affordable = _FINALS_SHARE * self.total / (self._plan.spec.top + 1)
+        """A factor on the errors of a trial that would take more than its part of the finals.
+
+        Short fits flatter large networks, which would otherwise use up the search's time too.
+        """
+        affordable = _FINALS_SHARE * self.total / max(self._plan.spec.top, _FEWEST_FINALISTS)
         whole = self._count(self._plan.rungs[-1]) * _seconds_per_fit([trial])
         return float(max(1, whole / affordable) ** _COST_EXPONENT)
 
@@ -59,7 +64,8 @@ class Budget:
         return len(rung.folds) * rung.seeds * len(self._plan.spec.leads)
 
     def _recent(self) -> list[Trial]:
-        return [trial for trial in self._study.trials if trial.rungs][-_RECENT_TRIALS:]
+        timed = (trial for trial in reversed(self._study.trials) if trial.rungs)
+        return list(itertools.islice(timed, _RECENT_TRIALS))
 
 
 def _seconds_per_fit(trials: Sequence[Trial]) -> float:

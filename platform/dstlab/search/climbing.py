@@ -1,5 +1,6 @@
 """The strategy of a sweep with a budget: many cheap looks, and then a few complete finalists."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -15,7 +16,7 @@ from dstlab.search.study import Study
 from dstlab.tracking.records import RungScore, Trial, ranked
 
 _CLIMBING_PERCENT = 25
-_MIN_RIVALS = 8
+_MIN_RIVALS = 16  # with fewer, the best of a few poor trials would take a costly rung
 _RECENT_RIVALS = 40  # trials get better, and nearly all would beat the early ones
 _FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
 _UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
@@ -66,9 +67,7 @@ class Climbing:
         return self._plan.rungs[trial.rung - 1 : -1] or self._plan.rungs[-1:]
 
     def decisions(self) -> Iterator[Trial]:
-        for trial in ranked(self._study.in_state("waiting")):
-            if trial.rung + 1 < len(self._plan.rungs) and (decided := self._judge(trial)):
-                yield decided
+        yield from self._climb()
         if not self._study.in_state("running") and not self.wants_trial:
             yield from self._close()
 
@@ -81,18 +80,27 @@ class Climbing:
         penalty = self._budget.penalty(trial)
         return {score.rung: penalty * aim(score) for score in trial.rungs}
 
-    def _judge(self, trial: Trial) -> Trial | None:
-        """None if it waits on, for more rivals or for want of time."""
-        rung, trials = trial.rung, self._study.trials
-        if not self._study.was_given(trial):
-            rivals = [t for t in trials if t is not trial and any(s.rung == rung for s in t.rungs)]
-            if len(rivals) < _MIN_RIVALS and len(trials) < self._plan.spec.trials:
-                return None
-            if all(self._prunes(trial, rivals[-_RECENT_RIVALS:], aim) for aim in self._aims):
-                return trial.model_copy(update={"state": "pruned"})
-        if self._budget.left_to_search <= self._budget.cost(trial, self._plan.rungs[rung]):
-            return None
-        return trial.model_copy(update={"state": "running", "rung": rung + 1})
+    def _climb(self) -> Iterator[Trial]:
+        """A trial waits on if it has too few rivals, or if there is no time for its next rung."""
+        trials, rungs = self._study.trials, self._plan.rungs
+        left = self._budget.left_to_search
+        for rung, higher in itertools.pairwise(rungs[:-1]):
+            more_may_come = len(trials) < self._plan.spec.trials or any(
+                trial.rung <= rung.number for trial in self._study.in_state("running")
+            )
+            ran = [trial for trial in trials if rung.number in trial.objective_by_rung]
+            for trial in ranked(t for t in ran if t.state == "waiting" and t.rung == rung.number):
+                if self._budget.cost(trial, higher) >= left:
+                    continue
+                if not self._study.was_given(trial):
+                    rivals = [t for t in ran if t is not trial][-_RECENT_RIVALS:]
+                    if len(rivals) < _MIN_RIVALS and more_may_come:
+                        continue
+                    if all(self._prunes(trial, rivals, aim) for aim in self._aims):
+                        yield trial.model_copy(update={"state": "pruned"})
+                        continue
+                yield trial.model_copy(update={"state": "running", "rung": higher.number})
+                left = self._budget.left_to_search
 
     def _prunes(self, trial: Trial, rivals: Sequence[Trial], aim: Aim) -> bool:
         own, *others = (self._scores(each, aim)[trial.rung] for each in (trial, *rivals))

@@ -1,6 +1,7 @@
 """Which waiting trials to complete: those that make the best ensembles, as time allows."""
 
 import functools
+import logging
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from dstlab.search.plan import Plan
 from dstlab.search.scoring import Scorer
 from dstlab.search.study import Study
 from dstlab.tracking.records import Trial, ranked
+
+_log = logging.getLogger(__name__)
 
 _MARGIN = 1.03  # on a finalist's expected cost
 _MOST_CANDIDATES = 200  # their validation hours are all in memory
@@ -50,7 +53,8 @@ def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -
             best, _ = best_addition(observed, team, able, plan.spec.objective)
             chosen.append(best)
             left -= costs[best]
-    if candidates and not chosen:  # a sweep ends with a model, even if that takes longer
+    if candidates and not chosen and not study.in_state("complete"):
+        _log.warning("The budget is too small to complete a trial. One is completed all the same.")
         highest = [trial for trial in candidates if trial.rung == candidates[0].rung]
         return [min(highest, key=lambda t: budget.penalty(t) * t.rungs[-1].objective)]
     return [study.trials[number] for number in chosen if study.trials[number].state == "waiting"]

@@ -1,13 +1,50 @@
+import re
+
 import numpy as np
 import pytest
 
 import dstlab
 from dstlab.evaluation.selection import Objective, best_team
+from dstlab.evaluation.storms import flattening
 
 
 def test_the_objective_counts_storm_hours_several_times():
     observed, predicted = [-150, 0, 0], np.array([-140, 2, 2])
     assert Objective(storm_weight=3).of(observed, predicted) == pytest.approx((308 / 5) ** 0.5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_share_finds_storms_whichever_way_they_go(sign):
+    observed = sign * np.array([0, 1, 2, 1, 0, 1, 2, 1, 0, 90])
+    predicted = observed - sign * np.array([0] * 9 + [30])
+    objective = Objective(storm_weight=11, storm_share=0.1)
+    assert objective.storm_rmse(observed, predicted) == 30
+    assert objective.of(observed, predicted) == pytest.approx(30 * (11 / 20) ** 0.5)
+    assert objective.overall(observed, predicted) == pytest.approx(30 / 10**0.5)
+
+
+def test_drift_is_discounted_and_quick_errors_are_not():
+    objective, zeros = Objective(drift_discount=0.75), np.zeros(2 * 648)
+    assert objective.of(zeros, np.repeat([4.0, -4], 648)) == pytest.approx(2)
+    assert objective.of(zeros, np.tile([4.0, -4], 648)) == pytest.approx(4)
+
+
+def test_only_gains_leaves_out_a_member_that_makes_the_mean_worse():
+    errors = {1: np.array([1.0, 0]), 2: np.array([-1.5, 0]), 3: np.array([0, 5.0])}
+    assert best_team([0, 0], errors, 3, Objective()) == (1, 2, 3)
+    assert best_team([0, 0], errors, 3, Objective(), only_gains=True) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("target", "observed", "predicted", "words"),
+    [
+        ("dst", [-10, -10, -10, -400], [0, -9, -12, -220], "below -220 nT, though .* -400 nT"),
+        ("kp", [2, 2, 2, 9], [2, 1, 2, 5], "above 5, though the observations reach 9"),
+    ],
+)
+def test_flattened_storms_are_named_for_any_target(target, observed, predicted, words):
+    assert re.search(words, flattening(observed, predicted, target))
+    assert flattening(observed, 0.9 * np.array(observed), target) is None
 
 
 def test_a_team_takes_an_unlike_candidate_over_the_next_best():

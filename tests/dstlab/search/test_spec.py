@@ -3,7 +3,6 @@ import pytest
 import dstlab
 from dstlab import InputError
 from dstlab.search.loading import load_spec, parse_override
-from dstlab.search.pruning import should_prune
 
 
 @pytest.fixture
@@ -76,6 +75,14 @@ def test_overrides_are_yaml_and_reach_every_block(load):
         ("holdout: 2020-2016", "ends before it starts"),
         ("seeds: 3\nseeds: 4", 'line 2: the key "seeds" stands twice'),
         ("space:\n\tcell: gru", "line 2.*Indent with spaces"),
+        ("search: {core_minutes: 0}", "search.core_minutes should be greater than 0"),
+        ("search: {core_minutes: ten}", "search.core_minutes should be a valid number"),
+        ("search: {sampler_options: {seed: 1}}", 'for a class, such as TPESampler, not "tpe"'),
+        ("search: {start: {cell: gru}}", "search.start must be a list"),
+        ("search: {start: [gru]}", "search.start.0 must be a block"),
+        ("search: {start: [{windw: 3}]}", 'search.start.0.windw is not a setting.*"window"'),
+        ("search: {start: [{}, {window: 0}]}", "search.start.1.window should be greater"),
+        ("objective: {storm_level: -50, storm_share: 0.1}", "objective: .* Give one"),
         ("format: 2", "format version 2"),
         ("- 1", "must hold keys"),
         ("space: &a {cell: *a}", "too large"),
@@ -94,6 +101,12 @@ def test_bad_specs_are_refused_with_the_cause(load, text, message):
         ({"holdout": 2010}, "holdout needs data for 2010"),
         ({"folds.count": 4}, "4 automatic folds need 4 years .* have 3"),
         ({"data.target": "ae"}, 'no column "ae"'),
+        ({"search.sampler": "QMCSamplr"}, 'Did you mean "QMCSampler"'),
+        ({"search.sampler": "builtins:object"}, "gives no Optuna sampler"),
+        (
+            {"search": {"sampler": "TPESampler", "sampler_options": {"speed": 1}}},
+            '"TPESampler" failed: .*speed',
+        ),
     ],
 )
 def test_data_that_do_not_suit_are_refused_before_anything_starts(
@@ -104,8 +117,12 @@ def test_data_that_do_not_suit_are_refused_before_anything_starts(
     assert not (tmp_path / "unused").exists()
 
 
-def test_pruning_compares_trials_on_the_same_folds():
-    rivals = [(5, 20, 5), (6, 22, 6), (7, 24, 7)]
-    assert should_prune([6.5], rivals)
-    assert not should_prune([6.5, 21], rivals)
-    assert not should_prune([99], rivals[:1])
+def test_a_budget_alone_selects_its_sampler_and_objective(load):
+    plain, budget = load("{}"), load("search: {core_minutes: 5}")
+    assert (plain.search.sampler, budget.search.sampler) == ("tpe", "auto")
+    assert (plain.objective.storm_weight, plain.objective.storm_level) == (1, -100)
+    assert (budget.objective.storm_level, budget.objective.storm_share) == (None, 0.001)
+
+    own = load("search: {core_minutes: 5, sampler: tpe}\nobjective: {storm_level: -50}")
+    assert (own.search.sampler, own.objective.storm_level) == ("tpe", -50)
+    assert own.objective.storm_share is None

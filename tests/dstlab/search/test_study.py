@@ -1,6 +1,7 @@
 import contextlib
 import statistics
 
+import optuna
 import pytest
 
 from dstlab.search.loading import load_spec
@@ -9,7 +10,7 @@ from dstlab.search.study import Study
 
 def run(path, spec, count, objective=lambda params: 1.0):
     """Add trials to a study, as one driver would, and return all trials' settings."""
-    with contextlib.closing(Study(path, load_spec(spec, {}))) as study:
+    with contextlib.closing(Study(path, "name", load_spec(spec, {}))) as study:
         for _ in range(count):
             trial = study.begin()
             study.update(
@@ -18,7 +19,7 @@ def run(path, spec, count, objective=lambda params: 1.0):
         return [trial.params for trial in study.trials]
 
 
-@pytest.mark.parametrize("sampler", ["grid", "random", "tpe"])
+@pytest.mark.parametrize("sampler", ["grid", "random", "tpe", "auto", "NSGAIISampler"])
 def test_no_point_is_tried_twice_even_after_resuming(tmp_path, sampler):
     space = [
         {"cell": "gru", "window": {"low": 1, "high": 4}},
@@ -43,6 +44,48 @@ def test_tpe_uses_the_history_of_an_earlier_driver(tmp_path):
     run(tmp_path / "study.db", spec, 25, distance)
     resumed = run(tmp_path / "study.db", spec, 8, distance)[25:]
     assert statistics.median(map(distance, resumed)) < 250  # about 700 at random
+
+
+def test_auto_finds_the_best_choices_where_the_first_draws_favour_another(tmp_path):
+    space = {
+        "cell": ["elman", "gru", "lstm"],
+        "scaling": ["zscore", "minmax", "maxabs"],
+        "window": {"low": 1, "high": 2000},
+    }
+
+    def error(params):
+        wrong = (params["cell"] != "gru") + (params["scaling"] != "maxabs")
+        return abs(params["window"] - 300) / 100 + wrong
+
+    spec = {"search": {"sampler": "auto", "trials": 24}, "space": space}
+    tried = run(tmp_path / "study.db", spec, 24, error)
+    assert min(map(error, tried[:8])) > 1 > min(map(error, tried))
+
+
+def test_a_named_sampler_keeps_its_place_across_drivers(tmp_path):
+    spec = {
+        "search": {"sampler": "QMCSampler", "sampler_options": {"qmc_type": "sobol"}},
+        "space": {"storm_weight": {"low": 0, "high": 8}},
+    }
+    run(tmp_path / "study.db", spec, 4)
+    _, *sobol = (params["storm_weight"] for params in run(tmp_path / "study.db", spec, 5))
+    assert sorted(sobol) == [0, 1, 2, 3, 4, 5, 6, 7]
+
+
+class Highest(optuna.samplers.RandomSampler):
+    def __init__(self, less):
+        super().__init__()
+        self.less = less
+
+    def sample_independent(self, study, trial, name, distribution):
+        return distribution.high - self.less * trial.number
+
+
+def test_a_sampler_can_be_a_users_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(optuna, "Highest", Highest, raising=False)
+    search = {"sampler": "optuna:Highest", "sampler_options": {"less": 10}}
+    spec = {"search": search, "space": {"window": {"low": 1, "high": 99}}}
+    assert [params["window"] for params in run(tmp_path / "study.db", spec, 3)] == [99, 89, 79]
 
 
 def test_a_narrow_range_never_runs_out_of_points(tmp_path):

@@ -1,0 +1,43 @@
+# Start here: a wide search, within a budget, for an ensemble that is good in storms and out of them.
+#
+# More time:        --set search.core_minutes=60     (this also extends a finished sweep)
+# Another task:     --set data.lead=3, or --set data.target=kp
+# Other years:      --set folds.count=5
+
+data:
+  inputs: [
+    b, bz_gsm, v, n, sqrt_pressure, bs, vbs, newell,
+    log(b), log(n), sqrt(by_gsm), sqrt(bz_gsm), sqrt(vbs), sqrt(newell),
+    season, time_of_day, half_day,
+  ]
+folds: wintoft2021
+seeds: 3
+top: 4                    # at most: each fold adds trials for as long as they improve its mean
+objective: {storm_weight: 8}
+
+search:
+  core_minutes: 20
+  start:
+    - &usual {cell: gru, hidden_units: 24, window: 240, storm_weight: 0.3, drift_discount: 0.9,
+              learning_rate: 0.01, weight_decay: 0.1, hidden_dropout: 0.05}
+    # Scaled by the largest values, so that storms do not saturate it.
+    - &deep {<<: *usual, scaling: maxabs, learning_rate: 0.03, weight_decay: 0.01, hidden_dropout: 0}
+    - {<<: *usual, drivers: [sqrt_pressure, ema8(vbs)], weight_decay: 0.4}
+    - {<<: *deep, hidden_units: 32, window: 120, storm_weight: 0.15, hidden_dropout: 0.15}
+    - {<<: *usual, cell: lstm, weight_decay: 0.2}
+
+space:
+  cell: [gru, lstm]
+  hidden_units: {low: 8, high: 64, log: true}
+  drivers: [[], [sqrt_pressure, ema8(vbs)]]     # with a linear path to the output
+  input_dropout: {low: 0, high: 0.1}
+  recurrent_dropout: {low: 0, high: 0.3}
+  hidden_dropout: {low: 0, high: 0.3}
+  window: [48, 120, 240]
+  stride: 240
+  scaling: [zscore, maxabs]
+  learning_rate: {low: 3e-3, high: 6e-2, log: true}
+  weight_decay: {low: 1e-3, high: 0.5, log: true}
+  storm_weight: {low: 0, high: 1}
+  drift_discount: {low: 0, high: 0.95}
+  max_epochs: 60

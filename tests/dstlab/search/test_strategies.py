@@ -1,0 +1,160 @@
+"""Where effort goes, on made-up fits whose costs and errors are known."""
+
+import time
+
+import numpy as np
+import pytest
+from rehearsal import Rehearsal
+
+from dstlab import InputError
+from dstlab.search.rungs import on_one_scale
+
+STORM = np.r_[np.zeros(99), 1]
+
+
+def spec(minutes, space=(), top=1, **search):
+    return {
+        "data": {"inputs": ["b"]},
+        "folds": {"count": 3},
+        "holdout": 2004,
+        "top": top,
+        "search": {"core_minutes": minutes, "sampler": "random", **search},
+        "space": {"storm_weight": {"low": 0, "high": 1}, "max_epochs": 60, **dict(space)},
+    }
+
+
+def by_weight(job):
+    """The lower its storm_weight and the longer it trains, the better."""
+    return np.full(100, 1 + job.settings.storm_weight + 6 / job.settings.max_epochs)
+
+
+def complete(sweep):
+    return [trial for trial in sweep.trials if trial.state == "complete"]
+
+
+def minutes_spent(sweep):
+    return sum(trial.fit_seconds for trial in sweep.trials) / 60
+
+
+@pytest.fixture
+def rehearse(tmp_path, wind):
+    return lambda *fits: Rehearsal(tmp_path, wind, *fits)
+
+
+@pytest.mark.parametrize("cores", [2, 200])
+def test_a_budget_is_spent_and_kept_and_ends_with_the_best_complete(rehearse, cores):
+    rehearsal = rehearse(by_weight)
+    sweep = rehearsal.run(spec(1.2), cores=cores)
+
+    assert sweep.state == "complete"
+    assert 1.2 - 9 / 60 < minutes_spent(sweep) <= 1.2  # within the cost of one more finalist
+    assert {trial.state for trial in sweep.trials} == {"complete", "pruned"}
+    assert len(sweep.trials) > 40  # where eight complete trials would have taken it all
+    weights = sorted(trial.params["storm_weight"] for trial in sweep.trials)
+    assert sweep.trials[0].params["storm_weight"] <= weights[1]
+    assert {
+        (t.rungs[-1].folds, t.rungs[-1].seeds, t.rungs[-1].epochs) for t in complete(sweep)
+    } == {(3, 3, 60)}
+    assert (rehearsal.busiest > 30) == (cores > 2)
+
+
+def test_a_budget_counts_across_drivers_that_die_and_can_be_raised(rehearse):
+    rehearsal = rehearse(by_weight)
+    while (first := rehearsal.run(spec(0.6), fits=11)).state != "complete":
+        assert "interrupted" in {trial.state for trial in first.trials}
+    assert 0.45 < minutes_spent(first) <= 0.6
+    assert set(rehearsal.trained.values()) == {1}
+    assert rehearsal.run(spec(0.6)) == first
+    assert rehearsal.run(spec(0.3)).trials == first.trials
+
+    second = rehearsal.run(spec(1.2))
+    assert 1.05 < minutes_spent(second) <= 1.2
+    assert len(second.trials) > len(first.trials)
+    assert {t.number for t in complete(first)} < {t.number for t in complete(second)}
+
+
+def test_a_budget_cannot_be_added_to_a_sweep_or_taken_from_it(rehearse):
+    rehearsal = rehearse(by_weight)
+    rehearsal.run(spec(1), fits=1)
+    with pytest.raises(InputError, match=r"cannot resume.*search\.core_minutes"):
+        rehearsal.run(spec(None))
+
+
+def test_a_budget_too_small_still_ends_with_a_model_and_says_so(rehearse, caplog):
+    sweep = rehearse(by_weight).run(spec(0.01))
+    assert (sweep.state, sweep.complete_trials) == ("complete", 1)
+    assert "too small to complete a trial" in caplog.text
+
+
+def test_without_pruning_a_budget_goes_to_complete_trials(rehearse):
+    sweep = rehearse(by_weight).run(spec(0.5, prune=False), cores=200)
+    assert [trial.state for trial in sweep.trials] == ["complete"] * 3  # of 9 s each
+
+
+def test_the_time_left_respects_the_budget_and_the_deadline(rehearse):
+    rehearsal = rehearse(by_weight)
+    rehearsal.run(spec(1000), fits=3, deadline=time.monotonic() + 600)
+    assert 0 < rehearsal.progress[-1].seconds_left <= 600
+    rehearsal.run(spec(0.3))
+    assert all(progress.core_minutes_spent <= 0.3 for progress in rehearsal.progress)
+    assert rehearsal.progress[-1].seconds_left < rehearsal.progress[4].seconds_left
+
+
+def test_a_finalist_that_fails_is_replaced(rehearse):
+    def errors(job):
+        return None if job.seed and job.settings.storm_weight < 0.2 else by_weight(job)
+
+    sweep = rehearse(errors).run(spec(60, {"storm_weight": [0, 0.1, 0.5]}, sampler="grid"))
+    states = {trial.params["storm_weight"]: trial.state for trial in sweep.trials}
+    assert states == {0: "failed", 0.1: "failed", 0.5: "complete"}
+
+
+def test_a_kind_that_is_good_in_storms_alone_survives_and_is_paired(rehearse):
+    def errors(job):
+        overall, storm = {"zscore": (2, 12), "maxabs": (-3, -2)}[job.settings.scaling]
+        return (1 + job.settings.storm_weight / 10) * np.where(STORM, storm, overall)
+
+    sweep = rehearse(errors).run(spec(1, {"scaling": ["zscore", "maxabs"]}, top=2))
+    scalings = {trial.number: trial.params["scaling"] for trial in sweep.trials}
+    assert [sorted(map(scalings.get, team)) for team in sweep.best_trials] == [
+        ["maxabs", "zscore"]
+    ] * 3
+
+
+def test_under_a_budget_top_is_a_most(rehearse):
+    sweep = rehearse(by_weight).run(spec(60, {"storm_weight": [0, 1]}, top=2, sampler="grid"))
+    assert (sweep.complete_trials, sweep.best_trials) == (2, ((0,),) * 3)
+
+
+def test_a_point_too_costly_to_complete_yields_to_one_nearly_as_good(rehearse):
+    def errors(job):
+        return np.full(100, 9 + job.settings.storm_weight / 10 - job.settings.hidden_units / 800)
+
+    rehearsal = rehearse(errors, lambda s: s.max_epochs * s.hidden_units / 500)
+    sweep = rehearsal.run(spec(1.5, {"hidden_units": [8, 80]}))
+    assert minutes_spent(sweep) <= 1.5
+    assert {t.params["hidden_units"] for t in sweep.trials if t.rung > 2} == {8}
+
+
+def test_given_points_come_first_within_the_space_and_are_not_pruned_early(rehearse, caplog):
+    start = [{"storm_weight": 0.9}, {"storm_weight": 7, "window": 24}]
+    sweep = rehearse(by_weight).run(spec(1, start=start))
+    given = sorted(sweep.trials, key=lambda trial: trial.number)[:2]
+    assert [(t.params["storm_weight"], t.rung) for t in given] == [(0.9, 3), (1, 3)]
+    assert (
+        "start.1 lies outside the space, so it has storm_weight 1 for 7; window 120" in caplog.text
+    )
+
+
+def test_without_a_budget_a_trial_is_judged_on_the_same_folds_as_its_rivals(rehearse):
+    by_fold = {1: (5, 20, 5), 2: (7, 24, 7), 3: (6.5, 0, 0), 4: (5.5, 25, 0), 5: (5.5, 21, 9)}
+    rehearsal = rehearse(lambda job: np.full(100, by_fold[job.settings.window][job.fold - 1]))
+    space = {"storm_weight": 0, "window": list(by_fold)}
+    sweep = rehearsal.run(spec(None, space, sampler="grid"), cores=0)
+    ends = {t.params["window"]: (t.state, len(t.fold_val_rmse)) for t in sweep.trials}
+    assert [ends[k] for k in (3, 4, 5)] == [("pruned", 1), ("pruned", 2), ("complete", 3)]
+
+
+def test_scores_of_lower_rungs_are_scaled_as_those_that_climbed_changed():
+    scores = {0: {1: 20}, 1: {1: 10, 2: 8}, 2: {2: 6, 3: 3}, 3: {}}
+    assert on_one_scale(scores) == pytest.approx({0: 8, 1: 4, 2: 3})
