@@ -13,7 +13,9 @@ import yaml
 
 import dstlab
 from dstlab.cli.commands import app
+from dstlab.evaluation.selection import Objective
 from dstlab.search.loading import load_spec
+from dstlab.search.spec import Search
 from dstlab.training.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -62,8 +64,11 @@ def test_the_references_are_complete():
         options = [o for p in command.params for o in p.opts if o.startswith("--")]
         assert not [w for w in [" ".join(name), *options] if f"`{w}" not in page_text("commands")]
     assert not [name for name in Settings.model_fields if f"`{name}`" not in page_text("spec")]
+    keys = [f"search.{key}" for key in Search.model_fields]
+    keys += [f"objective.{key}" for key in Objective.model_fields]
+    assert not [key for key in keys if f"`{key}`" not in page_text("spec")]
     assert not [name for name in dstlab.__all__ if f"`{name}`" not in page_text("python")]
-    for block in blocks(page_text("spec"), "yaml"):
+    for block in blocks(page_text("spec") + page_text("search"), "yaml"):
         load_spec(yaml.safe_load(block.replace("1e-", "1.0e-")), {})
 
 
@@ -102,7 +107,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         raising=False,
     )
 
-    names = ["tutorial", "data", "sweeps", "registry", "predicting", "methods", "pretrained"]
+    names = ["tutorial", "data", "search", "sweeps", "registry", "predicting", "methods", "pretrained"]
     texts = [
         *map(page_text, [*names, "accuracy", "reproductions", "extending"]),
         PAGES[0].read_text(),

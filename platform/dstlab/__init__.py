@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface, and every submodule is private.
 
 >>> import dstlab
->>> dstlab.sweep("fast", data="omni/", name="first")  # doctest: +SKIP
+>>> dstlab.sweep("auto", data="omni/", name="first")  # doctest: +SKIP
 >>> dstlab.promote("first")  # doctest: +SKIP
 >>> dstlab.predict("dst", "omni/", start="2017-09-07", end="2017-09-10")  # doctest: +SKIP
 """

@@ -156,7 +156,7 @@ class Sweep(Stored):
     """A sweep and its results so far.
 
     Attributes:
-        state: "out_of_time" if its time budget ended it.
+        state: "out_of_time" if `search.max_minutes` ended it.
         searched: The settings that vary between trials.
         planned_trials: Under a budget, those that have begun.
         core_minutes: Its budget, if it has one.

@@ -66,7 +66,7 @@ def sweep(
     if result.state == "interrupted":
         raise DstlabError("Interrupted. Finished fits are kept, and the same command resumes.")
     if result.state == "out_of_time":
-        print("The time budget is spent. The same command goes on from here.", file=sys.stderr)
+        print("The time is up. The same command goes on from here.", file=sys.stderr)
     if result.state == "failed":
         raise DstlabError("Every trial failed.")
 
