@@ -107,7 +107,16 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         raising=False,
     )
 
-    names = ["tutorial", "data", "search", "sweeps", "registry", "predicting", "methods", "pretrained"]
+    names = [
+        "tutorial",
+        "data",
+        "search",
+        "sweeps",
+        "registry",
+        "predicting",
+        "methods",
+        "pretrained",
+    ]
     texts = [
         *map(page_text, [*names, "accuracy", "reproductions", "extending"]),
         PAGES[0].read_text(),

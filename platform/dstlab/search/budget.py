@@ -11,6 +11,7 @@ from dstlab.tracking.records import Trial, ranked
 
 _FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
 _FINALISTS_PER_PLACE = 4
+_MARGIN = 1.3  # on a shared machine, the CPU time of the same fit varies by about this much
 _RECENT_TRIALS = 20
 _FEWEST_FINALISTS = 4  # that the finals should have time for
 _COST_EXPONENT = 0.1  # twice the cost that a finalist can have counts as 7 % more error
@@ -38,7 +39,7 @@ class Budget:
         if fresh <= 0:
             return 0
         leaders = ranked(self._study.in_state("waiting"))[: self.most_finalists]
-        costs = [self.cost(trial, self._plan.rungs[-1]) for trial in leaders]
+        costs = [self.to_complete(trial) for trial in leaders]
         one = min(_MOST_FOR_FINALS * fresh, min(costs, default=0))
         return self.left - max(one, min(_FINALS_SHARE * fresh, sum(costs)))
 
@@ -50,6 +51,10 @@ class Budget:
             reused = self._count(last) if last.share == rung.share else 0
             return (fits - reused) * rung.share * _seconds_per_fit([trial])
         return fits * rung.share * _seconds_per_fit(self._recent())
+
+    def to_complete(self, trial: Trial) -> float:
+        """What must be left for it to become a finalist."""
+        return _MARGIN * self.cost(trial, self._plan.rungs[-1])
 
     def penalty(self, trial: Trial) -> float:
         """A factor on the errors of a trial that would take more than its part of the finals.

@@ -16,7 +16,6 @@ from dstlab.tracking.records import Trial, ranked
 
 _log = logging.getLogger(__name__)
 
-_MARGIN = 1.03  # on a finalist's expected cost
 _MOST_CANDIDATES = 200  # their validation hours are all in memory
 
 
@@ -27,10 +26,7 @@ def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -
     if the higher ones cannot fill one team.
     """
     candidates = ranked(study.in_state("complete", "waiting"))[:_MOST_CANDIDATES]
-    costs = {
-        t.number: _MARGIN * budget.cost(t, plan.rungs[-1]) * (t.state == "waiting")
-        for t in candidates
-    }
+    costs = {t.number: budget.to_complete(t) if t.state == "waiting" else 0 for t in candidates}
     left, top = max(0, budget.left), plan.spec.top
     chosen: list[int] = []
 

@@ -94,7 +94,7 @@ def test_importance_is_high_for_the_setting_that_decides_and_low_for_others():
     errors = [abs(np.log10(point["rate"]) + 3) for point in points]
     shares = importances(points, errors)
     assert max(shares["idle"], shares["inputs"]) < 0.25 < 0.6 < shares["rate"]
-    assert importances(points[:5], errors[:5]) == {}
+    assert importances(points[:5], errors[:5]) == importances(points, [1] * 80) == {}
 
 
 def test_the_front_holds_the_points_that_none_beats_at_both():

@@ -47,7 +47,7 @@ def test_a_budget_is_spent_and_kept_and_ends_with_the_best_complete(rehearse, co
     sweep = rehearsal.run(spec(1.2), cores=cores)
 
     assert sweep.state == "complete"
-    assert 1.2 - 9 / 60 < minutes_spent(sweep) <= 1.2  # within the cost of one more finalist
+    assert 1.2 - 10 / 60 < minutes_spent(sweep) <= 1.2  # within the cost of one more finalist
     assert {trial.state for trial in sweep.trials} == {"complete", "pruned"}
     assert len(sweep.trials) > 40  # where eight complete trials would have taken it all
     weights = sorted(trial.params["storm_weight"] for trial in sweep.trials)
@@ -62,15 +62,29 @@ def test_a_budget_counts_across_drivers_that_die_and_can_be_raised(rehearse):
     rehearsal = rehearse(by_weight)
     while (first := rehearsal.run(spec(0.6), fits=11)).state != "complete":
         assert "interrupted" in {trial.state for trial in first.trials}
-    assert 0.45 < minutes_spent(first) <= 0.6
+    assert 0.4 < minutes_spent(first) <= 0.6
     assert set(rehearsal.trained.values()) == {1}
     assert rehearsal.run(spec(0.6)) == first
     assert rehearsal.run(spec(0.3)).trials == first.trials
 
     second = rehearsal.run(spec(1.2))
-    assert 1.05 < minutes_spent(second) <= 1.2
+    assert 1 < minutes_spent(second) <= 1.2
     assert len(second.trials) > len(first.trials)
     assert {t.number for t in complete(first)} < {t.number for t in complete(second)}
+
+
+def test_a_budget_is_kept_if_the_finalists_run_slower_than_their_rungs(rehearse):
+    rehearsal = rehearse(by_weight)
+    steady = rehearsal.cost
+    rehearsal.cost = lambda settings: steady(settings) * (1.25 if closing() else 1)
+
+    def closing():
+        latest = rehearsal.progress[-1].sweep.trials if rehearsal.progress else ()
+        return any(trial.rung == 4 for trial in latest)
+
+    sweep = rehearsal.run(spec(1))
+    assert sweep.complete_trials > 1
+    assert minutes_spent(sweep) <= 1
 
 
 def test_a_budget_cannot_be_added_to_a_sweep_or_taken_from_it(rehearse):

@@ -21,13 +21,12 @@ def progress_figure(findings: Findings) -> Figure | None:
     scores = [look.objective for looks in by_rung.values() for look in looks]
     if len(scores) < 3:
         return None
-    end = sum(trial.fit_seconds for trial in findings.trials) / 60
     figure, (axes,) = panels(size=(10, 4.2))
     for (rung, looks), colour in zip(sorted(by_rung.items(), reverse=True), COLOURS, strict=False):
         minutes, values = np.array(sorted((k.core_minutes, k.objective) for k in looks)).T
         best = np.minimum.accumulate(values)
         name = f"rung {rung}" if rung < max(by_rung) else "complete"
-        axes.step([*minutes, end], [*best, best[-1]], where="post", color=colour, label=name)
+        axes.step(minutes, best, where="post", color=colour, label=name)
         axes.plot(minutes, values, ".", color=colour, alpha=0.5)
     worst_best = max(min(look.objective for look in looks) for looks in by_rung.values())
     if max(scores) > 1.3 * worst_best:  # hopeless trials would flatten the others

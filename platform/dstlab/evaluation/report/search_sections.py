@@ -76,8 +76,8 @@ def settings(findings: Findings) -> Iterator[Part]:
         yield Heading("Which settings mattered")
         if shares := findings.setting_importance:
             caption = (
-                "By Optuna's PED-ANOVA: how unlike a setting's values in the best trials are to "
-                "those in all trials. One that the sampler settled early can rank low."
+                "By Optuna's fANOVA: how much of the objective's variance over the space each "
+                "setting explains alone. One with some hopeless values ranks high."
             )
             yield Exhibit("importance", lesson_figures.importance_figure(shares), caption)
         caption = (
