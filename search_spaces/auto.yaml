@@ -23,7 +23,7 @@ search:
     # Scaled by the largest values, so that storms do not saturate it.
     - &deep {<<: *usual, scaling: maxabs, learning_rate: 0.03, weight_decay: 0.01, hidden_dropout: 0}
     - {<<: *usual, drivers: [sqrt_pressure, ema8(vbs)], weight_decay: 0.4}
-    - {<<: *deep, hidden_units: 32, window: 120, storm_weight: 0.15, hidden_dropout: 0.15}
+    - {<<: *deep, hidden_units: 39, window: 48, storm_weight: 0, learning_rate: 0.05, weight_decay: 0.004}
     - {<<: *usual, cell: lstm, weight_decay: 0.2}
 
 space:
@@ -36,7 +36,7 @@ space:
   window: [48, 120, 240]
   stride: 240
   scaling: [zscore, maxabs]
-  learning_rate: {low: 3e-3, high: 6e-2, log: true}
+  learning_rate: {low: 3e-3, high: 0.1, log: true}
   weight_decay: {low: 1e-3, high: 0.5, log: true}
   storm_weight: {low: 0, high: 1}
   drift_discount: {low: 0, high: 0.95}

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import CategoricalDistribution
 from optuna.samplers import BaseSampler, GPSampler, PartialFixedSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial
 
@@ -19,6 +18,7 @@ from dstlab.errors import InputError, suggest
 from dstlab.plugins import is_import_path, load_object
 from dstlab.search.points import Point, suggest_point
 from dstlab.search.spec import OUR_SAMPLERS, Search, Spec
+from dstlab.search.variation import vary_best
 from dstlab.training.settings import Settings
 
 _ATTEMPTS, _RANDOM_ATTEMPTS = 3, 50
@@ -77,9 +77,8 @@ class Sampler:
         scored = [trial for trial in history if trial.value is not None]
         if search.sampler == "tpe" or len(scored) < startup:
             return tpe
-        turn, place = divmod(number, 4)
-        if place < 2:
-            return _variation(min(scored, key=lambda trial: trial.value or 0), turn, seed)
+        if number % 4 < 2:  # in pairs, so that each of a search's two aims gets both kinds
+            return PartialFixedSampler(vary_best(scored, np.random.default_rng(seed)), tpe)
         if number > _GP_MOST_TRIALS or idle_cores > _GP_MOST_IDLE_CORES:
             return tpe
         self._kept = self._kept or GPSampler(
@@ -108,23 +107,6 @@ class Sampler:
             self.notes = dict(storage.get_study_system_attrs(study_id))
             notes = study.get_trials(deepcopy=False)[-1].system_attrs
             yield dataclasses.replace(point, notes=notes)
-
-
-def _variation(best: FrozenTrial, turn: int, seed: int) -> BaseSampler:
-    """Keeps the best trial's settings but for two, which take turns, and are drawn anew.
-
-    Left alone, the process and TPE both stay with whichever choices did well first.
-    """
-    names, fixed = sorted(best.params), dict(best.params)
-    random = np.random.default_rng(seed)
-    for step in range(2 * turn, 2 * turn + min(2, len(names))):
-        lap, place = divmod(step, len(names))
-        name = names[np.random.default_rng(lap).permutation(len(names))[place]]
-        fixed.pop(name, None)
-        if isinstance(distribution := best.distributions[name], CategoricalDistribution):
-            others = [choice for choice in distribution.choices if choice != best.params[name]]
-            fixed[name] = others[random.integers(len(others))]
-    return PartialFixedSampler(fixed, RandomSampler(seed))
 
 
 def check_sampler(spec: Spec) -> None:
