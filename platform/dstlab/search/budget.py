@@ -11,6 +11,7 @@ from dstlab.tracking.records import Trial, ranked
 
 _FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
 _FINALISTS_PER_PLACE = 4
+_LAST_CLIMBS_SHARE = 0.1
 _MARGIN = 1.3  # on a shared machine, the CPU time of the same fit varies by about this much
 _RECENT_TRIALS = 20
 _FEWEST_FINALISTS = 4  # that the finals should have time for
@@ -42,6 +43,25 @@ class Budget:
         costs = [self.to_complete(trial) for trial in leaders]
         one = min(_MOST_FOR_FINALS * fresh, min(costs, default=0))
         return self.left - max(one, min(_FINALS_SHARE * fresh, sum(costs)))
+
+    @property
+    def left_to_begin(self) -> float:
+        """The same, less what lets the latest leaders climb as high as the earlier ones."""
+        rungs = self._plan.rungs
+        below = [trial for trial in self._study.in_state("waiting") if trial.rung < len(rungs) - 1]
+        climbs = sum(self.cost(trial, rungs[-2]) for trial in below)
+        fresh = self.total - self._study.closed_budget
+        return self.left_to_search - min(climbs, _LAST_CLIMBS_SHARE * max(0, fresh))
+
+    def share_of(self, rung: Rung) -> float:
+        """How much of all that is spent or promised goes to one rung."""
+        there = (
+            t
+            for t in self._study.trials
+            if t.rung == rung.number or rung.number in t.objective_by_rung
+        )
+        seconds = sum(self._count(rung) * rung.share * _seconds_per_fit([t]) for t in there)
+        return float(seconds / max(self.total - self.left, 1e-9))
 
     def cost(self, trial: Trial | None, rung: Rung) -> float:
         """What a rung would add. A trial that is yet to be timed is taken for a usual one."""

@@ -18,6 +18,7 @@ from dstlab.tracking.records import RungScore, Trial, ranked
 _CLIMBING_PERCENT = 25
 _MIN_RIVALS = 16  # with fewer, the best of a few poor trials would take a costly rung
 _RECENT_RIVALS = 40  # trials get better, and nearly all would beat the early ones
+_FULL_FITS_SHARE = 0.2  # of the time while the search goes on, or each passing leader would take it
 _FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
 _UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
 
@@ -49,7 +50,7 @@ class Climbing:
             limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
             if len(self._study.in_state("running")) >= limit:
                 return False
-        return self._budget.left_to_search > self._budget.cost(None, self._entry)
+        return self._budget.left_to_begin > self._budget.cost(None, self._entry)
 
     def begin(self, idle_cores: int) -> Trial:
         trials = self._study.trials
@@ -67,7 +68,8 @@ class Climbing:
         return self._plan.rungs[trial.rung - 1 : -1] or self._plan.rungs[-1:]
 
     def decisions(self) -> Iterator[Trial]:
-        yield from self._climb()
+        for rung, higher in itertools.pairwise(self._plan.rungs[:-1]):
+            yield from self._climb(rung, higher)
         if not self._study.in_state("running") and not self.wants_trial:
             yield from self._close()
 
@@ -80,27 +82,30 @@ class Climbing:
         penalty = self._budget.penalty(trial)
         return {score.rung: penalty * aim(score) for score in trial.rungs}
 
-    def _climb(self) -> Iterator[Trial]:
-        """A trial waits on if it has too few rivals, or if there is no time for its next rung."""
-        trials, rungs = self._study.trials, self._plan.rungs
+    def _climb(self, rung: Rung, higher: Rung) -> Iterator[Trial]:
+        """The best first. A trial waits on if it has too few rivals, or no time for `higher`."""
+        ran = [trial for trial in self._study.trials if rung.number in trial.objective_by_rung]
+        more_may_come = self.wants_trial or any(
+            trial.rung <= rung.number for trial in self._study.in_state("running")
+        )
         left = self._budget.left_to_search
-        for rung, higher in itertools.pairwise(rungs[:-1]):
-            more_may_come = len(trials) < self._plan.spec.trials or any(
-                trial.rung <= rung.number for trial in self._study.in_state("running")
-            )
-            ran = [trial for trial in trials if rung.number in trial.objective_by_rung]
-            for trial in ranked(t for t in ran if t.state == "waiting" and t.rung == rung.number):
-                if self._budget.cost(trial, higher) >= left:
+        for trial in ranked(t for t in ran if t.state == "waiting" and t.rung == rung.number):
+            if self._budget.cost(trial, higher) >= left:
+                continue
+            if not self._study.was_given(trial):
+                rivals = [t for t in ran if t is not trial][-_RECENT_RIVALS:]
+                if len(rivals) < _MIN_RIVALS and more_may_come:
                     continue
-                if not self._study.was_given(trial):
-                    rivals = [t for t in ran if t is not trial][-_RECENT_RIVALS:]
-                    if len(rivals) < _MIN_RIVALS and more_may_come:
-                        continue
-                    if all(self._prunes(trial, rivals, aim) for aim in self._aims):
-                        yield trial.model_copy(update={"state": "pruned"})
-                        continue
-                yield trial.model_copy(update={"state": "running", "rung": higher.number})
-                left = self._budget.left_to_search
+                if all(self._prunes(trial, rivals, aim) for aim in self._aims):
+                    yield trial.model_copy(update={"state": "pruned"})
+                    continue
+                if more_may_come and self._is_crowded(higher):
+                    continue
+            yield trial.model_copy(update={"state": "running", "rung": higher.number})
+            left = self._budget.left_to_search
+
+    def _is_crowded(self, rung: Rung) -> bool:
+        return rung.share == 1 and self._budget.share_of(rung) > _FULL_FITS_SHARE
 
     def _prunes(self, trial: Trial, rivals: Sequence[Trial], aim: Aim) -> bool:
         own, *others = (self._scores(each, aim)[trial.rung] for each in (trial, *rivals))
