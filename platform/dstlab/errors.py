@@ -15,8 +15,9 @@ class InputError(DstlabError, ValueError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = list(known)
-    if near := difflib.get_close_matches(str(word).lower(), choices, n=1):
-        return f'Did you mean "{near[0]}"?'
+    spellings = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(str(word).lower(), spellings, n=1):
+        return f'Did you mean "{spellings[near[0]]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none yet."
 
 

@@ -21,6 +21,7 @@ _RECENT_RIVALS = 40  # trials get better, and nearly all would beat the early on
 _FULL_FITS_SHARE = 0.2  # of the time while the search goes on, or each passing leader would take it
 _FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
 _UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
+_MOST_FIRST_FAILURES = 20  # failing costs so little that a budget would pay for thousands
 
 Aim = Callable[[RungScore], float]
 
@@ -48,7 +49,8 @@ class Climbing:
             return False
         if not any(trial.rungs for trial in trials):
             limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
-            if len(self._study.in_state("running")) >= limit:
+            running, failed = (len(self._study.in_state(s)) for s in ("running", "failed"))
+            if running >= limit or failed >= _MOST_FIRST_FAILURES:
                 return False
         return self._budget.left_to_begin > self._budget.cost(None, self._entry)
 

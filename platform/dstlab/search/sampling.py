@@ -124,10 +124,7 @@ def _named_sampler(search: Search, seed: int) -> BaseSampler:
     name = search.sampler
     known = [n for n in optuna.samplers.__all__ if n.endswith("Sampler") and "Base" not in n]
     if not is_import_path(name) and name not in known:
-        spellings = {each.lower(): each for each in (*OUR_SAMPLERS, *known)}
-        advice = suggest(name, spellings)
-        for lower, spelling in spellings.items():
-            advice = advice.replace(lower, spelling)
+        advice = suggest(name, [*OUR_SAMPLERS, *known])
         raise InputError(f'search.sampler cannot be "{name}". {advice}')
     make = load_object(name) if is_import_path(name) else getattr(optuna.samplers, name)
     seeded = {"seed": seed} if "seed" in inspect.signature(make).parameters else {}

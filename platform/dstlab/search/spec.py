@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from dstlab.data.columns import revealing
 from dstlab.data.features import PAPER_INPUTS, Task
@@ -48,7 +48,7 @@ class AutomaticFolds(_Section):
 class Search(_Section):
     core_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
     sampler: str = "tpe"
-    sampler_options: dict[str, Any] = {}
+    sampler_options: dict[str, JsonValue] = {}
     start: tuple[dict[str, Any], ...] = Field((), max_length=MAX_STARTS)
     start_from: str | None = None
     trials: int | None = Field(None, ge=1, le=MAX_POINTS, strict=True)

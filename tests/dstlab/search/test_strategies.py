@@ -114,6 +114,11 @@ def test_the_time_left_respects_the_budget_and_the_deadline(rehearse):
     assert rehearsal.progress[-1].seconds_left < rehearsal.progress[4].seconds_left
 
 
+def test_a_sweep_whose_trials_all_fail_gives_up_within_its_budget(rehearse):
+    sweep = rehearse(lambda job: None).run(spec(60), cores=0)
+    assert (sweep.state, len(sweep.trials)) == ("failed", 20)
+
+
 def test_a_finalist_that_fails_is_replaced(rehearse):
     def errors(job):
         return None if job.seed and job.settings.storm_weight < 0.2 else by_weight(job)
