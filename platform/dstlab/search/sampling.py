@@ -78,7 +78,7 @@ class Sampler:
         if search.sampler == "tpe" or len(scored) < startup:
             return tpe
         if number % 4 < 2:  # in pairs, so that each of a search's two aims gets both kinds
-            return PartialFixedSampler(vary_best(scored, np.random.default_rng(seed)), tpe)
+            return PartialFixedSampler(vary_best(scored, startup, np.random.default_rng(seed)), tpe)
         if number > _GP_MOST_TRIALS or idle_cores > _GP_MOST_IDLE_CORES:
             return tpe
         self._kept = self._kept or GPSampler(

@@ -26,7 +26,7 @@ MAX_TOP = 20
 MAX_STARTS = 100
 OUR_SAMPLERS = ("auto", "grid", "random", "tpe")
 _DEFAULT_TRIALS = 20
-_BUDGET_OBJECTIVE = {"storm_weight": 4, "storm_share": 0.001, "drift_discount": 0.75}
+_BUDGET_OBJECTIVE = {"storm_weight": 4, "storm_share": 0.001, "drift_discount": 0.5}
 _NAMED_FOLDS = {"wintoft2021": wintoft2021}
 
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -27,6 +27,7 @@ _TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
+    "TUNE_MAX_PENDING_TRIALS_PG": "16",  # or a cluster would fill by one actor at a time
     "RAY_AIR_NEW_OUTPUT": "0",
 }
 _POLL_SECONDS, _PROGRESS_SECONDS = 0.2, 1

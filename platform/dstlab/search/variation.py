@@ -1,6 +1,6 @@
-"""Points next to the best one, but for one choice.
+"""Points that are the best one but for one setting.
 
-Left alone, a Gaussian process and TPE both stay with whichever choices did well first, since they
+Left alone, a Gaussian process and TPE both stay with whichever values did well first, since they
 know the others only from random points that were bad for other reasons.
 """
 
@@ -9,38 +9,64 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FrozenTrial
 
-_NUDGE = 0.1  # of a range
+_NUDGE = 0.05  # of a range
 
 
-def vary_best(scored: Sequence[FrozenTrial], random: np.random.Generator) -> dict[str, Any]:
-    """The best trial's parameters, with one choice changed and every range nudged.
+def vary_best(
+    scored: Sequence[FrozenTrial], random_trials: int, random: np.random.Generator
+) -> dict[str, Any]:
+    """The best trial's parameters, with one moved to another level and the other ranges nudged.
 
-    A choice is the likelier to be tried the better its own best trial ranks.
+    A level is a choice, or a third of a range. Those that no trial has had since the first
+    `random_trials` come first. Then a level is the likelier the better its best trial ranks.
     """
-    best, *_ = by_rank = sorted(scored, key=lambda trial: trial.value or 0)
-    params, changes = dict(best.params), []
-    for name, distribution in best.distributions.items():
-        if isinstance(distribution, CategoricalDistribution):
-            changes += [(name, other) for other in distribution.choices if other != params[name]]
-        elif isinstance(distribution, FloatDistribution | IntDistribution):
-            params[name] = _nudged(params[name], distribution, random.normal(0, _NUDGE))
-    if changes:
-        ranks = [
-            next((k for k, t in enumerate(by_rank) if change in t.params.items()), 0)
-            for change in changes
-        ]
-        odds = 1 / (np.array(ranks) + 3)
-        params.update([changes[random.choice(len(changes), p=odds / odds.sum())]])
+    best = min(scored, key=lambda trial: trial.value or 0)
+    by_rank = sorted(scored[random_trials:], key=lambda trial: trial.value or 0)
+    ranks: dict[tuple[str, int], int] = {}
+    for rank, trial in enumerate(by_rank):
+        for name, value in trial.params.items():
+            ranks.setdefault((name, _level(value, trial.distributions[name])), rank)
+
+    params, moves = dict(best.params), {}
+    for name, span in best.distributions.items():
+        here = _level(params[name], span)
+        if isinstance(span, FloatDistribution | IntDistribution):
+            values: Sequence[Any] = [_value(share, span) for share in (0, 0.5, 1)]
+            params[name] = _value(_share(params[name], span) + random.normal(0, _NUDGE), span)
+        elif isinstance(span, CategoricalDistribution):
+            values = span.choices
+        moves |= {(name, _level(v, span)): v for v in values if _level(v, span) != here}
+
+    if candidates := [move for move in moves if move not in ranks] or list(moves):
+        odds = np.array([1 / (ranks.get(move, 0) + 5) for move in candidates])
+        name, _ = move = candidates[random.choice(len(candidates), p=odds / odds.sum())]
+        params[name] = moves[move]
     return params
 
 
-def _nudged(value: float, span: FloatDistribution | IntDistribution, share: float) -> float:
+def _level(value: Any, span: BaseDistribution) -> int:
+    if isinstance(span, FloatDistribution | IntDistribution):
+        return min(2, int(3 * _share(value, span)))
+    return int(span.to_internal_repr(value))
+
+
+def _share(value: float, span: FloatDistribution | IntDistribution) -> float:
+    """How far along its range a value lies, from 0 to 1."""
     if span.log:
-        value *= math.pow(span.high / span.low, share)
-    else:
-        value += share * (span.high - span.low)
-    value = min(max(value, span.low), span.high)
+        return math.log(value / span.low) / math.log(span.high / span.low)
+    return (value - span.low) / (span.high - span.low)
+
+
+def _value(share: float, span: FloatDistribution | IntDistribution) -> float:
+    low, high = span.low, span.high
+    value = low * math.pow(high / low, share) if span.log else low + share * (high - low)
+    value = min(max(value, low), high)
     return round(value) if isinstance(span, IntDistribution) else value

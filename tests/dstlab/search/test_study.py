@@ -1,11 +1,15 @@
 import contextlib
 import statistics
 
+import numpy as np
 import optuna
 import pytest
+from optuna.distributions import CategoricalDistribution, FloatDistribution
+from optuna.trial import create_trial
 
 from dstlab.search.loading import load_spec
 from dstlab.search.study import Study
+from dstlab.search.variation import vary_best
 
 
 def run(path, spec, count, objective=lambda params: 1.0):
@@ -60,6 +64,16 @@ def test_auto_finds_the_best_choices_where_the_first_draws_favour_another(tmp_pa
     spec = {"search": {"sampler": "auto", "trials": 24}, "space": space}
     tried = run(tmp_path / "study.db", spec, 24, error)
     assert min(map(error, tried[:8])) > 1 > min(map(error, tried))
+
+
+def test_variations_of_the_best_try_every_other_level_before_any_again():
+    spans = {"cell": CategoricalDistribution("abc"), "rate": FloatDistribution(1e-4, 1, log=True)}
+    scored = [create_trial(value=0, params={"cell": "a", "rate": 1}, distributions=spans)]
+    for seed in range(4):
+        params = vary_best(scored, 1, np.random.default_rng(seed))
+        scored.append(create_trial(value=1, params=params, distributions=spans))
+    moved = {t.params["rate"] if t.params["cell"] == "a" else t.params["cell"] for t in scored[1:]}
+    assert moved == {"b", "c", 1e-4, 1e-2}
 
 
 def test_a_named_sampler_keeps_its_place_across_drivers(tmp_path):
