@@ -34,9 +34,7 @@ Result = dict[str, Any]
 def run(contender: str, seed: int, minutes: float, table: pd.DataFrame, folder: Path) -> Result:
     if contender == "peer":
         import search_peer
-        from ray import cloudpickle
 
-        cloudpickle.register_pickle_by_value(search_peer)
         with ray_session(None, folder / "ray-home"):
             return search_peer.search(Plan.of(load_spec(_SPEC, {}), table), minutes, seed)
 

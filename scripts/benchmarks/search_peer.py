@@ -177,7 +177,12 @@ def search(plan: Plan, core_minutes: float, seed: int) -> dict[str, Any]:
                 max_concurrent_trials=cores,
                 reuse_actors=True,
             ),
-            run_config=tune.RunConfig(storage_path=scratch, stop=clock, verbose=0),
+            run_config=tune.RunConfig(
+                storage_path=scratch,
+                stop=clock,
+                verbose=0,
+                failure_config=tune.FailureConfig(fail_fast=True),
+            ),
         ).fit()
         config = results.get_best_result().config
 
