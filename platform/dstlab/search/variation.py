@@ -35,7 +35,8 @@ def vary_best(
         for name, value in trial.params.items():
             ranks.setdefault((name, _level(value, trial.distributions[name])), rank)
 
-    params, moves = dict(best.params), {}
+    params = dict(best.params)
+    moves: dict[tuple[str, int], Any] = {}
     for name, span in best.distributions.items():
         here = _level(params[name], span)
         if isinstance(span, FloatDistribution | IntDistribution):
