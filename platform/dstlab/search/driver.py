@@ -68,7 +68,6 @@ class Driver:
             searched=plan.spec.space.searched,
             planned_trials=plan.spec.trials,
             core_minutes=plan.spec.search.core_minutes,
-            rungs=len(plan.rungs),
             untouched_folds=tuple(untouched_folds(plan.dataset.folds)),
         )
         for trial in study.trials:

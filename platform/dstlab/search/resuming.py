@@ -67,9 +67,10 @@ def _changes(stored: Manifest, plan: Plan) -> list[str]:
         "seeds": (old.seeds, new.seeds),
         "combine": (old.combine, new.combine),
         "search.sampler": (old.search.sampler, new.search.sampler),
-        "search.prune": (old.search.prune, (new if stored.has_budget else old).search.prune),
         "the number of blocks in space": (len(old.space.blocks), len(new.space.blocks)),
     }
+    if stored.has_budget:  # its rungs depend on this
+        pairs["search.prune"] = (old.search.prune, new.search.prune)
     changes = [key for key, (before, after) in pairs.items() if before != after]
     for before, after in zip(old.space.blocks, new.space.blocks, strict=False):
         changes += [f"space.{key}" for key in before | after if before.get(key) != after.get(key)]

@@ -160,7 +160,6 @@ class Sweep(Stored):
         searched: The settings that vary between trials.
         planned_trials: Under a budget, those that have begun.
         core_minutes: Its budget, if it has one.
-        rungs: How many it has. The last completes a trial.
         best_trials: For each fold, up to `top` complete trials, the best on its validation hours.
         test: The pooled test scores of those fold models, which are the ones `promote` takes.
             With several `leads` it is for the longest, and `test_by_lead` has them all.
@@ -181,7 +180,6 @@ class Sweep(Stored):
     searched: tuple[str, ...]
     planned_trials: int
     core_minutes: float | None = None
-    rungs: int | None = None
     complete_trials: int = 0
     best_val_rmse: float | None = None
     best_trials: tuple[tuple[int, ...], ...] = ()
