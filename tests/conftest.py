@@ -29,9 +29,11 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     slow = [item for item in items if item.get_closest_marker("slow")]
-    if not config.getoption("--all"):
+    items[:] = [item for item in items if item not in slow]
+    if config.getoption("--all"):
+        items[:0] = slow  # first, so that the processes end at about the same time
+    else:
         config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if item not in slow]
 
 
 @pytest.fixture(autouse=True)

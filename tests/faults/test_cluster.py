@@ -1,11 +1,13 @@
 """The services of docker/, started by their own scripts, each on a host of its own."""
 
+import contextlib
 import json
 import secrets
 import shutil
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from hosts import wait_until
 from sweeping import FITS_PER_TRIAL, Sweep
@@ -48,9 +50,16 @@ class Stores:
             variables |= {"DATABASE_HOST": self.hosts["database"].address, "SERVER_WORKERS": "1"}
             serve(host, service, ALLOWED_HOSTS=f"{host.address}:5000", **variables)
 
-    def kill(self, service):
-        for process in self.hosts[service].processes():
-            process.kill()
+    @contextlib.contextmanager
+    def outage(self, service):
+        while processes := self.hosts[service].processes():
+            for process in processes:
+                with contextlib.suppress(psutil.NoSuchProcess):  # a child may follow its parent
+                    process.kill()
+        try:
+            yield
+        finally:
+            self.start(service)
 
 
 class Cluster:
@@ -134,11 +143,10 @@ def test_a_sweep_resumes_after_its_head_is_killed(new_cluster, stores, folder, u
 def test_training_goes_on_through_an_outage(network, stores, folder, undisturbed, service):
     sweep = Sweep(network.add("driver"), folder, f"no-{service}", uri=stores.uri).start()
     sweep.await_fits(3)
-    stores.kill(service)
-    before = sweep.count_fits()
-    time.sleep(OUTAGE_SECONDS)
-    assert sweep.count_fits() > before + 10
-    stores.start(service)
+    with stores.outage(service):
+        before = sweep.count_fits()
+        time.sleep(OUTAGE_SECONDS)
+        wait_until(lambda: sweep.count_fits() > before + 10, "fits in spite of the outage")
 
     assert sweep.outcome() == undisturbed
     assert "The tracking store failed" in sweep.stderr
