@@ -1,7 +1,7 @@
 # Start here: a wide search, within a budget, for an ensemble that is good in storms and out of them.
 #
 # More time:        --set search.core_minutes=60     (this also extends a finished sweep)
-# Another task:     --set data.lead=3, or --set data.target=kp
+# Another task:     --set data.lead=3, or --set data.target=kp --set folds.count=5
 # Other years:      --set folds.count=5
 
 data:
@@ -13,7 +13,6 @@ data:
 folds: wintoft2021
 seeds: 3
 top: 4                    # at most: each fold adds trials for as long as they improve its mean
-objective: {storm_weight: 8}
 
 search:
   core_minutes: 20
