@@ -5,10 +5,18 @@ import tarfile
 from pathlib import Path
 
 import mlflow.pyfunc
+import numpy as np
 import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.search.plan import Plan
+from dstlab.search.resuming import manifest_for
+from dstlab.sources.loading import load_table
+from dstlab.spec.loading import load_spec
+from dstlab.tracking.fits import FitStore
+from dstlab.tracking.workspace import Workspace
+from dstlab.training.settings import Settings
 
 FIXTURES = Path(__file__).with_name("fixtures")
 THEN = json.loads((FIXTURES / "workspace-1.json").read_text())
@@ -51,3 +59,49 @@ def test_its_sweep_is_read_promoted_and_extended(shared_ray, workspace, table):
     )
     assert result.complete_trials == 2
     assert len(set(workspace.glob("fits/*")) - stored) == 2  # one for each lead
+
+
+def test_its_settings_keep_the_order_that_their_keys_are_made_in(workspace):
+    stored = json.loads(next(workspace.glob("fits/*/fit.json")).read_text())["job"]["settings"]
+    assert [name for name in Settings.model_fields if name in stored] == list(stored)
+
+
+def test_a_failure_that_it_stored_is_no_result_unless_the_fit_diverged(workspace):
+    store, folder = FitStore(workspace / "fits"), next(workspace.glob("fits/*"))
+    record, files = (
+        store.read(folder.name).record,
+        {f.name: f.read_bytes() for f in folder.iterdir()},
+    )
+    (folder / "weights.safetensors").unlink()
+    for error, kept in {"diverged in epoch 1": True, "failed: MemoryError": False}.items():
+        (folder / "fit.json").write_text(
+            record.model_copy(update={"error": error}).model_dump_json()
+        )
+        assert (record.job in store) == kept
+    store.add(record.job, files)
+    assert store[record.job].record == record
+
+
+def test_a_sweep_that_would_now_be_refused_resumes_with_warnings_and_its_own_objective(
+    shared_ray, wind, tiny_spec, tmp_path, caplog
+):
+    table = wind.assign(ap=np.repeat(wind["b"].ffill()[::3].round(), 3).to_numpy())
+    data = {"target": "ap", "lead": 1, "inputs": ["ap", "v"]}
+    space = tiny_spec["space"] | {"cell": "gru", "max_epochs": 1}
+    spec = tiny_spec | {"data": data, "objective": {"storm_weight": 3}, "space": space, "seeds": 1}
+    with pytest.raises(dstlab.InputError, match="stands for 3 hours"):
+        dstlab.sweep(spec, table, workspace=tmp_path)
+
+    # As 1.0 left it, had it been killed before its first trial.
+    plan, place = Plan.of(load_spec(spec, {}), load_table(table)), Workspace.locate(tmp_path)
+    then = manifest_for(place, "sweep", plan, simulated=True).model_dump(mode="json")
+    then["objective"] = then["spec"]["objective"] = {"storm_weight": 3.0, "storm_level": -100.0}
+    place.sweep_folder("sweep").mkdir(parents=True)
+    place.manifest("sweep").write_text(json.dumps(then | {"format": 1}))
+
+    (trial,) = dstlab.sweep(spec, table, workspace=tmp_path).trials
+    assert "stands for 3 hours" in caplog.text
+    assert "keeps its storm hours: those observed below -100" in caplog.text
+    assert trial.objective == pytest.approx(trial.val_rmse)
+    with pytest.raises(dstlab.InputError, match=r"cannot resume.*objective\.storm_level"):
+        dstlab.sweep(spec, table, overrides={"objective.storm_level": 20}, workspace=tmp_path)

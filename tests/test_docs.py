@@ -14,8 +14,8 @@ import yaml
 import dstlab
 from dstlab.cli.commands import app
 from dstlab.evaluation.selection import Objective
-from dstlab.search.loading import load_spec
-from dstlab.search.spec import Search
+from dstlab.spec.loading import load_spec
+from dstlab.spec.spec import Search
 from dstlab.training.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -70,6 +70,13 @@ def test_the_references_are_complete():
     assert not [name for name in dstlab.__all__ if f"`{name}`" not in page_text("python")]
     for block in blocks(page_text("spec") + page_text("search"), "yaml"):
         load_spec(yaml.safe_load(block.replace("1e-", "1.0e-")), {})
+
+
+@pytest.mark.filterwarnings("ignore:::pytorch_lightning.*")
+def test_the_example_of_a_lightning_module_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(page_text("python"), "python")[1], names := {})
+    assert names["trainer"].callback_metrics["test_loss"] < 0.3  # of a variance of 3
 
 
 # Every sweep is cut down to two trials of one epoch, on its own folds, inputs and leads.
@@ -131,8 +138,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
             except dstlab.DstlabError as error:
                 if not re.search("forecast is stale|no previous champion", str(error)):
                     pytest.fail(f"dstlab {shlex.join(words)}: {error}")
-    (example,) = blocks(page_text("python"), "python")
-    exec(example, names := {})
+    exec(blocks(page_text("python"), "python")[0], names := {})
     assert len(names["storm"]) == 4 * 24
     assert {"storm.csv", "storm.png", "now.png", "first-report.html"} <= {
         p.name for p in tmp_path.iterdir()

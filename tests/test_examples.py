@@ -62,12 +62,57 @@ def test_mistakes_in_them_are_named(shared_ray, folder, wind, old, new, cause):
     assert re.search(cause, message)
 
 
-def test_another_target_has_its_own_names_and_no_dst_thresholds(shared_ray, folder, omni):
+FRAGILE = """
+import os, torch
+
+class Net(torch.nn.Linear):
+    restored = False
+
+    def __init__(self, inputs, hidden_units, flaw):
+        super().__init__(inputs, 1)
+        self.flaw = flaw
+        self.register_load_state_dict_post_hook(lambda net, _: setattr(net, "restored", True))
+
+    def forward(self, x):
+        if os.path.exists(self.flaw) and self.restored == self.flaw.endswith("predicting"):
+            raise MemoryError("no room")
+        return super().forward(x)
+"""
+
+
+def test_a_mishap_fails_its_trial_alone_and_only_until_the_sweep_runs_again(
+    shared_ray, folder, wind, tiny_spec, runs_of
+):
+    Path("my_models.py").write_text(FRAGILE)
+    flaws = [folder / name for name in ("training", "predicting", "none")]
+    space = {"cell": "my_models:Net", "module_flaw": list(map(str, flaws)), "max_epochs": 1}
+    spec = tiny_spec | {"space": space, "seeds": 1}
+    for flaw in flaws[:2]:
+        flaw.touch()
+    first = dstlab.sweep(spec, wind)
+    assert [(t.number, t.state) for t in first.trials] == [
+        (2, "complete"),
+        (0, "failed"),
+        (1, "failed"),
+    ]
+    assert all("MemoryError: no room" in trial.error for trial in first.trials[1:])
+
+    for flaw in flaws[:2]:
+        flaw.unlink()
+    assert dstlab.sweep(spec, wind).complete_trials == 3
+    runs = runs_of(folder / "dstlab-workspace", "sweep", "trial")
+    assert [run.info.status for run in runs] == ["FINISHED"] * 3
+    assert not any(run.data.tags.get("mlflow.note.content") for run in runs)
+
+
+def test_another_target_has_its_own_names_and_storm_levels(shared_ray, folder, omni):
     files = [omni / "paper" / f"omni2_{year}.dat.gz" for year in (2004, 2005, 2006)]
     assert dstlab.sweep("ae.yaml", files).test.corr > 0.7
     assert dstlab.promote("ae").version.model == "ae"
     columns = dstlab.predict("ae", files[0]).columns
-    assert "ae_pred" in columns
+    assert {"ae_pred", "p_above_650"} <= set(columns)
     assert not [name for name in columns if "dst" in name or "below" in name]
     text = re.sub(r'src="[^"]*"|<footer>.*', "", dstlab.report("ae").page.read_text())
     assert not re.search(r"Dst|-(50|100|200|250) nT", text)
+    assert "The largest storms" in text
+    assert "at 1400 nT or above" in text

@@ -1,4 +1,22 @@
-"""Recurrent networks for hourly series: cells, their fused kernels, and Lightning modules.
+"""Recurrent networks for time series, as Lightning modules with fused CPU kernels.
 
-`dstnets.network` needs torch alone; `dstnets.modules` adds Lightning, which is slow to import.
+The names in `__all__` are the public interface, and every submodule is private.
+
+>>> import dstnets, torch
+>>> dstnets.GRUModule(inputs=3, hidden_units=8)(torch.zeros(4, 48, 3)).shape
+torch.Size([4, 48])
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dstnets.modules import ElmanModule, GRUModule, LSTMModule
+
+__all__ = ["ElmanModule", "GRUModule", "LSTMModule"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:  # Lightning takes seconds to import, and predicting does without it
+        return getattr(importlib.import_module("dstnets.modules"), name)
+    raise AttributeError(f"module 'dstnets' has no attribute {name!r}")

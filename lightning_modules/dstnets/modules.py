@@ -1,108 +1,95 @@
 """A LightningModule for each RNN variant."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple, Protocol
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
-import torch
 from pytorch_lightning import LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 
-from dstnets.cells import CELLS
+from dstnets.losses import Loss, mean_loss, squared_error
 from dstnets.network import Network
-from dstnets.optimizer import Optimisation
+from dstnets.optimizer import Method, Optimisation, Schedule
 
 
-class Batch(NamedTuple):
-    """Sequences whose last steps are scored."""
+class SequenceModule(LightningModule):
+    """Fits any `network(x, scored)`, and logs train_loss, val_loss and test_loss.
 
-    x: Tensor  # (batch, steps, inputs)
-    y: Tensor  # (batch, scored)
-    counted: Tensor  # like y: the weight of each error, which is 0 where there is no target
-
-
-class Loader(Protocol):
-    def __len__(self) -> int: ...
-    def __iter__(self) -> Iterator[Batch]: ...
-
-
-class Bursts:
-    """A loader of batches, regrouped for the Trainer, which then takes `length` steps at a time.
-
-    What the Trainer does around each of its steps takes longer than a small network's whole
-    update, so each of its steps is a burst of updates. Batches are still gathered one by one.
+    A batch is (x, y), of the shapes (batch, steps, inputs) and (batch, last steps). A third
+    tensor of that second shape, if there is one, weighs each step's loss.
     """
 
-    def __init__(self, batches: Loader, length: int = 64) -> None:
-        self.batches, self.length = batches, length
+    def __init__(
+        self, network: nn.Module, optimisation: Optimisation, loss: Loss = squared_error
+    ) -> None:
+        super().__init__()
+        self.network, self.optimisation, self.loss = network, optimisation, loss
 
-    def __len__(self) -> int:
-        return -(-len(self.batches) // self.length)
+    def forward(self, x: Tensor, scored: int | None = None) -> Tensor:
+        """The outputs at the last `scored` steps, by default all."""
+        return self.network(x, x.shape[1] if scored is None else scored)
 
-    def __iter__(self) -> Iterator[Iterable[Batch]]:
-        batches = iter(self.batches)
-        for _ in range(len(self)):
-            yield itertools.islice(batches, self.length)
+    def training_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        return self._logged_loss("train_loss", batch)
+
+    def validation_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        return self._logged_loss("val_loss", batch)
+
+    def test_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        return self._logged_loss("test_loss", batch)
+
+    def predict_step(self, batch: Tensor | Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        """At the steps that y has, or at all if the batch is x alone."""
+        x, *rest = [batch] if isinstance(batch, Tensor) else batch
+        return self(x, rest[0].shape[1] if rest else None)
+
+    def configure_optimizers(self) -> Any:
+        return self.optimisation.configure(
+            self.parameters(), self.trainer.estimated_stepping_batches
+        )
+
+    def _logged_loss(self, name: str, batch: Sequence[Tensor]) -> Tensor:
+        x, y, *counted = batch
+        if y.ndim < 2:
+            raise ValueError(f"y must have the shape (batch, last steps), not {tuple(y.shape)}")
+        loss = mean_loss(self.loss, self(x, y.shape[1]), y, *counted)
+        self.log(name, loss, prog_bar=True, batch_size=len(x), sync_dist=not self.training)
+        return loss
 
 
-class RecurrentModule(LightningModule):
-    """Fits a `Network` by mean squared error. Subclasses name the cell.
-
-    It trains on `Bursts` and validates on plain batches. After each validation it logs
-    `val_loss`, and `train_loss` over the batches since the last one.
+class RecurrentModule(SequenceModule):
+    """One recurrent layer and a linear head.
 
     Args:
-        drift_discount: The `discount` of `Network.backpropagate`.
-        network: The keyword arguments of `Network`.
+        loss: Gives a loss for each step, from the outputs and y. A checkpoint does not hold it.
+        network: `outputs`, the dropouts, and the other arguments of `Network`.
     """
 
     cell: ClassVar[str]
 
     def __init__(
-        self, optimisation: Optimisation, drift_discount: float = 0, **network: Any
+        self,
+        inputs: int,
+        hidden_units: int = 32,
+        *,
+        learning_rate: float = 1e-3,
+        weight_decay: float = 0,
+        optimizer: Method = "adam",
+        schedule: Schedule = "constant",
+        loss: Loss = squared_error,
+        **network: Any,
     ) -> None:
-        super().__init__()
-        self.automatic_optimization = False
-        self.network, self.optimisation = Network(CELLS[self.cell], **network), optimisation
-        self.drift_discount = drift_discount
-        self._squares: dict[str, list[tuple[float, float]]] = {"train_loss": [], "val_loss": []}
-
-    def forward(self, x: Tensor, scored: int = 1) -> Tensor:
-        y: Tensor = self.network(x, scored)
-        return y
-
-    def training_step(self, burst: Iterable[Batch]) -> None:
-        wrapper: Any = self.optimizers()
-        optimizer = wrapper.optimizer
-        schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
-        network, device = self.network, self.device
-        for index, batch in enumerate(burst):
-            x, y, counted = (tensor.to(device) for tensor in batch)
-            self._squares["train_loss"].append(
-                network.backpropagate(x, y, counted, self.drift_discount)
-            )
-            # Once per burst, step through Lightning's wrapper, which counts `global_step`.
-            (optimizer if index else wrapper).step()
-            for scheduler in schedulers:
-                scheduler.step()
-
-    def validation_step(self, batch: Batch) -> None:
-        x, y, counted = batch
-        squares = (counted * (self(x, y.shape[1]) - y).square()).sum()
-        self._squares["val_loss"].append((squares.item(), counted.sum().item()))
-
-    def on_validation_epoch_end(self) -> None:
-        for name, batches in self._squares.items():
-            if batches:
-                squares, count = map(sum, zip(*batches, strict=True))
-                self.log(name, torch.tensor(squares / count))
-            batches.clear()
+        super().__init__(
+            Network(self.cell, inputs=inputs, hidden_units=hidden_units, **network),
+            Optimisation(optimizer, learning_rate, schedule, weight_decay=weight_decay),
+            loss,
+        )
+        self.save_hyperparameters(ignore=["loss", "generator"])
 
     def configure_optimizers(self) -> Any:
-        self.trainer.fit_loop.setup_data()
-        bursts: Any = self.trainer.train_dataloader
-        steps = len(bursts.batches) * (self.trainer.max_epochs or 1)
-        return self.optimisation.configure(self.parameters(), steps)
+        rate = self.hparams["learning_rate"]  # Lightning's Tuner changes it there
+        self.optimisation = dataclasses.replace(self.optimisation, learning_rate=rate)
+        return super().configure_optimizers()
 
 
 class ElmanModule(RecurrentModule):
@@ -113,33 +100,5 @@ class GRUModule(RecurrentModule):
     cell = "gru"
 
 
-class LinearModule(RecurrentModule):
-    cell = "linear"
-
-
 class LSTMModule(RecurrentModule):
     cell = "lstm"
-
-
-class SigmoidModule(RecurrentModule):
-    cell = "sigmoid"
-
-
-MODULES = {module.cell: module for module in RecurrentModule.__subclasses__()}
-
-
-class PlainModule(LightningModule):
-    """Fits any `network(x, scored)` by mean squared error, on plain batches, through autograd."""
-
-    def __init__(self, optimisation: Optimisation, network: torch.nn.Module) -> None:
-        super().__init__()
-        self.network, self.optimisation = network, optimisation
-
-    def training_step(self, batch: Batch) -> Tensor:
-        x, y, counted = batch
-        return (counted * (self.network(x, y.shape[1]) - y).square()).sum() / counted.sum()
-
-    def configure_optimizers(self) -> Any:
-        return self.optimisation.configure(
-            self.parameters(), int(self.trainer.estimated_stepping_batches)
-        )

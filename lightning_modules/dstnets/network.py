@@ -1,10 +1,12 @@
-"""One recurrent layer and one linear output."""
+"""A cell and a head."""
 
 import torch
 from torch import Tensor, nn
 
-from dstnets.cells import Cell
+from dstnets.cells import CELLS
 from dstnets.fused import Fused
+from dstnets.head import Head
+from dstnets.losses import Loss, drift, mean_loss, squared_error
 
 # The kernels keep some memory per unit and per step on the stack.
 MAX_UNITS = 512
@@ -13,23 +15,19 @@ MAX_DRIVERS = 32
 
 
 class Network(nn.Module):
-    """Runs a cell over each sequence from a zero state, and reads a value from its last steps.
+    """Runs a cell over each sequence from a zero state, and a head on its last states.
 
     All parameters are one vector, `weights`, so that an optimiser's step is a handful of
-    operations: the cell's matrix row by row, then the output's weights v and its bias b, then
-    the same pair (g, a) for each driver.
+    operations: the cell's matrix row by row, and then the head's.
 
     Args:
-        cell: The RNN variant.
+        cell: The name of an RNN variant.
         inputs: The number of values that it reads per step.
         hidden_units: The size of its state.
-        drivers: How many of the first inputs also reach the output directly, which is then
-            v·h + b + Σ (aₖ + gₖ·h)·xₖ. A bounded state alone cannot go far past its training range.
+        outputs, drivers, output_limit: See `Head`.
         bias: If false, every bias is held at 0.
-        output_limit: If given, a sigmoid maps the output onto the range within ± this.
-        input_dropout: The share of inputs that training drops.
-        recurrent_dropout: The same for the state fed back.
-        hidden_dropout: The same for the state fed to the output.
+        input_dropout, recurrent_dropout, hidden_dropout: The shares that training drops of the
+            inputs, of the state fed back, and of the state fed to the head.
         fused: Use the compiled kernels where they apply: on the CPU, in float32, for up
             to 4,096 steps whose inputs need no gradient. Plain torch runs everything else.
         generator: The source of the initial weights and of the dropout masks.
@@ -40,13 +38,14 @@ class Network(nn.Module):
 
     def __init__(
         self,
-        cell: Cell,
+        cell: str,
         *,
         inputs: int,
         hidden_units: int,
+        outputs: int = 1,
         drivers: int = 0,
-        bias: bool = True,
         output_limit: float | None = None,
+        bias: bool = True,
         input_dropout: float = 0,
         recurrent_dropout: float = 0,
         hidden_dropout: float = 0,
@@ -59,84 +58,99 @@ class Network(nn.Module):
             raise ValueError(f"dropout must be at least 0 and below 1, not {rates}")
         if not 1 <= hidden_units <= MAX_UNITS:
             raise ValueError(f"hidden_units must be from 1 to {MAX_UNITS}, not {hidden_units}")
+        if min(inputs, outputs) < 1:
+            raise ValueError(f"inputs and outputs must be 1 or more, not {inputs} and {outputs}")
         if not 0 <= drivers <= min(inputs, MAX_DRIVERS):
             raise ValueError(f"drivers must be from 0 to {min(inputs, MAX_DRIVERS)}, not {drivers}")
-        self.drivers, self.bias, self.output_limit = drivers, bias, output_limit
-        self.cell, self.fused, self.generator = cell, fused, generator
-        self.inputs, self.hidden_units = inputs, hidden_units
-        self.has_dropout = any(rates)
-        self.mask_sizes = [inputs, hidden_units, hidden_units]
-        dropout = torch.tensor(rates).float().repeat_interleave(torch.tensor(self.mask_sizes))
+        self.cell, self.head = cell, Head(outputs, drivers, output_limit)
+        self.inputs, self.hidden_units, self.bias = inputs, hidden_units, bias
+        self.fused, self.generator, self.has_dropout = fused, generator, any(rates)
+        self._mask_sizes = [inputs, hidden_units, hidden_units]
+        dropout = torch.tensor(rates).float().repeat_interleave(torch.tensor(self._mask_sizes))
         self.register_buffer("dropout", dropout, persistent=False)
 
         # Glorot input weights and orthogonal recurrent ones, as in Keras, which the papers used.
-        biases = torch.tensor(cell.initial_biases).float().repeat_interleave(hidden_units)
+        biases = torch.tensor(CELLS[cell].initial_biases).float().repeat_interleave(hidden_units)
         w = nn.init.xavier_uniform_(torch.empty(len(biases), inputs), generator=generator)
         u = nn.init.orthogonal_(torch.empty(len(biases), hidden_units), generator=generator)
-        if cell.initial_memory is not None:
-            u = cell.initial_memory * torch.eye(hidden_units)
-        v = nn.init.xavier_uniform_(torch.empty(1, hidden_units), generator=generator)
+        if (memory := CELLS[cell].initial_memory) is not None:
+            u = memory * torch.eye(hidden_units)
+        v = nn.init.xavier_uniform_(torch.empty(outputs, hidden_units), generator=generator)
         matrix = torch.cat([w, biases[:, None], u], dim=1)
-        readout = nn.functional.pad(v, (0, 1, 0, drivers))
+        readout = nn.functional.pad(v[:, None], (0, 1, 0, drivers))
         free_matrix, free_readout = torch.ones_like(matrix), torch.ones_like(readout)
-        free_matrix[:, inputs] = free_readout[0, -1] = bias
+        free_matrix[:, inputs] = free_readout[:, 0, -1] = bias
         self.register_buffer("free", _join(free_matrix, free_readout), persistent=False)
         self.weights = nn.Parameter(_join(matrix, readout) * self.free)
-        self._kernels = Fused(cell, inputs, hidden_units)
+        self._cell_size, self._kernels = matrix.numel(), Fused(cell, inputs, hidden_units)
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
-        """Map x of shape (batch, steps, inputs) to the last outputs, of shape (batch, scored)."""
-        self._check(x, scored)
-        masks = self._draw_masks(len(x))
-        if self._can_fuse(x):
-            return self._limit(self._kernels.run(self.weights, x, masks, scored))
-        return self._limit(self._run_plain(self.weights, x, masks, scored))
+        """Map x of shape (batch, steps, inputs) to its last outputs, of shape (batch, scored).
 
-    def run_population(self, population: Tensor, x: Tensor, scored: int) -> Tensor:
-        """The outputs with each row of `population` as the weights: (rows, batch, scored).
-
-        It takes one compiled pass, without dropout or gradients.
+        With several outputs, the shape is (batch, scored, outputs).
         """
+        self._check(x, scored)
+        weights = self.weights if self.bias else self.weights * self.free
+        if torch.is_grad_enabled():
+            return self._run(weights, x, self._draw_masks(len(x)), scored)
+        return self._run_each(weights[None], x, self._draw_masks(len(x)), scored)[0]
+
+    @torch.no_grad()
+    def run_population(self, population: Tensor, x: Tensor, scored: int) -> Tensor:
+        """The outputs with each row of `population` as the weights, without dropout."""
         self._check(x, scored)
         if population.ndim != 2 or population.shape[1] != len(self.weights):
             raise ValueError(f"expected a population of shape (rows, {len(self.weights)})")
         masks = self.dropout.new_ones(len(x), len(self.dropout))
-        if self._can_fuse(x):
-            return self._limit(self._kernels.predict(population, x, masks, scored))
-        return self._limit(torch.stack([self._run_plain(w, x, masks, scored) for w in population]))
+        return self._run_each(population, x, masks, scored)
 
     def backpropagate(
-        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0
+        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, loss: Loss = squared_error
     ) -> tuple[float, float]:
-        """Set `weights.grad` to the gradient of the weighted mean squared error, in one pass.
+        """Set `weights.grad` to the gradient of the mean loss, less a `discount` of its `drift`.
 
-        `y` and `counted` have the shape (batch, scored), and `counted` is the weight of each
-        output's error. Returns the weighted sum of squared errors, and the sum of the weights.
-
-        The share `discount` of what each sequence's mean error adds to the loss is left out of it.
+        `counted` is the weight of each scored step. Returns the weighted sum of the losses, and
+        the sum of the weights. The squared error of one output takes a single compiled pass.
         """
         self._check(x, y.shape[1])
-        if not y.shape == counted.shape == (len(x), y.shape[1]):
+        if not y.shape[:2] == counted.shape == (len(x), y.shape[1]):
             raise ValueError(f"y and counted must both have the shape ({len(x)}, scored)")
-        if self._can_fuse(x) and self.output_limit is None:
+        simple = loss is squared_error and y.ndim == 2 and self.head.limit is None
+        if simple and self.head.outputs == 1 and self._can_fuse(x):
             masks = self._draw_masks(len(x))
-            squares, count, gradient = self._kernels.mean_square(
+            total, count, gradient = self._kernels.mean_square(
                 self.weights, x, masks, y, counted, discount
             )
         else:
-            errors = self(x, y.shape[1]) - y
-            total = (counted * errors.square()).sum()
-            offsets = ((counted * errors).sum(1).square() / (counted.sum(1) + 1e-30)).sum()
-            loss = (total - discount * offsets) / counted.sum()
-            (gradient,) = torch.autograd.grad(loss, self.weights)
-            squares, count = total.item(), counted.sum().item()
+            predicted, count = self(x, y.shape[1]), counted.sum().item()
+            mean = mean_loss(loss, predicted, y, counted)
+            forgiven = discount and discount * drift(predicted - y, counted)
+            total, (gradient,) = (
+                mean.item() * count,
+                torch.autograd.grad(mean - forgiven, self.weights),
+            )
         self.weights.grad = gradient if self.bias else gradient * self.free
-        return squares, count
+        return total, count
 
-    def _limit(self, y: Tensor) -> Tensor:
-        return (
-            y if self.output_limit is None else self.output_limit * (y / self.output_limit).tanh()
-        )
+    def _run_each(self, population: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+        if self.head.outputs == 1 and self._can_fuse(x):
+            return self.head.limited(self._kernels.predict(population, x, masks, scored))
+        return torch.stack([self._run(weights, x, masks, scored) for weights in population])
+
+    def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+        input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
+        matrix, readout = weights.tensor_split([self._cell_size])
+        dropped, cell = x * input_mask[:, None], CELLS[self.cell]
+        if self._can_fuse(x):
+            h = self._kernels.states(weights, x, masks, scored)
+        else:
+            matrix = matrix.view(-1, self.inputs + 1 + self.hidden_units)
+            state, history = (torch.zeros_like(hidden_mask),) * cell.states, []
+            for x_t in dropped.unbind(dim=1):
+                state = cell.step(matrix, x_t, state, recurrent_mask)
+                history.append(state[0])
+            h = torch.stack(history[-scored:], dim=1)
+        return self.head(readout, h * hidden_mask[:, None], dropped[:, -scored:])
 
     def _check(self, x: Tensor, scored: int) -> None:
         if x.ndim != 3 or x.shape[2] != self.inputs or not 1 <= scored <= x.shape[1]:
@@ -155,21 +169,6 @@ class Network(nn.Module):
             return self.dropout.new_ones(batch, len(self.dropout))
         draws = torch.rand(batch, len(self.dropout), generator=self.generator).to(self.dropout)
         return draws.ge_(self.dropout).div_(1 - self.dropout)
-
-    def _run_plain(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
-        input_mask, recurrent_mask, hidden_mask = masks.split(self.mask_sizes, dim=1)
-        flat, readout = weights.tensor_split([-(1 + self.drivers) * (self.hidden_units + 1)])
-        readout = readout.view(-1, self.hidden_units + 1)
-        x = x * input_mask[:, None]
-        matrix = flat.view(-1, self.inputs + 1 + self.hidden_units)
-        state = (torch.zeros_like(hidden_mask),) * self.cell.states
-        history = []
-        for x_t in x.unbind(dim=1):
-            state = self.cell.step(matrix, x_t, state, recurrent_mask)
-            history.append(state[0])
-        h = torch.stack(history[-scored:], dim=1) * hidden_mask[:, None]
-        gains = h @ readout[:, :-1].T + readout[:, -1]
-        return gains[..., 0] + (gains[..., 1:] * x[:, -scored:, : self.drivers]).sum(dim=-1)
 
 
 def _join(matrix: Tensor, readout: Tensor) -> Tensor:

@@ -6,12 +6,13 @@ They match torch's own, whose generality costs a small network a fifth of its st
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import torch
 from torch import Tensor
 
 Method = Literal["adam", "rmsprop"]
+Schedule = Literal["constant", "one_cycle"]
 
 _EPSILON = 1e-8
 
@@ -29,11 +30,16 @@ class Optimisation:
 
     optimizer: Method = "adam"
     learning_rate: float = 1e-3
-    schedule: Literal["constant", "one_cycle"] = "constant"
+    schedule: Schedule = "constant"
     gradient_clip: float | None = None
     weight_decay: float = 0
 
-    def configure(self, parameters: Iterable[Tensor], steps: int) -> Any:
+    def __post_init__(self) -> None:
+        for value, kind in ((self.optimizer, Method), (self.schedule, Schedule)):
+            if value not in get_args(kind):
+                raise ValueError(f"expected one of {get_args(kind)}, not {value!r}")
+
+    def configure(self, parameters: Iterable[Tensor], steps: float) -> Any:
         """What Lightning's `configure_optimizers` returns, for so many steps in all."""
         rate = self.learning_rate
         optimizer = ClippedOptimizer(
@@ -48,7 +54,7 @@ class Optimisation:
         one_cycle = torch.optim.lr_scheduler.OneCycleLR(
             optimizer,
             rate,
-            total_steps=max(20, steps),  # it needs two steps or more to warm up
+            total_steps=max(20, int(steps)),  # it needs two steps or more to warm up
             pct_start=0.1,
             cycle_momentum=False,
         )

@@ -19,12 +19,3 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if near := difflib.get_close_matches(str(word).lower(), spellings, n=1):
         return f'Did you mean "{spellings[near[0]]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none yet."
-
-
-def check_format(found: object, supported: int, what: str) -> None:
-    """Refuse something stored in a format that this version does not know."""
-    if found != supported:
-        raise InputError(
-            f"{what} has format version {found}, and this dstlab reads version {supported}. "
-            "Upgrade dstlab."
-        )

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 import dstlab
-from dstlab.data.table import load_table
 from dstlab.evaluation.style import COLOURS, MARKERS, panels, save
 from dstlab.search.cluster import ray_session
-from dstlab.search.loading import load_spec
 from dstlab.search.plan import Plan
+from dstlab.sources.loading import load_table
+from dstlab.spec.loading import load_spec
 from dstlab.tracking.fits import FitStore
 from dstlab.tracking.records import Progress, Sweep
 
@@ -27,27 +27,36 @@ _LABELS = {
     "folds": "dstlab without: TPE, pruned between folds",
     "peer": "Tune, OptunaSearch, ASHA and torch.nn",
 }
+_TINY = {"folds": {"count": 3}, "seeds": 1, "space.max_epochs": 2, "space.cell": "lstm"}
 
 Result = dict[str, Any]
 
 
-def run(contender: str, seed: int, minutes: float, table: pd.DataFrame, folder: Path) -> Result:
+def run(
+    contender: str,
+    seed: int,
+    minutes: float,
+    table: pd.DataFrame,
+    folder: Path,
+    size: dict[str, Any],
+) -> Result:
     if contender == "peer":
         import search_peer
 
         with ray_session(None, folder / "ray-home"):
-            return search_peer.search(Plan.of(load_spec(_SPEC, {}), table), minutes, seed)
+            return search_peer.search(Plan.of(load_spec(_SPEC, size), table), minutes, seed)
 
     search = {
         "budget": {"core_minutes": minutes},
         "fifth": {"core_minutes": minutes / 5},
         "folds": {"sampler": "tpe", "trials": 200},
     }[contender]
-    overrides, stopping = {"search": search | {"seed": seed}}, False
+    overrides, stopping = size | {"search": search | {"seed": seed}}, False
 
     def stop_when_spent(progress: Progress) -> None:
         nonlocal stopping
-        if contender == "folds" and progress.core_minutes_spent >= minutes and not stopping:
+        spent = progress.core_minutes_spent >= minutes and progress.sweep.complete_trials
+        if contender == "folds" and spent and not stopping:
             stopping = True
             signal.raise_signal(signal.SIGINT)
 
@@ -128,19 +137,21 @@ if __name__ == "__main__":
     parser.add_argument("--core-minutes", type=float, default=24)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="of the samplers")
     parser.add_argument("--out", type=Path, default=Path("build/search"), help="runs resume there")
+    parser.add_argument("--tiny", action="store_true", help="only check that it runs")
     options = parser.parse_args()
+    size, minutes = (_TINY, 0.03) if options.tiny else ({}, options.core_minutes)
     if unknown := set(options.contenders) - _LABELS.keys():
         parser.error(f"unknown contenders: {', '.join(unknown)}")
     for variable in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
         os.environ.pop(variable, None)
     try:
-        data = load_table(options.data)
-        out = options.out.resolve() / f"{options.core_minutes:g}-core-minutes"
+        data = load_table(dstlab.simulate(2001, 2003) if options.tiny else options.data)
+        out = options.out.resolve() / f"{minutes:g}-core-minutes"
         out.mkdir(parents=True, exist_ok=True)
         for name in options.contenders or _LABELS:
             for number in options.seeds:
                 if not (file := out / f"{name}-{number}.json").exists():
-                    file.write_text(json.dumps(run(name, number, options.core_minutes, data, out)))
+                    file.write_text(json.dumps(run(name, number, minutes, data, out, size)))
     except dstlab.DstlabError as error:
         raise SystemExit(error) from None
     found = {

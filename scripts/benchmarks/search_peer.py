@@ -20,11 +20,12 @@ from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 from torch import Tensor, nn
 
-from dstlab.data.folds import SUBSETS
-from dstlab.data.sequences import Sequences
 from dstlab.evaluation.scores import rms
-from dstlab.search.plan import Dataset, Plan
-from dstlab.search.space import Dimension, Range
+from dstlab.features.dataset import Dataset
+from dstlab.features.folds import SUBSETS
+from dstlab.features.sequences import Sequences
+from dstlab.search.plan import Plan
+from dstlab.spec.space import Dimension, Range
 from dstlab.training.batches import Batches
 from dstlab.training.inference import one_core
 from dstlab.training.scaling import Scaling
@@ -87,7 +88,7 @@ def fit(
 
     @torch.no_grad()
     def errors(subset: str) -> np.ndarray:
-        batches = Batches(x, y, rows[subset], size=256, phase=data.features.first_hour)
+        batches = Batches(x, y, rows[subset], size=256, phase=data.features.phase)
         module.eval()
         found = torch.cat([(module(b.x) - b.y)[b.counted > 0] for b in batches]).numpy()
         module.train()

@@ -55,16 +55,16 @@ def _process(python: str, family: str, backend: str) -> Iterator[Callable[[str, 
         yield turn
 
 
-def measure(rounds: int) -> dict[str, Any]:
+def measure(rounds: int, *, tiny: bool) -> dict[str, Any]:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # the contenders inherit this
     with contextlib.ExitStack() as stack:
         turns = {}
-        for python, family, backend, contenders in _PROCESSES:
+        for python, family, backend, contenders in _PROCESSES[: 1 if tiny else None]:
             turns |= dict.fromkeys(
                 contenders, stack.enter_context(_process(python, family, backend))
             )
         results = {}
-        for workload in WORKLOADS:
+        for workload in ["GRU-10"] if tiny else WORKLOADS:
             print(f"Timing {workload}", file=sys.stderr)
             times = [[turn(name, workload) for name, turn in turns.items()] for _ in range(rounds)]
             results[workload] = _summary(
@@ -111,6 +111,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7, choices=range(1, 101), metavar="N")
     parser.add_argument("--json", action="store_true")
+    parser.add_argument(
+        "--tiny", action="store_true", help="only check that it runs, without Keras"
+    )
     options = parser.parse_args()
-    measured = measure(options.rounds)
+    measured = measure(1 if options.tiny else options.rounds, tiny=options.tiny)
     print(json.dumps(measured, indent=2) if options.json else markdown(measured))

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 import dstlab
-from dstlab.data.table import load_table
-from dstlab.search.loading import load_spec
 from dstlab.search.plan import Plan
 from dstlab.search.worker import run_fit, warm_up
+from dstlab.sources.loading import load_table
+from dstlab.spec.loading import load_spec
 from dstlab.training.settings import Settings
 
 _CORES = len(os.sched_getaffinity(0))
@@ -86,26 +86,12 @@ def _in_new_processes(spec: Path, data: Path, shares: list[slice]) -> list[dict[
         return [done.result() for done in [pool.submit(_bare, spec, data, s) for s in shares]]
 
 
-def overhead(folder: Path) -> dict[str, float]:
+def overhead(folder: Path, tiny: bool) -> dict[str, float]:
     """60 fits of about 5 s, as a sweep and in one bare process per core."""
-    spec, data = _prepare(
-        folder, 20, _QUICK | {"max_epochs": 28, "learning_rate": [0.006, 0.008, 0.01, 0.012]}
-    )
-    _dstlab(
-        folder,
-        "sweep",
-        spec,
-        "--data",
-        data,
-        "--name",
-        "warm",
-        "--set",
-        "seeds=1",
-        "--set",
-        "search.trials=1",
-        "--set",
-        "space.max_epochs=1",
-    )
+    rates = [0.006, 0.008, 0.01, 0.012][: 1 if tiny else None]
+    space = _QUICK | {"max_epochs": 1 if tiny else 28, "learning_rate": rates}
+    spec, data = _prepare(folder, 5 if tiny else 20, space, seeds=1 if tiny else 3)
+    _in_new_processes(spec, data, [slice(1)])  # compiles the kernels
     run = _dstlab(folder, "sweep", spec, "--data", data)
     fits = [fit for fit in _fits(folder) if fit["started"] > run["started"]]
     inside = sum(fit["seconds"] for fit in fits)
@@ -125,9 +111,9 @@ def overhead(folder: Path) -> dict[str, float]:
     }
 
 
-def predict(folder: Path) -> dict[str, float]:
+def predict(folder: Path, tiny: bool) -> dict[str, float]:
     """25 years from 15 networks: as a call, and as a command that also imports and writes."""
-    spec, data = _prepare(folder, 25, _QUICK | {"max_epochs": 1})
+    spec, data = _prepare(folder, 5 if tiny else 25, _QUICK | {"max_epochs": 1})
     _dstlab(folder, "sweep", spec, "--data", data)
     _dstlab(folder, "promote", "spec")
     command = _dstlab(folder, "predict", "dst-simulated", "--data", data)
@@ -141,39 +127,31 @@ def predict(folder: Path) -> dict[str, float]:
     return {"call_seconds": time.time() - started, "command_seconds": command["seconds"]}
 
 
-def hours(folder: Path) -> dict[str, float]:
+def hours(folder: Path, tiny: bool) -> dict[str, float]:
     """One fit by the paper's method, a window per hour, on 10 and on 100 years."""
     results = {}
-    for years in (10, 100):
+    for years in (5,) if tiny else (10, 100):
         space = {"hidden_units": 10, "stride": 1, "batch_size": 128, "max_epochs": 1}
         (fit,) = _in_new_processes(*_prepare(folder / str(years), years, space), [slice(1)])
         results |= {f"{years}_years_{key}": value for key, value in fit.items()}
     return results
 
 
-def scale(folder: Path, count: int = 5000) -> dict[str, float]:
+def scale(folder: Path, tiny: bool) -> dict[str, float]:
     """Trivial fits, 25 to a trial. The sweep ends when the last of them is in MLflow."""
+    count, again = (25, 1) if tiny else (5000, 40)
     months = ("train", "validation", "test")
     folds = [{name: f"2020-{k + i:02}" for i, name in enumerate(months)} for k in range(1, 6)]
-    space = {"hidden_units": 2, "max_epochs": 1, "window": {"low": 1, "high": count // 25}}
+    space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, count // 25 + 1))}
     spec, data = _prepare(folder, 1, space, folds=folds, seeds=5)
     run = _dstlab(folder, "sweep", spec, "--data", data)
     fits = _fits(folder)
     recording = run["started"] + run["seconds"] - min(fit["started"] for fit in fits)
-    stored = _dstlab(
-        folder,
-        "sweep",
-        spec,
-        "--data",
-        data,
-        "--name",
-        "again",
-        "--set",
-        f"search.trials={count // 125}",
-    )  # it trains nothing
+    fewer = ["--name", "again", "--set", f"search.trials={again}"]
+    stored = _dstlab(folder, "sweep", spec, "--data", data, *fewer)  # it trains nothing
     return {
         "fits": len(fits),
-        "stored_fits_recorded_per_second": count / 5 / stored["seconds"],
+        "stored_fits_recorded_per_second": 25 * again / stored["seconds"],
         "seconds": run["seconds"],
         "fits_per_second": len(fits) / recording,
         "seconds_per_fit": sum(fit["seconds"] for fit in fits) / len(fits),
@@ -189,6 +167,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--json", action="store_true")
+    parser.add_argument("--tiny", action="store_true", help="only check that it runs")
     options = parser.parse_args()
     if unknown := set(options.parts) - PARTS.keys():
         parser.error(f"unknown parts: {', '.join(unknown)}")
@@ -198,7 +177,7 @@ if __name__ == "__main__":
     measured = {}
     for name in options.parts or PARTS:
         with tempfile.TemporaryDirectory() as temporary:
-            measured[name] = PARTS[name](Path(temporary))
+            measured[name] = PARTS[name](Path(temporary), options.tiny)
         if not options.json:
             print(
                 name,

@@ -13,29 +13,25 @@ from pytorch_lightning import Callback, Trainer
 from torch import Tensor, nn
 from workload import HOURS, INPUTS, Timer, Workload, gatherer, repeat, series, serve
 
-from dstlab.data.sequences import Sequences
-from dstlab.training.batches import Batches
+from dstlab.features.sequences import Sequences
+from dstlab.training.batches import Batch, Batches
+from dstnets.bursts import BurstModule, Bursts
 from dstnets.cells import CELLS
 from dstnets.fused import Fused
-from dstnets.modules import MODULES, Batch, Bursts
+from dstnets.network import Network
 from dstnets.optimizer import Optimisation
 
 _TURN_STEPS = 64
 
 
-def _module(work: Workload) -> Any:
-    return MODULES[work.cell](
-        Optimisation(),
-        inputs=INPUTS,
-        hidden_units=work.units,
-        recurrent_dropout=work.dropout,
-        hidden_dropout=work.dropout,
-    )
+def _network(work: Workload) -> Network:
+    dropouts = dict.fromkeys(("recurrent_dropout", "hidden_dropout"), work.dropout)
+    return Network(work.cell, inputs=INPUTS, hidden_units=work.units, **dropouts)
 
 
 def dstlab(work: Workload) -> Timer:
     """Times an epoch of one burst, from Lightning's hook before it to the one after."""
-    (x, y), module = series(), _module(work)
+    (x, y), module = series(), BurstModule(_network(work), Optimisation())
     sequences, random = Sequences(x, work.window, work.stride), np.random.default_rng(1)
     batches = Batches(sequences, y, np.arange(HOURS), size=work.batch, random=random)
     endless = itertools.chain.from_iterable(itertools.repeat(batches))
@@ -70,10 +66,10 @@ def dstlab(work: Workload) -> Timer:
 
 
 def kernel(work: Workload) -> Timer:
-    fused, weights = Fused(CELLS[work.cell], INPUTS, work.units), _module(work).network.weights
-    (x, y), masks = gatherer(work)(), torch.ones(work.batch, INPUTS + 2 * work.units)
-    inputs, gain = torch.from_numpy(x), np.ones_like(y)
-    return repeat(lambda: fused.differentiate(weights, inputs, masks, gain, y))
+    fused, weights = Fused(work.cell, INPUTS, work.units), _network(work).weights
+    x, y = map(torch.from_numpy, gatherer(work)())
+    masks, counted = torch.ones(work.batch, INPUTS + 2 * work.units), torch.ones_like(y)
+    return repeat(lambda: fused.mean_square(weights, x, masks, y, counted, 0))
 
 
 def _train(work: Workload, layers: nn.Module, states: Callable[[Tensor], Tensor]) -> Timer:

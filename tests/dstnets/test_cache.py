@@ -8,9 +8,8 @@ import dstnets
 
 SCRIPT = """
 import torch
-from dstnets.cells import CELLS
 from dstnets.network import Network
-network = Network(CELLS["linear"], inputs=1, hidden_units=1)
+network = Network("linear", inputs=1, hidden_units=1)
 network.weights.data = torch.tensor([2.0, 0, 0.5, 1, 0])
 print("result", network(torch.ones(1, 2, 1)).item())
 """

@@ -11,7 +11,7 @@ from dstnets.network import Network
 
 def network(cell, inputs=3, units=4, seed=0, **options):
     generator = torch.Generator().manual_seed(seed)
-    return Network(CELLS[cell], inputs=inputs, hidden_units=units, generator=generator, **options)
+    return Network(cell, inputs=inputs, hidden_units=units, generator=generator, **options)
 
 
 def noise(*shape, seed=1):
@@ -80,12 +80,14 @@ def test_fused_and_plain_forms_agree(cell, batch, steps, inputs, units, dropouts
         net.weights.data[-(units + 1) * drivers or len(net.weights) :] = 0.1
         net.to(dtype)
         output = net(x.to(dtype), scored)
+        with torch.no_grad():
+            predicted = net(x.to(dtype), scored)  # which takes the tape
         (through_autograd,) = torch.autograd.grad((output * y).sum(), net.weights)
         squares, count = net.backpropagate(
             x.to(dtype), y.to(dtype), counted.to(dtype), seed % 3 / 3
         )
         assert count == pytest.approx(counted.sum().item())
-        return output.detach(), through_autograd, torch.tensor(squares), net.weights.grad
+        return output.detach(), predicted, through_autograd, torch.tensor(squares), net.weights.grad
 
     # Float32 rounds a sum in proportion to its terms, so the tolerance grows with the inputs.
     for fused, exact in zip(run(True, torch.float32), run(False, torch.float64), strict=True):
@@ -107,7 +109,8 @@ def test_tanh_is_within_its_stated_error_and_saturates_exactly():
     net = network("elman", 1, 1)
     net.weights.data = torch.tensor([1.0, 0, 0, 1, 0])  # y = tanh(x)
     x = torch.cat([torch.linspace(-20, 20, 2_000_001), torch.tensor([-math.inf, -1e30, 13, 1e30])])
-    y = net(x[:, None, None])[:, 0].detach()
+    with torch.no_grad():
+        y = net(x[:, None, None])[:, 0]
     assert (y.double() - x.double().tanh()).abs().max() < 4e-7
     assert y[-4:].tolist() == [-1, -1, 1, 1]
 
@@ -151,3 +154,30 @@ def test_a_population_gives_what_each_member_would(fused):
     for weights, outputs in zip(population, together, strict=True):
         net.weights.data = weights
         torch.testing.assert_close(net(x, 4), outputs)
+
+
+@pytest.mark.parametrize("batch", [5, 37])  # one tile keeps its tape, and more run again
+def test_each_of_several_outputs_is_that_of_a_network_with_its_head_alone(batch):
+    several, x = network("gru", outputs=3, drivers=2), noise(batch, 9, 3)
+    several.weights.data = 0.5 * noise(len(several.weights))
+    outputs, d_y = several(x, 4), noise(batch, 4, 3, seed=2)
+    (gradient,) = torch.autograd.grad((outputs * d_y).sum(), several.weights)
+
+    cell, heads = several.weights.detach().tensor_split([-3 * 15])
+    gradients = []
+    for k, head in enumerate(heads.view(3, 15)):
+        one = network("gru", drivers=2, fused=False)
+        one.weights.data = torch.cat([cell, head])
+        torch.testing.assert_close(outputs[..., k], y := one(x, 4))
+        gradients += torch.autograd.grad((y * d_y[..., k]).sum(), one.weights)
+    d_cell, d_heads = torch.stack(gradients).tensor_split([-15], dim=1)
+    expected = torch.cat([d_cell.sum(0), d_heads.flatten()])
+    torch.testing.assert_close(gradient, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_backpropagation_takes_any_loss():
+    net, x, y = network("lstm"), noise(3, 9, 3), noise(3, 4, seed=2)
+    total, count = net.backpropagate(x, y, torch.ones(3, 4), loss=lambda p, y: (p - y).abs())
+    expected = torch.nn.functional.l1_loss(net(x, 4), y)
+    assert total / count == pytest.approx(expected.item())
+    torch.testing.assert_close(net.weights.grad, *torch.autograd.grad(expected, net.weights))

@@ -1,16 +1,123 @@
+"""The public modules, used as any LightningModule would be."""
+
+import copy
+import pickle
+
 import pytest
 import torch
 from pytorch_lightning import Trainer
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from torch.utils.data import DataLoader, TensorDataset
 
-from dstnets.modules import Batch, Bursts, GRUModule
+import dstnets
+from dstnets.bursts import BurstModule, Bursts
+from dstnets.network import Network
 from dstnets.optimizer import Optimisation
 
+pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning.*")
 
-@pytest.mark.filterwarnings("ignore:::pytorch_lightning.*")
-def test_the_trainer_counts_a_step_per_burst_and_every_batch_makes_an_update():
-    batches = [Batch(torch.ones(2, 5, 3), torch.ones(2, 1), torch.ones(2, 1))] * 10
-    module = GRUModule(Optimisation(schedule="one_cycle"), inputs=3, hidden_units=4)
-    trainer = Trainer(accelerator="cpu", max_epochs=2, barebones=True)
-    trainer.fit(module, Bursts(batches, 4))
-    assert trainer.global_step == 2 * 3
-    assert trainer.optimizers[0].state[module.network.weights]["step"] == 2 * 10
+X = torch.randn(64, 12, 2, generator=torch.Generator().manual_seed(0))
+Y = (X[:, 1:, 0] - 0.5 * X[:, :-1, 1])[:, -4:]
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        yield
+
+
+def loader(*tensors):
+    return DataLoader(TensorDataset(*tensors), batch_size=16)
+
+
+def trainer(**options):
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    return Trainer(accelerator="cpu", plugins=[LightningEnvironment()], **quiet | options)
+
+
+@pytest.mark.parametrize("name", dstnets.__all__)
+def test_a_module_fits_tests_predicts_and_comes_back_from_a_checkpoint(name, tmp_path):
+    kind = getattr(dstnets, name)
+    module = kind(inputs=2, hidden_units=8, learning_rate=0.05, drivers=1, schedule="one_cycle")
+    fitting = trainer(max_steps=70, gradient_clip_val=1)
+    fitting.fit(module, loader(X, Y), loader(X, Y))
+    assert fitting.global_step == 70
+    assert fitting.callback_metrics["val_loss"] < 0.1 * Y.var()
+    assert "train_loss" in fitting.callback_metrics
+
+    fitting.save_checkpoint(tmp_path / "last.ckpt")
+    loaded = kind.load_from_checkpoint(tmp_path / "last.ckpt", weights_only=True)
+    predicted = torch.cat(trainer().predict(loaded, loader(X, Y)))
+    (scores,) = trainer().test(module, loader(X, Y), verbose=False)
+    assert scores["test_loss"] == pytest.approx((predicted - Y).square().mean().item())
+    for alone in (loader(X), DataLoader(X, batch_size=16)):
+        torch.testing.assert_close(torch.cat(trainer().predict(loaded, alone))[:, -4:], predicted)
+
+
+def test_training_resumes_from_a_checkpoint_as_if_it_had_gone_on(tmp_path):
+    whole = dstnets.GRUModule(2, 4)
+    halves, first = copy.deepcopy(whole), trainer(max_epochs=1)
+    trainer(max_epochs=2).fit(whole, loader(X, Y))
+    first.fit(halves, loader(X, Y))
+    first.save_checkpoint(tmp_path / "half.ckpt")
+    resumed = dstnets.GRUModule(2, 4)
+    trainer(max_epochs=2).fit(resumed, loader(X, Y), ckpt_path=tmp_path / "half.ckpt")
+    torch.testing.assert_close(pickle.loads(pickle.dumps(resumed))(X), whole(X))
+
+
+def test_a_new_loss_is_one_function_and_a_head_has_any_number_of_outputs():
+    shares = torch.tensor([0.1, 0.5, 0.9])
+
+    def pinball(predicted, y):
+        errors = y[..., None] - predicted
+        return torch.maximum(shares * errors, (shares - 1) * errors)
+
+    y = torch.rand(64, 12)
+    module = dstnets.GRUModule(2, 2, outputs=3, loss=pinball, learning_rate=0.05)
+    trainer(max_epochs=20).fit(module, loader(0 * X, y))
+    assert module(0 * X).mean((0, 1)).tolist() == pytest.approx(shares.tolist(), abs=0.06)
+
+
+def test_a_third_tensor_weighs_the_steps():
+    module, counted = dstnets.GRUModule(2, 4), torch.tensor([0.0, 0, 0, 2]).expand(64, 4)
+    (weighted,), (last,) = (
+        trainer().test(module, data, verbose=False)
+        for data in (loader(X, Y, counted), loader(X, Y[:, -1:]))
+    )
+    assert weighted == pytest.approx(last)
+
+
+def test_biases_that_are_held_stay_zero():
+    module = dstnets.ElmanModule(2, 4, bias=False)
+    trainer(max_steps=2).fit(module, loader(X, Y))
+    assert module.network.weights.count_nonzero() == 4 * 2 + 4 * 4 + 4
+
+
+def test_off_the_cpu_and_in_other_precisions_the_plain_form_runs():
+    module = dstnets.LSTMModule(2, 4, hidden_dropout=0.1).to("meta")
+    module(X.to("meta")).sum().backward()
+    assert module.network.weights.grad.device.type == "meta"
+    trainer(max_steps=2, precision="64-true").fit(double := dstnets.GRUModule(2), loader(X, Y))
+    assert double(X.double()).dtype == torch.float64
+
+
+@pytest.mark.parametrize("y", [Y[:, 0], Y[..., None]])
+def test_a_target_of_the_wrong_shape_is_never_broadcast(y):
+    with pytest.raises(ValueError, match="shape"):
+        trainer(max_steps=1).fit(dstnets.GRUModule(2, 4), loader(X, y))
+
+
+def test_bursts_make_the_same_updates_as_single_steps():
+    single = dstnets.GRUModule(2, 4, schedule="one_cycle")
+    network = Network("gru", inputs=2, hidden_units=4)
+    network.load_state_dict(single.network.state_dict())
+    batches = loader(X, Y, torch.ones_like(Y))
+    trainer(max_epochs=6).fit(single, batches)
+    trainer(max_epochs=6).fit(BurstModule(network, single.optimisation), Bursts(batches, 3))
+    torch.testing.assert_close(network.weights, single.network.weights)
+
+
+def test_an_unknown_optimiser_is_refused():
+    with pytest.raises(ValueError, match="sgd"):
+        Optimisation("sgd")

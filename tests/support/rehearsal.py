@@ -9,16 +9,16 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from dstlab.data.table import load_table
 from dstlab.evaluation.scores import score
 from dstlab.search.driver import Driver
-from dstlab.search.loading import load_spec
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
 from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
 from dstlab.search.worker import Finished
+from dstlab.sources.loading import load_table
+from dstlab.spec.loading import load_spec
 from dstlab.tracking.fits import FitRecord, FitStore, pack_fit
 from dstlab.tracking.workspace import Workspace
 
@@ -40,9 +40,7 @@ class Rehearsal:
         manifest = manifest_for(self.workspace, "made-up", plan, simulated=True)
         folder = self.workspace.sweep_folder("made-up")
         (folder / "sweep.json").write_text(manifest.model_dump_json())
-        study = Study(
-            folder / "study.db", "made-up", plan.spec, starting_points(plan.spec, manifest)
-        )
+        study = Study(folder / "study.db", "made-up", plan.spec, starting_points(manifest))
         unrecorded = types.SimpleNamespace(post=lambda entry: None, is_away=False)
         with contextlib.closing(study):
             store = FitStore(self.workspace.fits)

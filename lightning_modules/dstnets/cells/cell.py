@@ -21,8 +21,7 @@ class Cell:
         states: How many vectors it carries from step to step. The first is h.
         saved: How many vectors its fused step writes on the tape, states included.
         step: The specification, in plain torch: (weight, x, state, recurrent mask) -> state.
-        predict: The fused form: `kernels.unroll.predict` around the compiled step.
-        differentiate: The same for `kernels.unroll.differentiate`, with the backward step too.
+        fused_step, fused_step_back: The compiled form, as `kernels.unroll` calls it.
     """
 
     initial_biases: tuple[float, ...]
@@ -30,8 +29,8 @@ class Cell:
     states: int
     saved: int
     step: Callable[[Tensor, Tensor, State, Tensor], State]
-    predict: Callable[..., None]
-    differentiate: Callable[..., None]
+    fused_step: Callable[..., None]
+    fused_step_back: Callable[..., None]
 
 
 def affine(weight: Tensor, x: Tensor, h: Tensor) -> Tensor:

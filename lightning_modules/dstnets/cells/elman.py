@@ -1,58 +1,64 @@
-"""The Elman cell: h' = tanh(Wx + Uh + b)."""
+"""The Elman cell, h' = f(Wx + Uh + b), for three kinds of f."""
+
+import dataclasses
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from dstnets.cells.cell import Cell, State, affine
-from dstnets.kernels.activations import tanh
-from dstnets.kernels.cache import kernel
-from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
+from dstnets.kernels.activations import sigmoid, tanh
+from dstnets.kernels.lanes import Floats, Lanes, Rows, compiled, inlined, scratch
 from dstnets.kernels.products import add_outer, multiply
-from dstnets.kernels.unroll import Buffers, Errors, differentiate, predict
+
+_Function = Callable[[Lanes], Lanes]
 
 
-def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
-    (h,) = state
-    return (torch.tanh(affine(weight, x, h * mask)),)
+def _elman(plain: Callable[[Tensor], Tensor], fused: _Function, slope: _Function) -> Cell:
+    """`plain` and `fused` are f, and `slope` gives its derivative from its value."""
+
+    def step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
+        (h,) = state
+        return (plain(affine(weight, x, h * mask)),)
+
+    @compiled
+    def fused_step(weight: Floats, operand: Rows, before: Rows, h: Rows) -> None:
+        multiply(weight, operand, h)
+        for j in range(len(h)):
+            h[j] = fused(h[j])
+
+    @compiled
+    def fused_step_back(
+        feedback: Floats, mask: Rows, operand: Rows, before: Rows, h: Rows, d_h: Rows, d_w: Rows
+    ) -> None:
+        d = scratch(len(h))
+        for j in range(len(h)):
+            d[j] = d_h[j] * slope(h[j])
+        multiply(feedback, d, d_h)
+        for j in range(len(h)):
+            d_h[j] = d_h[j] * mask[j]
+        add_outer(d_w, 0, d, operand)
+
+    # Numba links cached code by name, so closures that shared one could be taken for each other.
+    for function in (fused_step, fused_step_back, slope):
+        function.py_func.__qualname__ += f"_{plain.__name__}"  # type: ignore[union-attr]
+    return Cell(
+        initial_biases=(0,),
+        states=1,
+        saved=1,
+        step=step,
+        fused_step=fused_step,
+        fused_step_back=fused_step_back,
+    )
 
 
-@compiled
-def _fused_step(weight: Floats, operand: Rows, before: Rows, h: Rows) -> None:
-    multiply(weight, operand, h)
-    for j in range(len(h)):
-        h[j] = tanh(h[j])
+ELMAN = _elman(torch.tanh, tanh, inlined(lambda h: 1 - h * h))
 
+# As in Mirikitani et al. (2011).
+SIGMOID = _elman(torch.sigmoid, sigmoid, inlined(lambda h: h * (1 - h)))
 
-@compiled
-def _fused_step_back(
-    feedback: Floats, mask: Rows, operand: Rows, before: Rows, h: Rows, d_h: Rows, d_w: Rows
-) -> None:
-    d = scratch(len(h))
-    for j in range(len(h)):
-        d[j] = d_h[j] * (1 - h[j] * h[j])
-    multiply(feedback, d, d_h)
-    for j in range(len(h)):
-        d_h[j] = d_h[j] * mask[j]
-    add_outer(d_w, 0, d, operand)
-
-
-@kernel
-def _predict(buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats) -> None:
-    predict(_fused_step, buffers, weights, x, masks, y)
-
-
-@kernel
-def _differentiate(
-    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
-) -> None:
-    differentiate(_fused_step, _fused_step_back, buffers, weights, x, masks, errors, gradient)
-
-
-ELMAN = Cell(
-    initial_biases=(0,),
-    states=1,
-    saved=1,
-    step=_step,
-    predict=_predict,
-    differentiate=_differentiate,
+# With one unit this is a ring-current equation. Nothing bounds its state, so it starts by
+# forgetting: an orthogonal U would sum for ever.
+LINEAR = dataclasses.replace(
+    _elman(torch.clone, inlined(lambda z: z), inlined(lambda h: 1)), initial_memory=0.5
 )

@@ -11,10 +11,8 @@ from torch import Tensor
 
 from dstnets.cells.cell import Cell, State, affine
 from dstnets.kernels.activations import sigmoid, tanh
-from dstnets.kernels.cache import kernel
 from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
 from dstnets.kernels.products import add_outer, multiply
-from dstnets.kernels.unroll import Buffers, Errors, differentiate, predict
 
 
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
@@ -75,23 +73,11 @@ def _fused_step_back(
     add_outer(d_w, 2 * n, d_c, reset)
 
 
-@kernel
-def _predict(buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats) -> None:
-    predict(_fused_step, buffers, weights, x, masks, y)
-
-
-@kernel
-def _differentiate(
-    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
-) -> None:
-    differentiate(_fused_step, _fused_step_back, buffers, weights, x, masks, errors, gradient)
-
-
 GRU = Cell(
     initial_biases=(0, 0, 0),
     states=1,
     saved=4,
     step=_step,
-    predict=_predict,
-    differentiate=_differentiate,
+    fused_step=_fused_step,
+    fused_step_back=_fused_step_back,
 )

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,15 @@ from dstnets.kernels.lanes import OPTIONS
 _PACKAGE = Path(__file__).parents[1]
 
 
-def kernel(function: Callable[..., None]) -> Callable[..., None]:
-    """Make `function` callable from Python, on arguments of the same types at every call."""
+def kernel(template: Callable[..., None], name: str, **constants: Any) -> Callable[..., None]:
+    """Make `template` callable from Python, on arguments of the same types at every call.
+
+    `constants` stand in for its globals. Numba could not cache a closure over them.
+    """
+    function = types.FunctionType(template.__code__, template.__globals__ | constants)
+    function.__qualname__ = f"{name}_{template.__name__}"
     compiled: Any = None
 
-    @functools.wraps(function)
     def call(*arguments: Any) -> None:
         nonlocal compiled
         if compiled is None:
@@ -32,7 +37,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
 def _compile(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
     folder = _folder()
     # Workers that start together wait here for the first one, and then load its result.
-    with FileLock(folder / f"{function.__module__}.{function.__name__}.lock"):
+    with FileLock(folder / f"{function.__qualname__}.lock"):
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:

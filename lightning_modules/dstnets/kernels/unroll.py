@@ -1,4 +1,4 @@
-"""The time loop that all cells share: inputs in, dropout, the cell's step, the linear output.
+"""The time loop that all cells share: inputs in, dropout, the cell's step, states out.
 
 A batch is cut into tiles of 16 sequences. A tile runs forward through all of its steps and
 straight back again before the next begins, so that its tape is still in cache. For each step,
@@ -9,8 +9,9 @@ the tape holds
 
 Slot 0 holds the zero state. Predicting needs two slots only, and writes them in turn.
 
-The output is the sum of z_k · (readout_k · [h; 1]) over the readout's rows, where z_0 is 1 and the
-other z are the first inputs, the drivers.
+A head of one output is computed here too, so that its squared error needs one pass and no torch.
+It is the sum of z_k · (readout_k · [h; 1]) over the readout's rows, where z_0 is 1 and the other z
+are the first inputs, the drivers.
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +19,10 @@ from typing import Any, NamedTuple
 from numba import njit
 
 from dstnets.kernels.lanes import LANES, Floats, Rows, as_floats, as_lanes, compiled, scratch, splat
+
+# Each cell's kernels are compiled with its own.
+step: Any = None
+step_back: Any = None
 
 
 class Buffers(NamedTuple):
@@ -77,7 +82,9 @@ def _readout(weights: Floats, transposed: Floats, inputs: int) -> Floats:
 
 
 @_generic
-def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows) -> None:
+def _forward(
+    step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows, states: Floats
+) -> None:
     _, steps, inputs = x.shape
     units, width, warm_up = readout.shape[1] - 1, len(buffers.transposed), steps - len(y)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
@@ -97,7 +104,9 @@ def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers
 
         step(buffers.transposed, operand, before, after)
 
-        if t >= warm_up:
+        if t >= warm_up and len(states):
+            _collect(after[:units], states[:, t - warm_up])
+        elif t >= warm_up:
             total = splat(0)
             for k in range(len(readout)):
                 gain = splat(readout[k, units])
@@ -107,13 +116,13 @@ def _forward(step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers
             y[t - warm_up] = total
 
 
-@_generic
 def predict(
-    step: Any, buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats
+    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats, states: Floats
 ) -> None:
     """Run a population of networks, a row of `weights` each, on x: (sequences, steps, inputs).
 
-    It fills y, of shape (networks, sequences, scored steps).
+    It fills y, of shape (networks, sequences, scored steps). If `states` is not empty, one
+    network fills that instead, of shape (sequences, scored steps, units).
     """
     mask, outputs = scratch(masks.shape[1]), scratch(y.shape[2])
     for member in range(len(weights)):
@@ -121,32 +130,28 @@ def predict(
         _transpose_weights(weights[member], buffers.transposed)
         for first in range(0, len(x), LANES):
             _spread(masks[first:], mask)
-            _forward(step, x[first:], mask, readout, buffers, outputs)
+            _forward(step, x[first:], mask, readout, buffers, outputs, states[first:])
             _collect(outputs, y[member, first:])
 
 
 class Errors(NamedTuple):
     """error = gain∘y - target, for outputs y. Each has the shape (sequences, scored steps).
 
-    The share `discount` of each sequence's mean error is not propagated back.
+    The share `discount` of each sequence's mean error is not propagated back. If `d_states` is
+    not empty, it is propagated in place of them. `taped` says that `predict` has just left the
+    tape of these sequences, which are one tile.
     """
 
     gain: Floats
     target: Floats
     error: Floats
     discount: float
+    d_states: Floats
+    taped: bool
 
 
-@_generic
 def differentiate(
-    step: Any,
-    step_back: Any,
-    buffers: Buffers,
-    weights: Floats,
-    x: Floats,
-    masks: Floats,
-    errors: Errors,
-    gradient: Floats,
+    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
 ) -> None:
     """Fill `errors.error`, and `gradient` with the sum of error · ∂y/∂weights."""
     _, steps, inputs = x.shape
@@ -157,7 +162,7 @@ def differentiate(
     tape, d_weight = as_lanes(buffers.tape), as_lanes(buffers.d_weight)
     mask, d_state, d_v = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(readout.size)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
-    d_y, gain, target = scratch(scored), scratch(scored), scratch(scored)
+    d_y, gain, target, d_h = scratch(scored), scratch(scored), scratch(scored), scratch(units)
 
     _transpose_weights(weights, buffers.transposed)
     _clear(d_v)
@@ -166,7 +171,8 @@ def differentiate(
 
     for first in range(0, len(x), LANES):
         _spread(masks[first:], mask)
-        _forward(step, x[first:], mask, readout, buffers, d_y)
+        if not errors.taped:
+            _forward(step, x[first:], mask, readout, buffers, d_y, errors.d_states[:0])
         _spread(errors.gain[first:], gain)
         _spread(errors.target[first:], target)
         for s in range(scored):
@@ -183,7 +189,11 @@ def differentiate(
         for t in range(steps - 1, -1, -1):
             before, slot = tape[t][width:], tape[t + 1]
             operand, after = slot[:width], slot[width:]
-            if t >= warm_up:
+            if t >= warm_up and len(errors.d_states):
+                _spread(errors.d_states[first:, t - warm_up], d_h)
+                for j in range(units):
+                    d_state[j] += d_h[j]
+            elif t >= warm_up:
                 for k in range(len(readout)):
                     d_gain = d_y[t - warm_up] * operand[k - 1 if k else inputs]
                     d_row = d_v[k * (units + 1) :]

@@ -2,8 +2,8 @@
 
 import logging
 
-from dstlab.data.table import PathLike
 from dstlab.errors import DstlabError
+from dstlab.storage.files import PathLike
 from dstlab.tracking.records import Sweep
 from dstlab.tracking.server import HOST, landing_page, mlflow_server
 from dstlab.tracking.summaries import find_sweep, list_sweeps

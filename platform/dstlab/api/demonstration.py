@@ -12,12 +12,13 @@ from dstlab.api.predicting import load_model, predict
 from dstlab.api.promoting import promote
 from dstlab.api.sweeping import sweep
 from dstlab.api.tables import simulate
-from dstlab.data.features import require_column
-from dstlab.data.table import Data, PathLike, is_simulated, load_table
 from dstlab.errors import DstlabError
 from dstlab.evaluation.assessment import Evaluation
 from dstlab.forecasting.built_in import PRETRAINED
 from dstlab.registry.promotion import Promotion
+from dstlab.sources.loading import Data, load_table
+from dstlab.storage.files import PathLike
+from dstlab.table.access import is_simulated, require_column
 from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace
 

@@ -4,14 +4,15 @@ import dataclasses
 from collections.abc import Sequence
 
 from dstlab.api.predicting import load_model
-from dstlab.data.periods import Moment, Period
-from dstlab.data.table import Data, PathLike, load_table
 from dstlab.errors import InputError
 from dstlab.evaluation import assessment
-from dstlab.evaluation.assessment import BIN_WIDTH_NT, Comparison, Evaluation, Predicted
+from dstlab.evaluation.assessment import Comparison, Evaluation, Predicted
 from dstlab.evaluation.scores import score
 from dstlab.forecasting.model import Model, Uncertainty, at_lead
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
+from dstlab.sources.loading import Data, load_table
+from dstlab.storage.files import PathLike
+from dstlab.table.periods import Moment, Period
 
 
 def evaluate(
@@ -22,7 +23,7 @@ def evaluate(
     end: Moment | None = None,
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
-    bin_width: int = BIN_WIDTH_NT,
+    bin_width: int | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Evaluation:
@@ -31,7 +32,7 @@ def evaluate(
     Args:
         lead: Which of several leads to score. By default the longest, with all in `by_lead`.
         uncertainty: As in `predict`.
-        bin_width: In nT, for the error by observed Dst.
+        bin_width: For the error by the observed value. By default 50 nT for Dst.
     """
     return compare(
         [model],
@@ -54,7 +55,7 @@ def compare(
     end: Moment | None = None,
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
-    bin_width: int = BIN_WIDTH_NT,
+    bin_width: int | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Comparison:
@@ -75,7 +76,10 @@ def compare(
         by_lead = forecast_leads(model, table, period, uncertainty)
         report_caveats(model, by_lead[max(by_lead)])
         each = {k: Predicted.of(model.at_lead(k), frame, table) for k, frame in by_lead.items()}
-        scores = {k: score(p.hours["observed"], p.hours["predicted"]) for k, p in each.items()}
+        target = model.task.target
+        scores = {
+            k: score(p.hours["observed"], p.hours["predicted"], target) for k, p in each.items()
+        }
         entries.append(
             dataclasses.replace(each[max(each)], by_lead=scores if len(each) > 1 else {})
         )

@@ -5,15 +5,16 @@ import logging
 from pathlib import Path
 
 from dstlab.api.predicting import load_model
-from dstlab.data.formats.source import Hints
-from dstlab.data.inputs import columns_behind
-from dstlab.data.reading.merging import merge
-from dstlab.data.remote import noaa
-from dstlab.data.table import Data, PathLike, load_parts
 from dstlab.errors import DstlabError, InputError
-from dstlab.forecasting.built_in import PRETRAINED
+from dstlab.features.inputs import columns_behind
+from dstlab.forecasting.built_in import DEFAULT_MODEL, PRETRAINED
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.outlook import Outlook, outlook
+from dstlab.sources.hints import Hints
+from dstlab.sources.loading import Data, load
+from dstlab.sources.reading.merging import merge
+from dstlab.sources.remote import noaa
+from dstlab.storage.files import PathLike
 from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
@@ -42,13 +43,12 @@ def forecast(
         model = _default_model(Workspace.locate(workspace, tracking_uri))
     loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
     if data is None:
-        feeds = [noaa.FIELD, noaa.PLASMA] + [noaa.DST] * ("dst" in columns_behind(*loaded.inputs))
-        parts, failures = noaa.read_feeds(feeds, base_url)
+        parts, failures = noaa.read_feeds(columns_behind(*loaded.inputs), base_url)
         if not parts:
             raise DstlabError(" ".join([*failures, "There are no data to forecast from."]))
+        table = merge(parts, Hints())
     else:
-        parts, failures = load_parts(data), []
-    table = merge(parts, Hints())
+        (parts, table), failures = load(data), []
     try:
         result, recent = outlook(loaded, parts, table)
     except InputError as error:
@@ -64,7 +64,7 @@ def forecast(
 
         title = f"{loaded.name}, from data until {result.measured_until:%Y-%m-%d %H:%M} UTC"
         title += " (stale)" * result.stale
-        save(timeline_figure(recent, table, result.target, title), Path(plot))
+        save(timeline_figure(recent, table, loaded.task.target, title), Path(plot))
     return result
 
 
@@ -74,6 +74,6 @@ def _default_model(place: Workspace) -> str:
         from dstlab.tracking.client import connect, store_errors
 
         with store_errors():
-            if Catalogue(connect(place)).champion("dst"):
-                return "dst"
+            if Catalogue(connect(place)).champion(DEFAULT_MODEL):
+                return DEFAULT_MODEL
     return PRETRAINED

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.data.periods import Moment, Period
-from dstlab.data.table import Data, PathLike, load_table
-from dstlab.data.targets import with_target
 from dstlab.errors import InputError
+from dstlab.features.derived_targets import with_target
 from dstlab.forecasting.built_in import find_built_in
 from dstlab.forecasting.model import Model, Uncertainty, at_lead
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
+from dstlab.sources.loading import Data, load_table
+from dstlab.storage.files import PathLike
+from dstlab.table.periods import Moment, Period
 from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)

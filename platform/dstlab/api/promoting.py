@@ -1,9 +1,10 @@
 """Put models in the registry, and choose among them."""
 
-from dstlab.data.table import Data, PathLike, load_table
-from dstlab.registry.assembly import assemble
 from dstlab.registry.catalogue import Catalogue, Version
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
+from dstlab.search.assembly import assemble
+from dstlab.sources.loading import Data, load_table
+from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace
@@ -30,7 +31,8 @@ def promote(
     Args:
         name: The sweep.
         model: The registered name. By default the target's ("dst"), with the lead if there is
-            one ("dst-6h") and a label if the data were simulated ("dst-simulated").
+            one ("dst-6h"), what it reads if that sets it apart ("dst-lag1h"), and a label if the
+            data were simulated ("dst-simulated").
         top: How many unlike trials to average on each fold. By default the spec's `top`.
         companion: A sweep on fewer inputs, such as the field alone. Its models take over where
             one of the others' inputs has been missing for more than `handover_hours`.

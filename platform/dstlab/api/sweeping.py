@@ -1,15 +1,21 @@
 """Launch sweeps."""
 
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dstlab.data.table import Data, PathLike, load_table
-from dstlab.data.targets import with_target
-from dstlab.search.loading import load_spec, preset_texts
+from dstlab.errors import InputError
+from dstlab.features.derived_targets import with_target
 from dstlab.search.plan import Plan
+from dstlab.sources.loading import Data, load_table
+from dstlab.spec.loading import load_spec, preset_texts
+from dstlab.spec.objections import objections
+from dstlab.storage.files import PathLike
 from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace, check_name
+
+_log = logging.getLogger(__name__)
 
 
 def sweep(
@@ -39,8 +45,12 @@ def sweep(
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
     check_name(name, "sweep")
-    table = with_target(load_table(data), checked.target)
+    table = with_target(load_table(data), checked.task.target)
     plan = Plan.of(checked, table)
+    for objection in objections(checked, table):
+        if not place.manifest(name).exists():
+            raise InputError(objection)
+        _log.warning(objection)
 
     from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load
 

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.data import simulator
-from dstlab.data.formats.source import MIN_MINUTES, DateOrder, Hints
-from dstlab.data.inspection import Inspection, inspect
-from dstlab.data.periods import Moment, Period
-from dstlab.data.reading.merging import merge
-from dstlab.data.table import Data, load_parts, load_table
+from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints
+from dstlab.sources.inspection import Inspection, inspect
+from dstlab.sources.loading import Data, load, load_table
+from dstlab.table import simulator
+from dstlab.table.periods import Moment, Period
 
 
 def read_data(
@@ -46,8 +45,7 @@ def inspect_data(
 ) -> Inspection:
     """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
     hints = Hints(columns or {}, header, date_order, min_minutes, shift)
-    parts = load_parts(data, hints)
-    return inspect(parts, merge(parts, hints))
+    return inspect(*load(data, hints))
 
 
 def fetch_data(years: Moment, *, base_url: str | None = None, refresh: bool = False) -> list[Path]:
@@ -58,7 +56,7 @@ def fetch_data(years: Moment, *, base_url: str | None = None, refresh: bool = Fa
         base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
         refresh: Download cached years again. The running year always is.
     """
-    from dstlab.data.remote.nasa import fetch_years
+    from dstlab.sources.remote.nasa import fetch_years
 
     return fetch_years(Period.parse(years), base_url, refresh=refresh)
 

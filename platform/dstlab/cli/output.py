@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 from rich.console import Console, RenderableType
 
 from dstlab.errors import InputError
-from dstlab.text import inert
+from dstlab.evaluation.text import inert
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,1 +1,1 @@
-"""Scores, figures and the report."""
+"""Scores, and how they are shown as text, tables and figures."""

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dstlab.forecasting.distribution import probability_below
+from dstlab.forecasting.distribution import Normal
+from dstlab.table.targets import Target
 
-CLASSES_NT = {
-    "above -50 nT": (-50, math.inf),
-    "from -250 to -50 nT": (-250, -50),
-    "below -250 nT": (-math.inf, -250),
-}
 THRESHOLDS_PERCENT = range(10, 100, 10)
 
 _Series = NDArray[np.float64]
@@ -42,10 +38,18 @@ class Roc:
         return min(self.points, key=lambda p: math.hypot(p.fpr, 1 - p.tpr), default=None)
 
 
-def class_rocs(observed: _Series, mean: _Series, std: _Series) -> dict[str, Roc]:
+def class_rocs(observed: _Series, forecast: Normal, target: Target) -> dict[str, Roc]:
+    """For quiet hours, storm hours and extreme ones."""
+    (storm, _, extreme), end = target.odds_levels, target.sign * math.inf
+    classes = {
+        f"{'above' if end < 0 else 'below'} {target.amount(storm)}": (storm, -end),
+        f"from {min(storm, extreme)} to {target.amount(max(storm, extreme))}": (storm, extreme),
+        target.past(extreme): (extreme, end),
+    }
     rocs = {}
-    for name, (low, high) in CLASSES_NT.items():
-        stated = probability_below(high, mean, std) - probability_below(low, mean, std)
+    for name, ends in classes.items():
+        low, high = sorted(ends)
+        stated = forecast.probability("below", high) - forecast.probability("below", low)
         happened = (low <= observed) & (observed < high)
         points = []
         for percent in THRESHOLDS_PERCENT if 0 < happened.sum() < len(observed) else ():

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dstlab.data.periods import HOUR
 from dstlab.evaluation.scores import Scores, rms, score
+from dstlab.table.periods import HOUR
 
 
 @dataclass(frozen=True)

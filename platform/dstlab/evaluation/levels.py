@@ -1,4 +1,4 @@
-"""Scores by the level of Dst: error in bins, and skill at storm thresholds."""
+"""Scores by the level of the target: error in bins, and skill at storm thresholds."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstlab.evaluation.scores import rms
-
-THRESHOLDS_NT = (-30, -50, -100, -200)  # small, moderate, intense and severe storms
+from dstlab.table.targets import Side, beyond
 
 _Series = NDArray[np.float64]
 
@@ -26,7 +25,7 @@ class Bin:
 
 @dataclass(frozen=True)
 class Skill:
-    """How well hours below a threshold are told from the others.
+    """How well hours beyond a threshold are told from the others.
 
     Attributes:
         pod: The share of such hours that were predicted (probability of detection).
@@ -59,8 +58,8 @@ def error_by_bin(observed: _Series, predicted: _Series, width: int) -> tuple[Bin
     return tuple(bins)
 
 
-def skill(observed: _Series, predicted: _Series, threshold: int) -> Skill:
-    outcome = 2 * (observed < threshold) + (predicted < threshold)
+def skill(observed: _Series, predicted: _Series, threshold: int, side: Side) -> Skill:
+    outcome = 2 * beyond(observed, threshold, side) + beyond(predicted, threshold, side)
     quiet, false, missed, hit = np.bincount(outcome, minlength=4).tolist()
     chance = (hit + missed) * (missed + quiet) + (hit + false) * (false + quiet)
     return Skill(

@@ -1,16 +1,15 @@
 """Which inputs an ensemble leans on: how its validation error grows when one is shuffled."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from dstlab.data.features import Features, build_features
-from dstlab.data.folds import Fold
-from dstlab.data.periods import within
-from dstlab.data.sequences import Rows
 from dstlab.evaluation.scores import rms
+from dstlab.features.arrays import Features, build_features
+from dstlab.features.dataset import Dataset
+from dstlab.features.folds import Fold
+from dstlab.features.sequences import Rows
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.training.results import TrainedNetwork
 
@@ -19,23 +18,21 @@ BLOCK_HOURS = 251
 
 
 def input_importance(
-    ensemble: Ensemble, table: pd.DataFrame, folds: Sequence[Fold]
+    ensemble: Ensemble, table: pd.DataFrame, folds: tuple[Fold, ...]
 ) -> pd.DataFrame:
     """The rise in validation RMSE, with a row for each input and a column for each fold.
 
     Whole blocks of hours trade places, so a shuffled input still looks like one. Each fold model
     is stood for by one seed of each of its trials, at the longest lead.
     """
-    features = build_features(table, ensemble.inputs, ensemble.task)
-    target = table[ensemble.target].reindex(features.times).to_numpy(float)
-    rises = {}
+    task, rises = ensemble.task, {}
+    data = Dataset(build_features(table, ensemble.inputs, task), table[task.target.name], folds)
     for member in ensemble.members:
-        validating = within(features.times, folds[member.fold - 1].validation)
-        rows = np.flatnonzero(validating & features.usable & ~np.isnan(target))
+        rows = data.rows(member.fold, "validation")
         by_settings = {ensemble.networks[key].settings: key for key in reversed(member.fits)}
         networks = [ensemble.networks[key] for key in by_settings.values()]
-        moved = _shuffled(rows, np.random.default_rng(member.fold))
-        rises[member.fold] = _rises(networks, features, target, rows, moved)
+        moved = _shuffled(rows, task.rows(BLOCK_HOURS), np.random.default_rng(member.fold))
+        rises[member.fold] = _rises(networks, data.features, data.target, rows, moved)
     return pd.DataFrame(rises)
 
 
@@ -56,9 +53,9 @@ def _rises(
     return rises
 
 
-def _shuffled(rows: Rows, random: np.random.Generator) -> Rows:
+def _shuffled(rows: Rows, block: int, random: np.random.Generator) -> Rows:
     """The rows in blocks, none of which keeps its place."""
-    size = max(1, min(BLOCK_HOURS, len(rows) // 2))
+    size = max(1, min(block, len(rows) // 2))
     blocks = np.split(rows, range(size, len(rows), size))
     order = random.permutation(len(blocks))
     successor = dict(zip(order, np.roll(order, 1), strict=True))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
-from dstlab.forecasting.distribution import half_width, probability_below
+from dstlab.forecasting.distribution import Normal
+from dstlab.table.targets import Side, beyond
 
 _Series = NDArray[np.float64]
 
@@ -37,23 +37,17 @@ class Odds:
     observed: float
 
 
-def reliability(observed: _Series, mean: _Series, std: _Series) -> Reliability:
+def reliability(observed: _Series, forecast: Normal) -> Reliability:
     if not len(observed):
         return Reliability(0, {}, None, None)
-    std = np.maximum(std, 1e-12)
-    z = (observed - mean) / std
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    crps = std * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
-    coverage = {percent: float(np.mean(np.abs(z) <= half_width(percent))) for percent in _PERCENTS}
-    return Reliability(len(z), coverage, float(crps.mean()), float(std.mean()))
+    coverage = {percent: forecast.coverage(observed, percent) for percent in _PERCENTS}
+    crps = float(forecast.crps(observed).mean())
+    return Reliability(len(observed), coverage, crps, float(forecast.std.mean()))
 
 
-def storm_odds(observed: _Series, mean: _Series, std: _Series, level: int) -> tuple[Odds, ...]:
-    """The reliability diagram of the probability of falling below `level`."""
-    stated = probability_below(level, mean, std)
+def storm_odds(observed: _Series, forecast: Normal, level: int, side: Side) -> tuple[Odds, ...]:
+    """The reliability diagram of the probability of passing `level`."""
+    stated, came = forecast.probability(side, level), beyond(observed, level, side)
     tenth = np.minimum(10 * stated, 9).astype(int)
     groups = (tenth == k for k in np.unique(tenth))
-    return tuple(
-        Odds(int(group.sum()), float(stated[group].mean()), float(np.mean(observed[group] < level)))
-        for group in groups
-    )
+    return tuple(Odds(int(g.sum()), float(stated[g].mean()), float(came[g].mean())) for g in groups)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
-SEVERE_NT = -200
+from dstlab.table.targets import DST, DST_LEVELS, Target
 
 
 class Scores(BaseModel):
@@ -14,8 +14,8 @@ class Scores(BaseModel):
         bias: The mean of predicted minus observed.
         corr: Pearson's r.
         efficiency: The prediction efficiency, 1 - MSE / variance of the observations.
-        severe_rmse: The RMSE over the `severe_hours` observed below -200 nT. They are too few
-            to move the overall RMSE, and they are the ones that matter most.
+        severe_rmse: The RMSE over the `severe_hours` observed beyond the target's severe level, or
+            Dst's if it has none. They are too few to move the overall RMSE, and matter most.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -30,12 +30,12 @@ class Scores(BaseModel):
     severe_hours: int = 0
 
 
-def score(observed: ArrayLike, predicted: ArrayLike) -> Scores:
+def score(observed: ArrayLike, predicted: ArrayLike, target: Target = DST) -> Scores:
     """Score two aligned series without gaps."""
     truth, guess = np.asarray(observed, float), np.asarray(predicted, float)
     if not len(truth):
         return Scores()
-    error, severe = guess - truth, truth < SEVERE_NT
+    error, severe = guess - truth, target.beyond(truth, (target.levels or DST_LEVELS).severe)
     varies = np.ptp(truth) > 0
     return Scores(
         rmse=rms(error),

@@ -1,13 +1,13 @@
-"""Mean Dst by month and hour of the day, for real hours and for a simulated quiet wind."""
+"""The target's mean by month and hour of the day, for real hours and for a simulated quiet wind."""
 
 import numpy as np
 import pandas as pd
 
-from dstlab.data.coordinates import rotate
-from dstlab.data.features import build_features
-from dstlab.data.inputs import columns_behind
-from dstlab.data.periods import HOUR
+from dstlab.features.arrays import build_features
+from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.model import Model
+from dstlab.table.coordinates import rotate
+from dstlab.table.periods import HOUR
 
 QUIET_SPEEDS = (350, 400)  # km/s
 QUIET_FIELD_NT = 5.0
@@ -56,6 +56,7 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
     return maps
 
 
-def equinox_minima(means: pd.DataFrame) -> tuple[float, float]:
-    """A map's lowest values from February to May, and from August to November."""
-    return float(means.loc[:, 2:5].min().min()), float(means.loc[:, 8:11].min().min())
+def equinox_peaks(means: pd.DataFrame, sign: int) -> tuple[float, float]:
+    """A map's stormiest values from February to May, and from August to November."""
+    spring, autumn = (sign * (sign * means.loc[:, m : m + 3]).max().max() for m in (2, 8))
+    return float(spring), float(autumn)

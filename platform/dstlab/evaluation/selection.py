@@ -1,13 +1,15 @@
 """Choose among models by their errors on validation hours."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 from dstlab.evaluation.scores import rms
+from dstlab.features.task import Task
+from dstlab.table.targets import Side, Target, beyond
 
 _DRIFT_HOURS = 27 * 24  # one turn of the Sun
 
@@ -16,7 +18,7 @@ class Objective(BaseModel):
     """RMSE, in which a storm hour counts `storm_weight` times.
 
     Attributes:
-        storm_level: Storm hours are those observed below it.
+        storm_level: Storm hours are those observed beyond it, on the `storm_side`.
         storm_share: Or else they are this share of the hours, the farthest from the median. That
             suits any target, whatever its unit and whichever way its storms go.
         drift_discount: The share that is forgiven of what the mean error of each 27 days adds.
@@ -27,18 +29,19 @@ class Objective(BaseModel):
 
     storm_weight: float = Field(1.0, ge=1, strict=True)
     storm_level: float | None = Field(None, strict=True)
+    storm_side: Side = "below"
     storm_share: float | None = Field(None, gt=0, le=0.5, strict=True)
     drift_discount: float = Field(0.0, ge=0, lt=1, strict=True)
+    _drift_rows: int = PrivateAttr(_DRIFT_HOURS)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _one_kind_of_storm(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        level, share = given.get("storm_level"), given.get("storm_share")
-        if level is not None and share is not None:
+    @model_validator(mode="after")
+    def _one_kind_of_storm(self) -> Self:
+        if self.storm_level is not None and self.storm_share is not None:
             raise ValueError("storm_level and storm_share both say what a storm is. Give one.")
-        return {**given, "storm_level": -100.0} if level is None and share is None else given
+        return self
+
+    def count_in(self, task: Task) -> None:
+        self._drift_rows = task.rows(_DRIFT_HOURS)
 
     def of(self, observed: ArrayLike, predicted: ArrayLike) -> float:
         truth = np.asarray(observed, float)
@@ -46,7 +49,7 @@ class Objective(BaseModel):
         weights = np.where(self._storms(truth), self.storm_weight, 1)
         squares = weights @ errors**2
         if self.drift_discount:
-            blocks = np.arange(len(errors)) // _DRIFT_HOURS
+            blocks = np.arange(len(errors)) // self._drift_rows
             drift = np.bincount(blocks, errors) ** 2 / np.bincount(blocks)
             squares -= self.drift_discount * drift.sum()
         return float(np.sqrt(squares / weights.sum()))
@@ -62,14 +65,19 @@ class Objective(BaseModel):
 
     def describe_storms(self) -> str:
         if self.storm_share is None:
-            return f"those observed below {self.storm_level:g}"
+            return f"those observed {self.storm_side} {self.storm_level:g}"
         return f"the {100 * self.storm_share:g} % farthest from the median"
 
     def _storms(self, truth: NDArray[np.float64]) -> NDArray[np.bool_]:
         if self.storm_share is None:
-            return np.less(truth, np.array(self.storm_level))
+            return beyond(truth, self.storm_level or 0, self.storm_side)
         distance = np.abs(truth - np.median(truth))
         return np.greater_equal(distance, np.quantile(distance, 1 - self.storm_share))
+
+
+def usual_storms(target: Target) -> dict[str, float]:
+    """What an objective takes for storms, unless it is told."""
+    return {"storm_level": target.levels.intense} if target.levels else {"storm_share": 0.001}
 
 
 def shortlist(scores: Mapping[int, float], count: int) -> list[int]:

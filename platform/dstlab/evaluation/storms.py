@@ -7,21 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dstlab.data.columns import unit_of
-from dstlab.data.periods import HOUR
 from dstlab.evaluation.scores import score
+from dstlab.table.periods import HOUR
+from dstlab.table.targets import Target
 
-_DISTURBED_NT, _PEAK_NT = -30, -50
 _MARGIN = 12 * HOUR
 _LEAST_REACH = 2 / 3
 
 
 @dataclass(frozen=True)
 class Storm:
-    """Peaks are minima of Dst, in nT.
+    """Peaks are the stormiest values, which for Dst are minima.
 
     Attributes:
-        peak_error: The predicted peak minus the observed one. Above 0, it was too shallow.
+        peak_error: The predicted peak minus the observed one. Above 0, Dst's was too shallow.
         peak_delay_hours: From the observed peak to the predicted one. Above 0, it was late.
         nmse: The mean squared error over the variance of the observations.
     """
@@ -39,23 +38,25 @@ class Storm:
     nmse: float | None
 
 
-def find_storms(hours: pd.DataFrame) -> tuple[Storm, ...]:
-    """The storms in `observed`, deepest first. `hours` has that and `predicted`, sorted by time.
+def find_storms(hours: pd.DataFrame, target: Target) -> tuple[Storm, ...]:
+    """The storms in `observed`, largest first. `hours` has that and `predicted`, sorted by time.
 
-    A storm is a run of hours below -30 nT that goes below -50 nT, with 12 hours on either side.
+    A storm is a run of disturbed hours that passes the storm level, with 12 hours on either side.
     Runs whose margins would touch are one storm.
     """
-    disturbed = hours["observed"][hours["observed"] < _DISTURBED_NT]
+    if not (levels := target.levels):
+        return ()
+    disturbed = hours["observed"][target.beyond(hours["observed"], levels.disturbed)]
     runs = disturbed.groupby((disturbed.index.to_series().diff() > 2 * _MARGIN).cumsum())
     storms = [
-        _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN])
+        _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN], target.sign)
         for _, run in runs
-        if run.min() < _PEAK_NT
+        if target.beyond(run, levels.storm).any()
     ]
-    return tuple(sorted(storms, key=lambda storm: storm.observed_peak))
+    return tuple(sorted(storms, key=lambda storm: -target.sign * storm.observed_peak))
 
 
-def flattening(observed: ArrayLike, predicted: ArrayLike, target: str) -> str | None:
+def flattening(observed: ArrayLike, predicted: ArrayLike, target: Target) -> str | None:
     """A sentence, if no prediction gets two thirds of the way from the median to the extreme."""
     truth, guess = np.asarray(observed, float), np.asarray(predicted, float)
     usual = np.median(truth)
@@ -63,29 +64,26 @@ def flattening(observed: ArrayLike, predicted: ArrayLike, target: str) -> str | 
     side, farthest = ("below", guess.min()) if extreme < usual else ("above", guess.max())
     if (farthest - usual) * np.sign(extreme - usual) >= _LEAST_REACH * abs(extreme - usual):
         return None
-    unit = f" {unit_of(target)}".rstrip()
     return (
         f"This model flattens storms: on validation hours it never goes {side} "
-        f"{farthest:.4g}{unit}, though the observations reach {extreme:.4g}{unit}."
+        f"{target.amount(f'{farthest:.4g}')}, though the observations reach "
+        f"{target.amount(f'{extreme:.4g}')}."
     )
 
 
-def _score(hours: pd.DataFrame) -> Storm:
-    times, observed, predicted = (
-        hours.index,
-        hours["observed"].to_numpy(),
-        hours["predicted"].to_numpy(),
-    )
-    scores, peak = score(observed, predicted), times[int(observed.argmin())]
+def _score(hours: pd.DataFrame, sign: int) -> Storm:
+    times, (observed, predicted) = hours.index, hours[["observed", "predicted"]].to_numpy(float).T
+    peak, guess = (int(np.argmax(sign * values)) for values in (observed, predicted))
+    scores = score(observed, predicted)
     return Storm(
         start=times[0],
         end=times[-1],
         hours=len(hours),
-        peak_time=peak,
-        observed_peak=float(observed.min()),
-        predicted_peak=float(predicted.min()),
-        peak_error=float(predicted.min() - observed.min()),
-        peak_delay_hours=(times[int(predicted.argmin())] - peak) // HOUR,
+        peak_time=times[peak],
+        observed_peak=float(observed[peak]),
+        predicted_peak=float(predicted[guess]),
+        peak_error=float(predicted[guess] - observed[peak]),
+        peak_delay_hours=(times[guess] - times[peak]) // HOUR,
         rmse=scores.rmse,
         corr=scores.corr,
         nmse=None if scores.efficiency is None else 1 - scores.efficiency,

@@ -6,16 +6,14 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dstlab.data.columns import unit_of
 from dstlab.errors import InputError
+from dstlab.table.targets import Target
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 BLUE, ORANGE = COLOURS[0], COLOURS[3]
 MARKERS = "os^DvPX"
 INK = "#222222"
-
-_NAMES = {"dst": "Dst", "dst_star": "Dst*", "ak1": "Dst of AK1", "ae": "AE", "kp": "Kp"}
 
 
 def panels(
@@ -36,13 +34,13 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def label(target: str, what: str = "{}") -> str:
+def label(target: Target, what: str = "{}") -> str:
     """An axis label such as "Observed Dst (nT)", from "Observed {}"."""
-    return in_unit(what.format(_NAMES.get(target, literal(target))), target)
+    return in_unit(what.format(literal(target.label)), target)
 
 
-def in_unit(text: str, target: str) -> str:
-    return f"{text} ({unit})" if (unit := unit_of(target)) else text
+def in_unit(text: str, target: Target) -> str:
+    return f"{text} ({target.unit})" if target.unit else text
 
 
 def save(figure: Figure, path: Path) -> None:

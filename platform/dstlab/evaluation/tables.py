@@ -5,13 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dstlab.evaluation.assessment import Comparison, Evaluation
-
-_GROUPS = {
-    "all": "all",
-    "quiet": "quiet, -50 nT or above",
-    "storm": "below -50 nT",
-    "intense": "below -100 nT",
-}
+from dstlab.table.targets import Target, target_named
 
 
 @dataclass(frozen=True)
@@ -23,6 +17,14 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
 
+def group_names(target: Target) -> dict[str, str]:
+    """Those of `Evaluation.reliability`, in words."""
+    if not (levels := target.levels):
+        return {"all": "all"}
+    quiet, storm, intense = target.short_of(levels.storm), *map(target.past, levels[1:3])
+    return {"all": "all", "quiet": f"quiet, {quiet}", "storm": storm, "intense": intense}
+
+
 def with_interval(result: Evaluation, name: str) -> str | None:
     """A score and its 95 % interval, such as "8.81 (8.52 to 9.10)"."""
     value, digits = getattr(result, name), 3 if name in ("corr", "efficiency") else 2
@@ -32,22 +34,24 @@ def with_interval(result: Evaluation, name: str) -> str | None:
     return f"{value:.{digits}f}" + (f" ({ends})" if ends else "")
 
 
-def score_table(comparison: Comparison, unit: str) -> Table:
+def score_table(comparison: Comparison) -> Table:
     """A row per score and a column per model."""
-    models, unit = comparison.models, f", {unit}" if unit else ""
+    models, target = comparison.models, target_named(comparison.models[0].target)
     names = {
-        "rmse": f"RMSE{unit}",
-        "mae": f"MAE{unit}",
-        "bias": f"Bias{unit}",
+        "rmse": target.column("RMSE"),
+        "mae": target.column("MAE"),
+        "bias": target.column("Bias"),
         "corr": "r",
         "efficiency": "Efficiency",
     }
     rows: list[list[Any]] = [
         [label, *(with_interval(m, key) for m in models)] for key, label in names.items()
     ]
-    if models[0].target == "dst":
+    if target.levels:
         severe = [m.severe_rmse and f"{m.severe_rmse:.1f}" for m in models]
-        rows.insert(1, [f"RMSE below -200 nT ({models[0].severe_hours:,} h)", *severe])
+        rows.insert(
+            1, [f"RMSE {target.past(target.levels.severe)} ({models[0].severe_hours:,} h)", *severe]
+        )
     if any(m.lead for m in models):
         rows.append(["Lead, h", *(str(m.lead) for m in models)])
     bars = ", with 95 % intervals" if models[0].intervals else ", too few for intervals"
@@ -61,9 +65,9 @@ def lead_table(result: Evaluation) -> Table:
         [lead, s.hours, s.rmse, s.bias, s.corr and f"{s.corr:.3f}", s.severe_rmse]
         for lead, s in result.by_lead.items()
     ]
-    headers = ["lead, h", "hours", "RMSE", "bias", "r", "below -200 nT"]
-    shown = len(headers) - (result.target != "dst")
-    return Table(f"Each lead of {result.model}", headers[:shown], [row[:shown] for row in rows])
+    headers, target = ["lead, h", "hours", "RMSE", "bias", "r"], target_named(result.target)
+    headers += [target.past(target.levels.severe)] if target.levels else []
+    return Table(f"Each lead of {result.model}", headers, [row[: len(headers)] for row in rows])
 
 
 def difference_table(comparison: Comparison) -> Table:
@@ -82,60 +86,47 @@ def difference_table(comparison: Comparison) -> Table:
 
 
 def bin_table(result: Evaluation) -> Table:
-    rows = [[f"{b.low} to {b.high}", b.hours, b.rmse, b.percent, b.bias] for b in result.bins[::-1]]
-    return Table(
-        "Error by observed Dst", ["Dst, nT", "hours", "RMSE, nT", "RMSE, %", "bias, nT"], rows
-    )
+    target = target_named(result.target)
+    bins = result.bins[:: target.sign]
+    rows = [[f"{b.low} to {b.high}", b.hours, b.rmse, b.percent, b.bias] for b in bins]
+    level, rmse, bias = map(target.column, (target.label, "RMSE", "bias"))
+    return Table(f"Error by observed {target.label}", [level, "hours", rmse, "RMSE, %", bias], rows)
 
 
 def threshold_table(result: Evaluation) -> Table:
     rows = [
-        [
-            s.threshold,
-            s.hits + s.misses,
-            s.pod,
-            None if s.pofd is None else f"{s.pofd:.4f}",
-            s.far,
-            s.heidke,
-        ]
+        [s.threshold, s.hits + s.misses, s.pod, _four_digits(s.pofd), s.far, s.heidke]
         for s in result.thresholds
     ]
-    return Table(
-        "Skill at storm thresholds", ["below, nT", "hours", "POD", "POFD", "FAR", "Heidke"], rows
-    )
+    target = target_named(result.target)
+    headers = [target.column(target.side), "hours", "POD", "POFD", "FAR", "Heidke"]
+    return Table("Skill at storm thresholds", headers, rows)
 
 
 def storm_table(result: Evaluation, count: int | None = None) -> Table:
+    target = target_named(result.target)
+    shown = round if target.bin_width > 1 else float
     rows = [
         [
             f"{s.peak_time:%Y-%m-%d %H:%M}",
-            *(round(value) for value in (s.observed_peak, s.predicted_peak, s.peak_error)),
+            *map(shown, (s.observed_peak, s.predicted_peak, s.peak_error)),
             *(s.peak_delay_hours, s.corr, s.nmse),
         ]
         for s in result.storms[:count]
     ]
-    headers = ["peak, UTC", "observed, nT", "predicted, nT", "error, nT", "late, h", "r", "NMSE"]
-    return Table(f"The deepest {len(rows)} of {len(result.storms):,} storms", headers, rows)
+    peaks = map(target.column, ("observed", "predicted", "error"))
+    title = f"The largest {len(rows)} of {len(result.storms):,} storms"
+    return Table(title, ["peak, UTC", *peaks, "late, h", "r", "NMSE"], rows)
 
 
-def reliability_table(result: Evaluation, unit: str) -> Table:
-    rows = [
-        [
-            _GROUPS[name],
-            r.hours,
-            *(100 * r.coverage[p] if r.hours else None for p in (68, 95)),
-            r.mean_std,
-            r.crps,
-        ]
-        for name, r in result.reliability.items()
-    ]
-    unit = f", {unit}" if unit else ""
-    headers = [
-        "observed",
-        "hours",
-        "% in 68 % band",
-        "% in 95 % band",
-        f"mean σ{unit}",
-        f"CRPS{unit}",
-    ]
-    return Table("Uncertainty", headers, rows)
+def reliability_table(result: Evaluation) -> Table:
+    target, rows = target_named(result.target), []
+    for name, r in result.reliability.items():
+        held = (100 * r.coverage[percent] if r.hours else None for percent in (68, 95))
+        rows.append([group_names(target)[name], r.hours, *held, r.mean_std, r.crps])
+    headers = ["observed", "hours", "% in 68 % band", "% in 95 % band"]
+    return Table("Uncertainty", [*headers, target.column("mean σ"), target.column("CRPS")], rows)
+
+
+def _four_digits(value: float | None) -> str | None:
+    return None if value is None else f"{value:.4f}"

@@ -7,21 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from dstlab.data.columns import SIMULATED
-from dstlab.data.periods import HOUR
 from dstlab.evaluation.style import BLUE, INK, ORANGE, label, literal, panels
-from dstlab.forecasting.distribution import INTERVALS, half_width
+from dstlab.forecasting.distribution import INTERVALS, Normal
+from dstlab.forecasting.predictions import beside_observed
+from dstlab.table.columns import SIMULATED
+from dstlab.table.periods import HOUR
+from dstlab.table.targets import Target
 
 
 def timeline_figure(
-    predictions: pd.DataFrame, table: pd.DataFrame, target: str, title: str
+    predictions: pd.DataFrame, table: pd.DataFrame, target: Target, title: str
 ) -> Figure:
     """Draw what `forecast` returned, with the table's observations if it has any."""
     figure, (axes,) = panels(size=(9, 4))
-    observed = table[target].reindex(predictions.index) if target in table else None
-    draw_timeline(
-        axes, predictions[f"{target}_pred"], predictions[f"{target}_std"], observed, target
-    )
+    draw_timeline(axes, beside_observed(predictions, table, target), target)
     axes.set_title(
         literal(title) + (" (simulated data)" if SIMULATED in predictions else ""), loc="left"
     )
@@ -37,21 +36,15 @@ def timeline_figure(
     return figure
 
 
-def draw_timeline(
-    axes: Axes,
-    mean: "pd.Series[float]",
-    std: "pd.Series[float]",
-    observed: "pd.Series[float] | None",
-    target: str,
-) -> None:
-    times = mean.index
+def draw_timeline(axes: Axes, hours: pd.DataFrame, target: Target) -> None:
+    times, observed, forecast = hours.index, hours["observed"], Normal.of(hours)
     marker = "." if len(times) <= 24 else ""
-    if observed is not None and observed.notna().any():
+    if observed.notna().any():
         axes.plot(times, observed, color=INK, linewidth=1.3, marker=marker, label="Observed")
-    axes.plot(times, mean, color=BLUE, linewidth=1.5, marker=marker, label="Predicted")
-    if std.notna().any():
+    axes.plot(times, forecast.mean, color=BLUE, linewidth=1.5, marker=marker, label="Predicted")
+    if hours["std"].notna().any():
         for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
-            low, high = mean - half_width(percent) * std, mean + half_width(percent) * std
+            low, high = forecast.interval(percent)
             axes.fill_between(
                 times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{percent} % interval"
             )

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstlab.data.features import MAX_LEAD, Features, Task
-from dstlab.data.periods import Period
-from dstlab.data.ring_current import AK1, AK2, BURTON, Series
-from dstlab.data.sequences import Rows
-from dstlab.forecasting.model import Estimate, Uncertainty
+from dstlab.features.arrays import Features
+from dstlab.features.sequences import Rows
+from dstlab.features.task import MAX_LEAD, Task
+from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.model import Uncertainty
+from dstlab.table.periods import Period
+from dstlab.table.ring_current import AK1, AK2, BURTON, Series
+from dstlab.table.targets import DST, Target
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,14 @@ class Baseline:
 
     @property
     def leads(self) -> tuple[int, ...]:
-        return (self.task.lead,)
+        return self.task.leads
 
     def at_lead(self, lead: int) -> "Baseline":
         return self
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
+    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal:
         series = features.matrix(self.inputs)[: rows[-1] + 1].astype(float)
-        return Estimate(self.run(*series.T)[rows])
+        return Normal(self.run(*series.T)[rows], np.full(len(rows), np.nan))
 
 
 def _elman(driven: Series, feedback: ArrayLike, start: ArrayLike) -> Series:
@@ -86,11 +89,11 @@ def lund(bz: Series, n: Series, v: Series) -> Series:
     return 150 * (h @ [0.2535, 0.3172, -0.4860, -0.2346] + 0.0712) - 100
 
 
-def persistence(lead: int, target: str = "dst") -> Baseline:
+def persistence(lead: int, target: Target = DST) -> Baseline:
     """The value measured `lead` hours before."""
     task = Task(target=target, lead=lead, max_gap_hours=0)
     name = "persistence" if lead == 1 else f"persistence-{lead}h"
-    return Baseline(name, task, (target,), lambda measured: measured, warm_up_hours=1)
+    return Baseline(name, task, (target.name,), lambda measured: measured, warm_up_hours=1)
 
 
 _DRIVERS = ("vbs", "sqrt_pressure")

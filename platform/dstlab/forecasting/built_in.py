@@ -6,7 +6,7 @@ from dstlab.forecasting.baselines import BASELINES, find_baseline
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.model_files import load_ensemble
 
-PRETRAINED = "pretrained"
+DEFAULT_MODEL, PRETRAINED = "dst", "pretrained"
 PRETRAINED_FOLDER = Path(__file__).with_name("pretrained")
 NAMES = (PRETRAINED, *BASELINES)
 

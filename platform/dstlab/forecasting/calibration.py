@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from dstlab.forecasting.distribution import half_width, probability_below
+from dstlab.forecasting.distribution import Normal
 
 _Series = NDArray[np.float64]
 
@@ -42,23 +42,22 @@ class Calibration(BaseModel):
 
         distance = np.abs(observed - usual)
         disturbed = distance >= np.percentile(distance, 95)
-        errors = np.abs(mean - observed)[disturbed]
         for widened in per_depth * np.linspace(1, 2, 101):
             result = cls(usual=usual, floor=floor, per_depth=widened, per_spread=per_spread)
-            if np.mean(errors <= half_width(95) * result.std(runs[:, disturbed])) >= 0.95:
+            if result.spread(runs[:, disturbed]).coverage(observed[disturbed], 95) >= 0.95:
                 break
         return result
 
-    def std(self, runs: _Series) -> _Series:
+    def spread(self, runs: _Series) -> Normal:
         weights = np.square([self.floor, self.per_depth, self.per_spread])
-        return np.sqrt(weights @ _terms(runs, self.usual))
+        return Normal(runs.mean(axis=0), np.sqrt(weights @ _terms(runs, self.usual)))
 
 
 def _terms(runs: _Series, usual: float) -> _Series:
     return np.array([np.ones(runs.shape[1]), (runs.mean(axis=0) - usual) ** 2, runs.var(axis=0)])
 
 
-def reliable_scale(observed: _Series, mean: _Series, std: _Series) -> float:
+def reliable_scale(observed: _Series, forecast: Normal) -> float:
     """The factor on σ that makes storm probabilities most reliable, by the Brier score.
 
     A storm here is an hour among the twentieth farthest from the median.
@@ -68,7 +67,8 @@ def reliable_scale(observed: _Series, mean: _Series, std: _Series) -> float:
     happened = np.abs(observed - usual) > reach
 
     def brier(scale: float) -> float:
-        low, high = (probability_below(usual + d, mean, scale * std) for d in (-reach, reach))
-        return float(np.mean((low + 1 - high - happened) ** 2))
+        wide = Normal(forecast.mean, scale * forecast.std)
+        stated = wide.probability("below", usual - reach) + wide.probability("above", usual + reach)
+        return float(np.mean((stated - happened) ** 2))
 
     return float(min(np.geomspace(0.5, 4, 43), key=brier))

@@ -4,11 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dstlab.data.features import Task
-from dstlab.data.folds import Periods
+from dstlab.features.folds import Periods
+from dstlab.features.task import Task
 from dstlab.forecasting.calibration import Calibration
-
-FORMAT = 1
+from dstlab.storage.formats import current
 
 _Key = Annotated[str, Field(pattern=r"^[0-9a-z-]+$")]  # it names a file
 
@@ -42,7 +41,7 @@ class Card(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format: int = FORMAT
+    format: int = current("model")
     sweep: str
     simulated: bool
     handover_hours: int | None = None

@@ -2,22 +2,25 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dstlab.data.features import Features, Task
-from dstlab.data.inputs import resolve
-from dstlab.data.periods import Period
-from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
+from dstlab.features.arrays import Features
+from dstlab.features.inputs import resolve
+from dstlab.features.sequences import Rows
+from dstlab.features.task import Contract, Task
 from dstlab.forecasting.card import Card, Member
+from dstlab.forecasting.distribution import Normal
 from dstlab.forecasting.gaussian_process import GaussianProcess
-from dstlab.forecasting.model import Companion, Estimate, Uncertainty
+from dstlab.forecasting.model import Companion, Uncertainty
+from dstlab.plugins.source import changed_since
+from dstlab.table.periods import Period
 from dstlab.training.results import TrainedNetwork
-from dstlab.users_code import changed_since
 
 DROPOUT_SAMPLES = 100
 
@@ -102,8 +105,14 @@ class Ensemble:
         return self.members[0].task
 
     @property
-    def target(self) -> str:
-        return self.task.target
+    def contract(self) -> Contract:
+        """The most that any of its members reads, the companion's too."""
+        each = [
+            member.task.contract(inputs_of(self.networks[key] for key in member.fits))
+            for member in self.card.members
+        ]
+        lag = min((contract.lag for contract in each if contract.lag is not None), default=None)
+        return Contract(each[0].target, self.leads, lag, any(c.looks_ahead for c in each))
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -112,7 +121,8 @@ class Ensemble:
     @property
     def warm_up_hours(self) -> int:
         history = max(resolve(name).history_hours for name in self.inputs)
-        return history + max(n.settings.window + n.settings.stride - 1 for n in self._networks)
+        rows = max(n.settings.window + n.settings.stride - 1 for n in self._networks)
+        return history + math.ceil(rows / self.task.rows(1))
 
     @property
     def seen(self) -> tuple[Period, ...]:
@@ -122,7 +132,7 @@ class Ensemble:
     def simulated(self) -> bool:
         return self.card.simulated
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate:
+    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal:
         from dstlab.training.inference import run_network  # torch takes seconds to import
 
         if uncertainty == "ensemble" and len(self._networks) == 1:
@@ -133,22 +143,26 @@ class Ensemble:
             )
         if uncertainty == "dropout":
             return self._sample(features, rows)
-        means, stds, all_runs = [], [], []
+        forecasts, all_runs = [], []
         for member in self.members:
             networks = [self.networks[key] for key in member.fits]
             runs = np.array([run_network(network, features, rows) for network in networks], float)
-            mean, std = runs.mean(axis=0), member.calibration.std(runs)
-            if uncertainty == "gp" and member.process:
-                points = process_points(networks, features, rows, mean)
-                residual, raw = self.processes[member.process].predict(points)
-                mean, std = mean + residual, member.process_scale * raw
-            means.append(mean)
-            stds.append(std)
+            forecast = member.calibration.spread(runs)
+            if uncertainty == "gp":
+                forecast = self.by_process(member, features, rows, forecast.mean)
+            forecasts.append(forecast)
             all_runs.append(runs)
+        mean = np.mean([forecast.mean for forecast in forecasts], axis=0)
         if uncertainty == "ensemble":
-            return Estimate(np.mean(means, axis=0), np.concatenate(all_runs).std(axis=0, ddof=1))
+            return Normal(mean, np.concatenate(all_runs).std(axis=0, ddof=1))
         # No hours are left to calibrate the average on, so it gets its members' typical σ.
-        return Estimate(np.mean(means, axis=0), np.sqrt(np.mean(np.square(stds), axis=0)))
+        return Normal(mean, np.sqrt(np.mean([forecast.std**2 for forecast in forecasts], axis=0)))
+
+    def by_process(self, member: Member, features: Features, rows: Rows, mean: _Array) -> Normal:
+        """A member's mean, corrected by its Gaussian process, and with that one's σ."""
+        points = process_points((self.networks[key] for key in member.fits), features, rows, mean)
+        residual, std = self.processes[member.process or ""].predict(points)
+        return Normal(mean + residual, member.process_scale * std)
 
     @property
     def _networks(self) -> list[TrainedNetwork]:
@@ -158,7 +172,7 @@ class Ensemble:
         card = self.card.model_copy(update={"members": tuple(members)})
         return dataclasses.replace(self, name=name, card=card)
 
-    def _sample(self, features: Features, rows: Rows) -> Estimate:
+    def _sample(self, features: Features, rows: Rows) -> Normal:
         """The mean and spread of runs with dropout left on, dealt out among the networks."""
         from dstlab.training.inference import run_network
 
@@ -174,7 +188,7 @@ class Ensemble:
             step = run - mean
             mean += step / (k + 1)
             squares += step * (run - mean)
-        return Estimate(mean, np.sqrt(squares / (count - 1)))
+        return Normal(mean, np.sqrt(squares / (count - 1)))
 
 
 def inputs_of(networks: Iterable[TrainedNetwork]) -> tuple[str, ...]:

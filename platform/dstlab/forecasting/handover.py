@@ -6,31 +6,43 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dstlab.features.task import Task
+
 _TAKING_OVER_HOURS = 3
 _HANDING_BACK_HOURS = 12  # the main model's state has been fed held values, and must recover
 
 
 def companion_share(
-    table: pd.DataFrame, main: Iterable[str], companion: Iterable[str], handover_hours: int
+    table: pd.DataFrame, main: Iterable[str], companion: Iterable[str], hours: int, task: Task
 ) -> NDArray[np.float64]:
     """The companion's weight in each hour, from 0 to 1, which depends on no later hour.
 
-    It is wanted where a column of `main` has been missing for more than `handover_hours`, and for
+    It is wanted where a column of `main` has been missing for more than so many `hours`, and for
     longer than all of its own. Its weight follows that at a limited pace, so there is no jump.
     """
     stale = _age(table, main)
-    wanted = (stale > handover_hours) & (stale > _age(table, companion))
+    wanted = (stale > task.rows(hours)) & (stale > _age(table, companion))
     steps = np.where(wanted, _HANDING_BACK_HOURS, -_TAKING_OVER_HOURS).tolist()
-    whole, level, levels = _HANDING_BACK_HOURS * _TAKING_OVER_HOURS, 0, []
+    whole, level, levels = task.rows(_HANDING_BACK_HOURS * _TAKING_OVER_HOURS), 0, []
     for step in steps:
         level = min(max(level + step, 0), whole)
         levels.append(level)
     return np.array(levels) / whole
 
 
+def blend(main: pd.DataFrame, companion: pd.DataFrame, share: NDArray[np.float64]) -> pd.DataFrame:
+    """Mix their `mean` and `std`, and say in `model` which made each row."""
+    result = main.where(pd.Series(share < 1, main.index), companion, axis=0)
+    blended = (share > 0) & (share < 1)
+    for name in ("mean", "std"):
+        mixed = main[name] + share * (companion[name] - main[name])
+        result[name] = result[name].mask(blended, mixed)
+    return result.assign(model=np.select([share == 0, blended], ["main", "blend"], "companion"))
+
+
 def _age(table: pd.DataFrame, columns: Iterable[str]) -> NDArray[np.float64]:
-    """Hours since the least recent of these columns was measured."""
-    hours = np.arange(len(table))[:, None]
+    """Rows since the least recent of these columns was measured."""
+    rows = np.arange(len(table))[:, None]
     known = table.reindex(columns=list(columns)).notna().to_numpy()
-    latest = np.maximum.accumulate(np.where(known, hours, -np.inf), axis=0)
-    return (hours - latest).max(axis=1, initial=0)
+    latest = np.maximum.accumulate(np.where(known, rows, -np.inf), axis=0)
+    return (rows - latest).max(axis=1, initial=0)

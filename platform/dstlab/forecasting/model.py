@@ -3,27 +3,18 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from dstlab.data.features import Features, Task
-from dstlab.data.periods import Period
-from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
+from dstlab.features.arrays import Features
+from dstlab.features.sequences import Rows
+from dstlab.features.task import Task
+from dstlab.forecasting.distribution import Normal
+from dstlab.table.periods import Period
 
 Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A value for each hour asked for, with its standard deviation if the model has one."""
-
-    mean: NDArray[np.float64]
-    std: NDArray[np.float64] | None = None
-
-
 class Model(Protocol):
-    """Anything that `predict` and `evaluate` can run. `task` has its longest lead."""
+    """Anything that `predict` and `evaluate` can run. It estimates for its longest lead."""
 
     @property
     def name(self) -> str: ...
@@ -54,7 +45,7 @@ class Model(Protocol):
 
     def at_lead(self, lead: int) -> "Model": ...
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Estimate: ...
+    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal: ...
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ import numpy as np
 from safetensors import SafetensorError
 from safetensors.numpy import load_file, save
 
-from dstlab.errors import InputError, check_format
-from dstlab.forecasting.card import FORMAT, Card
+from dstlab.errors import InputError
+from dstlab.forecasting.card import Card
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.gaussian_process import GaussianProcess
 from dstlab.forecasting.network_files import encode_network, load_network
+from dstlab.storage.formats import upgraded
 
 CARD_FILE = "model.json"
 
@@ -31,8 +32,7 @@ def save_ensemble(ensemble: Ensemble, folder: Path) -> None:
 def load_ensemble(folder: Path, name: str) -> Ensemble:
     try:
         fields = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
-        check_format(fields.get("format"), FORMAT, name)
-        card = Card.model_validate(fields)
+        card = Card.model_validate(upgraded("model", fields, name))
         processes = {
             member.process: GaussianProcess(**load_file(_file(folder, member.process)))
             for member in card.members

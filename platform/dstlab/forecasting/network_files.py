@@ -6,12 +6,12 @@ from pathlib import Path
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from dstlab.errors import InputError, check_format
+from dstlab.errors import InputError
+from dstlab.storage.formats import current, upgraded
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Scaling
 from dstlab.training.settings import Settings
 
-FORMAT = 1
 _NETWORK = "network."
 
 
@@ -23,16 +23,15 @@ def encode_network(network: TrainedNetwork) -> bytes:
         "target.centre": network.target_scaling.centre,
         "target.spread": network.target_scaling.spread,
     }
-    header = {"format": FORMAT, "settings": network.settings.model_dump(mode="json")}
+    header = {"format": current("network"), "settings": network.settings.model_dump(mode="json")}
     return save(arrays, {"dstlab": json.dumps(header)})
 
 
 def load_network(path: Path) -> TrainedNetwork:
     try:
         with safe_open(path, "numpy") as file:
-            header = json.loads(file.metadata()["dstlab"])
+            header = upgraded("network", json.loads(file.metadata()["dstlab"]), str(path))
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        check_format(header["format"], FORMAT, str(path))
         return TrainedNetwork(
             Settings.model_validate(header["settings"]),
             {k.removeprefix(_NETWORK): a for k, a in arrays.items() if k.startswith(_NETWORK)},

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dstlab.data.columns import SIMULATED
-from dstlab.data.formats.source import MIN_MINUTES
-from dstlab.data.inputs import columns_behind
-from dstlab.data.periods import HOUR, Period
-from dstlab.data.reading.part import Part
 from dstlab.errors import InputError
+from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.predictions import forecast, simulation_warning
+from dstlab.sources.hints import MIN_MINUTES
+from dstlab.sources.reading.part import Part
+from dstlab.table.columns import SIMULATED
+from dstlab.table.periods import HOUR, Period
 
 STALE_MINUTES = 60
 _SHOWN_HOURS, _FEW_HOURS = 72, 3
@@ -45,7 +45,7 @@ def outlook(
     model: Model, parts: Sequence[Part], table: pd.DataFrame
 ) -> tuple[Outlook, pd.DataFrame]:
     """Also returns the last three days' predictions at the longest lead, to draw."""
-    now, task = pd.Timestamp.now("UTC").floor("s"), model.task
+    now, task, target = pd.Timestamp.now("UTC").floor("s"), model.task, model.task.target.name
     needed = columns_behind(*model.inputs)
     latest = {name: table[name].dropna().index.max() for name in needed if name in table}
     latest = {name: hour for name, hour in latest.items() if pd.notna(hour)}
@@ -54,11 +54,11 @@ def outlook(
             f"No hour has a value of {', '.join(needed)}. An hourly mean needs "
             f"{MIN_MINUTES} minutes of data within that hour."
         )
-    wind = [name for name in latest if name != task.target] or [task.target]
+    wind = [name for name in latest if name != target] or [target]
     issued = max(latest[name] for name in wind)
     measured = max(_measured_until(part, wind) for part in parts)
-    if task.target in latest:  # a held value of the target would pass for a new one
-        issued = min(issued, latest[task.target] + task.target_lag * HOUR)
+    if target in latest:  # a held value of the target would pass for a new one
+        issued = min(issued, latest[target] + task.target_lag * HOUR)
 
     table, rows = table.loc[:issued], []
     for lead in model.leads:
@@ -80,7 +80,7 @@ def outlook(
     speaker = model if last.get("model") == "main" else fallback
     essential = columns_behind(*fallback.inputs)
     for name in needed:
-        lag = (name == task.target) * task.target_lag * HOUR
+        lag = (name == target) * task.target_lag * HOUR
         gap = issued - lag - latest.get(name, table.index[0] - _OLD)
         if gap >= _OLD:
             held = name in columns_behind(*speaker.inputs)
@@ -88,13 +88,13 @@ def outlook(
             since = f"for {_duration(gap)}" if name in latest else "throughout"
             warnings.append(f"An outage: {name} has been missing {since}, and {remedy}.")
             stale |= name in essential
-    if pd.isna(last[f"{task.target}_pred"]):
+    if pd.isna(last[f"{target}_pred"]):
         limit = f"That is past the model's limit of {task.max_gap_hours} h."
         raise InputError(" ".join([*warnings, limit]))
     warnings += _history_warnings(speaker, table, short=last["warm_up"])
     if SIMULATED in forecasts:
         warnings.append(simulation_warning(model))
-    result = Outlook(model.name, task.target, now, measured, stale, forecasts, tuple(warnings))
+    result = Outlook(model.name, target, now, measured, stale, forecasts, tuple(warnings))
     return result, recent
 
 
@@ -104,7 +104,7 @@ def _history_warnings(model: Model, table: pd.DataFrame, *, short: bool) -> Iter
             f"The warm-up is short: {model.name} wants {model.warm_up_hours} h without a break, "
             f"and the data span {len(table):,} h. It may miss what is left of earlier storms."
         )
-    recent = table[list(columns_behind(*model.inputs))][-_SHOWN_HOURS:]
+    recent = table[list(columns_behind(*model.inputs))][-model.task.rows(_SHOWN_HOURS) :]
     if (missing := recent.isna().any(axis=1).sum()) > _FEW_HOURS:
         yield f"{missing} of the last {len(recent)} hours lack an input, so older values stand in."
 

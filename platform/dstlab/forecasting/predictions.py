@@ -6,21 +6,17 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from dstlab.data.columns import SIMULATED
-from dstlab.data.features import build_features, report_gaps
-from dstlab.data.inputs import columns_behind
-from dstlab.data.periods import HOUR, Period, within
-from dstlab.data.table import is_simulated
-from dstlab.data.targets import with_target
 from dstlab.errors import InputError, suggest
-from dstlab.forecasting.distribution import (
-    INTERVALS,
-    STORM_LEVELS_NT,
-    half_width,
-    probability_below,
-)
-from dstlab.forecasting.handover import companion_share
+from dstlab.features.arrays import build_features, report_gaps
+from dstlab.features.derived_targets import with_target
+from dstlab.features.inputs import columns_behind
+from dstlab.forecasting.distribution import INTERVALS, Normal
+from dstlab.forecasting.handover import blend, companion_share
 from dstlab.forecasting.model import Companion, Model, Uncertainty
+from dstlab.table.access import is_simulated
+from dstlab.table.columns import SIMULATED
+from dstlab.table.periods import HOUR, Period, within
+from dstlab.table.targets import Target
 
 _log = logging.getLogger(__name__)
 
@@ -55,8 +51,8 @@ def forecast(
     if hours["mean"].isna().all():
         raise InputError("No hour of the period asked for has the inputs that the model needs.")
 
-    values = _distribution(hours.pop("mean"), hours.pop("std"), model.task.target)
-    result = pd.concat([values, hours], axis=1)
+    values = pd.DataFrame(_columns(Normal.of(hours, "mean"), model.task.target), hours.index)
+    result = values.join(hours.drop(columns=["mean", "std"]))
     if model.simulated or is_simulated(table):
         result[SIMULATED] = 1
     return result
@@ -78,7 +74,7 @@ def forecast_leads(
 
 
 def reads_target(model: Model) -> bool:
-    return model.task.target in columns_behind(*model.inputs)
+    return model.task.target.name in columns_behind(*model.inputs)
 
 
 def _run(
@@ -89,10 +85,10 @@ def _run(
     mean, std = np.full((2, len(table)), np.nan)
     if len(rows := np.flatnonzero(wanted & features.usable)):
         estimate = model.estimate(features, rows, uncertainty)
-        mean[rows], std[rows] = estimate.mean, np.nan if estimate.std is None else estimate.std
-    hours = np.arange(len(table))
-    last_break = np.maximum.accumulate(np.where(features.usable, -1, hours))
-    warm_up = features.usable & (hours - last_break < model.warm_up_hours)
+        mean[rows], std[rows] = estimate.mean, estimate.std
+    rows = np.arange(len(table))
+    last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
+    warm_up = features.usable & (rows - last_break < model.task.rows(model.warm_up_hours))
     columns = {"mean": mean, "std": std, "filled": features.filled, "warm_up": warm_up}
     return pd.DataFrame(columns, index=features.times)
 
@@ -108,30 +104,31 @@ def _with_companion(
         return alone.assign(model="companion")
 
     main = _run(model, table, wanted, uncertainty)
-    share = companion_share(table, ours, theirs, companion.handover_hours)
+    share = companion_share(table, ours, theirs, companion.handover_hours, model.task)
     share[main["mean"].isna()] = 1
     other = _run(companion.model, table, wanted & (share > 0), "calibrated")
     share[other["mean"].isna()] = 0
-    result = main.where(pd.Series(share < 1, main.index), other, axis=0)
-    blended = (share > 0) & (share < 1)
-    for name in ("mean", "std"):
-        result[name] = result[name].mask(blended, main[name] + share * (other[name] - main[name]))
-    return result.assign(model=np.select([share == 0, blended], ["main", "blend"], "companion"))
+    return blend(main, other, share)
 
 
-def _distribution(mean: "pd.Series[float]", std: "pd.Series[float]", target: str) -> pd.DataFrame:
-    columns = pd.DataFrame({f"{target}_pred": mean, f"{target}_std": std})
+def _columns(forecast: Normal, target: Target) -> dict[str, np.ndarray]:
+    columns = {"pred": forecast.mean, "std": forecast.std}
     for percent in INTERVALS:
-        columns[f"{target}_low_{percent}"] = mean - half_width(percent) * std
-        columns[f"{target}_high_{percent}"] = mean + half_width(percent) * std
-    for level in STORM_LEVELS_NT if target == "dst" else ():
-        columns[f"p_below_{-level}"] = probability_below(level, mean, std)
-    return columns
+        columns[f"low_{percent}"], columns[f"high_{percent}"] = forecast.interval(percent)
+    odds = {target.odds_column(k): forecast.probability(target.side, k) for k in target.odds_levels}
+    return {f"{target.name}_{name}": values for name, values in columns.items()} | odds
+
+
+def beside_observed(predictions: pd.DataFrame, table: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """The columns observed, predicted and std. The first is empty if the table lacks the target."""
+    hours = predictions[[f"{target.name}_pred", f"{target.name}_std"]]
+    observed = table.reindex(predictions.index, columns=[target.name])[target.name]
+    return hours.set_axis(["predicted", "std"], axis=1).assign(observed=observed)
 
 
 def report_caveats(model: Model, predictions: pd.DataFrame) -> None:
     """Tell the user what `forecast` has marked."""
-    usable = predictions[f"{model.task.target}_pred"].notna().to_numpy()
+    usable = predictions[f"{model.task.target.name}_pred"].notna().to_numpy()
     report_gaps(usable, predictions["filled"].to_numpy(), model.task, model.name)
     if short := predictions["warm_up"].sum():
         _log.warning(

@@ -11,16 +11,16 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 from pydantic import BaseModel, ConfigDict
 
-from dstlab.errors import InputError, check_format, suggest
+from dstlab.errors import InputError, suggest
 from dstlab.evaluation.scores import Scores
 from dstlab.forecasting import built_in
 from dstlab.registry.gate import Verdict
+from dstlab.storage.formats import current, upgraded
 from dstlab.tracking.layout import RECORD, SIMULATED
 from dstlab.tracking.workspace import check_name
 
 _log = logging.getLogger(__name__)
 
-FORMAT = 1  # of a version's tags, its verdict among them
 CHAMPION, CHALLENGER = "champion", "challenger"
 
 _FINGERPRINT = "dstlab.fingerprint"
@@ -39,7 +39,7 @@ class Origin(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format: int = FORMAT
+    format: int = current("version")  # of all its tags, the verdict among them
     sweep: str
     simulated: bool
     target: str
@@ -172,10 +172,8 @@ def _version_of(version: ModelVersion, model: RegisteredModel) -> Version:
     tags, label = version.tags, f"{version.name} version {version.version}"
     if RECORD not in tags:
         raise InputError(f"{label} was not registered by dstlab. Choose another name.")
-    origin = json.loads(tags[RECORD])
-    check_format(origin.get("format"), FORMAT, label)
     return Version(
-        **origin,
+        **upgraded("version", json.loads(tags[RECORD]), label),
         model=version.name,
         version=int(version.version),
         aliases=tuple(

@@ -5,20 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from dstlab.data.periods import Period, within
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
 from dstlab.evaluation.scores import Scores, score
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.predictions import forecast_leads
+from dstlab.table.periods import Period, within
+from dstlab.table.targets import Target
 
 SIGNIFICANCE = 0.05
-STORM_NT, MIN_STORM_HOURS, STORM_TOLERANCE = -50, 100, 0.05
+MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05
 
 
 class Contestant(BaseModel):
-    """A model's scores on the hours of a contest, and on those of them below -50 nT."""
+    """A model's scores on the hours of a contest, and on those of them past the storm level."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -41,7 +42,7 @@ class Verdict(BaseModel):
 def judge(
     challenger: Model, champion: Model, table: pd.DataFrame, periods: Sequence[Period]
 ) -> Verdict:
-    """Compare two models of one task, on the hours of `periods` that neither has seen.
+    """Compare two models of one contract, on the hours of `periods` that neither has seen.
 
     The errors of all their leads are pooled.
     """
@@ -61,7 +62,7 @@ def judge(
     if unseen.empty:
         return Verdict(passed=False, reason=_NO_HOURS)
     ours, theirs = (pd.concat(hours.loc[unseen] for hours in leads) for leads in frames)
-    return weigh(ours, theirs, storms_count=challenger.task.target == "dst")
+    return weigh(ours, theirs, challenger.task.target)
 
 
 _NO_HOURS = (
@@ -70,13 +71,14 @@ _NO_HOURS = (
 )
 
 
-def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: bool) -> Verdict:
+def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, target: Target) -> Verdict:
     """The rule itself. Both frames have `observed` and `predicted`, for the same hours."""
-    stormy = (challenger["observed"] < STORM_NT) & storms_count
+    level = target.levels.storm if target.levels else 0
+    stormy = target.beyond(challenger["observed"], level) & bool(target.levels)
     ours, theirs = (
         Contestant(
-            overall=score(hours["observed"], hours["predicted"]),
-            storms=score(hours["observed"][stormy], hours["predicted"][stormy]),
+            overall=score(hours["observed"], hours["predicted"], target),
+            storms=score(hours["observed"][stormy], hours["predicted"][stormy], target),
         )
         for hours in (challenger, champion)
     )
@@ -96,7 +98,7 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, *, storms_count: boo
     elif test.p_value >= SIGNIFICANCE:
         reason = f"The challenger's lead could be chance (p = {test.p_value:.2f})."
     elif storm_hours >= MIN_STORM_HOURS and (ours.storms.rmse or 0) > allowed:
-        reason = f"The challenger is over {100 * STORM_TOLERANCE:g} % worse below {STORM_NT} nT."
+        reason = f"The challenger is over {100 * STORM_TOLERANCE:g} % worse {target.past(level)}."
     else:
         passed, reason = True, f"The challenger is better (p = {test.p_value:.2g})."
     return Verdict(

@@ -2,7 +2,7 @@
 
 import tempfile
 import uuid
-from importlib import metadata
+from importlib import metadata, resources
 from pathlib import Path
 
 from mlflow.artifacts import download_artifacts
@@ -26,7 +26,7 @@ def upload(ensemble: Ensemble, sweep: SweepReader) -> str:
         save_ensemble(ensemble, files)
         mlflow.pyfunc.save_model(
             str(package),
-            python_model=str(Path(__file__).with_name("pyfunc_entry.py")),
+            python_model=str(resources.files("dstlab.serving") / "pyfunc_entry.py"),
             artifacts={"model": str(files)},
             pip_requirements=[f"dstlab>={metadata.version('dstlab')}"],
         )

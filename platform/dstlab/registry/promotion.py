@@ -1,23 +1,21 @@
 """Register a sweep's models, and decide which version is the champion."""
 
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from dstlab.data.periods import Period
-from dstlab.data.table import is_simulated
 from dstlab.errors import InputError
-from dstlab.forecasting.built_in import is_built_in
+from dstlab.evaluation.text import numbers
 from dstlab.forecasting.ensemble import Ensemble
-from dstlab.registry.assembly import Assembly
 from dstlab.registry.catalogue import Catalogue, Origin, Version, ensemble_of
 from dstlab.registry.gate import Verdict, judge
 from dstlab.registry.packaging import download, upload
-from dstlab.text import numbers
-from dstlab.tracking.layout import SIMULATED
+from dstlab.registry.places import Places
+from dstlab.search.assembly import Assembly
+from dstlab.table.access import is_simulated
+from dstlab.table.periods import Period
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.workspace import Workspace, check_name
 
@@ -56,14 +54,15 @@ def promote_sweep(
     """`table` has the hours to judge on. Without it, they are the sweep's holdout."""
     periods: Sequence[Period] = [Period.between(None, None)]
     if table is None:
-        table, periods = assembly.table, assembly.manifest.holdout
+        table, periods = assembly.table, assembly.manifest.spec.holdout
     ensemble = assembly.ensemble
     if is_simulated(table) and not ensemble.simulated:
         raise InputError("Simulated data cannot judge between models of real data.")
     if sweep.summary.state != "complete":
         _log.warning("The sweep is unfinished. Its best fold models so far are taken.")
-    name = _default_name(ensemble) if name is None else check_name(name, "model")
-    _check_place(catalogue, name, ensemble)
+    place = Places(catalogue, workspace, ensemble)
+    name = place.default() if name is None else check_name(name, "model")
+    place.check(name)
 
     with workspace.registry_lock():
         version, new = _register_all(catalogue, name, assembly, sweep)
@@ -73,7 +72,7 @@ def promote_sweep(
         while (champion := catalogue.champion(name)) and champion.version != version.version:
             if rival and rival.version == champion.version:
                 break
-            _check_place(catalogue, name, ensemble)
+            place.check(name)
             catalogue.nominate(version)
             rival, verdict = champion, _contest(ensemble, champion, workspace, table, periods)
             catalogue.store_verdict(version, verdict, forced=force and not verdict.passed)
@@ -116,35 +115,6 @@ def _contest(
     return judge(challenger, rival, table, periods)
 
 
-def _default_name(ensemble: Ensemble) -> str:
-    target = re.sub(r"[^A-Za-z0-9_.-]+", "-", ensemble.target).strip("-_.")[:40] or "model"
-    first, last = ensemble.leads[0], ensemble.leads[-1]
-    lead = f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
-    return target + lead + ("-simulated" if ensemble.simulated else "")
-
-
-def _check_place(catalogue: Catalogue, name: str, ensemble: Ensemble) -> None:
-    """A name keeps to one task, and to either real or simulated data."""
-    model, champion = catalogue.find_model(name), catalogue.champion(name)
-    if is_built_in(name):
-        problem = "is the name of a built-in model"
-    elif ensemble_of(name):
-        problem = "is the kind of name that fold models get"
-    elif ensemble.simulated and name == "dst":
-        problem = "is kept for models of real data"
-    elif model and (SIMULATED in model.tags) != ensemble.simulated:
-        problem = f"learnt from {'real' if ensemble.simulated else 'simulated'} data"
-    elif champion and (champion.target, champion.leads) != (ensemble.target, ensemble.leads):
-        theirs, ours = (
-            f"{each.target} at a lead of {', '.join(map(str, each.leads))} h"
-            for each in (champion, ensemble)
-        )
-        problem = f"predicts {theirs}, and this sweep {ours}, so they cannot compete"
-    else:
-        return
-    raise InputError(f'"{name}" {problem}. Choose another name with --as.')
-
-
 def _register_all(
     catalogue: Catalogue, name: str, assembly: Assembly, sweep: SweepReader
 ) -> tuple[Version, bool]:
@@ -156,7 +126,7 @@ def _register_all(
         origin = Origin(
             sweep=model.card.sweep,
             simulated=model.simulated,
-            target=model.target,
+            target=model.task.target.name,
             leads=model.leads,
             test=assembly.test_scores(model.folds),
             fold_models=fold_models,

@@ -1,1 +1,1 @@
-"""The spec, the Optuna study, and the driver that runs trials on Ray Tune."""
+"""Run a sweep's trials on Ray Tune and Optuna, and choose its models."""

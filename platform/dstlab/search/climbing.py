@@ -21,7 +21,7 @@ _RECENT_RIVALS = 40  # trials get better, and nearly all would beat the early on
 _FULL_FITS_SHARE = 0.2  # of the time while the search goes on, or each passing leader would take it
 _FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
 _UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
-_MOST_FIRST_FAILURES = 20  # failing costs so little that a budget would pay for thousands
+_MOST_FAILURES = 20  # in a row. They cost so little that a budget would pay for thousands
 
 Aim = Callable[[RungScore], float]
 
@@ -45,12 +45,11 @@ class Climbing:
     @property
     def wants_trial(self) -> bool:
         trials = self._study.trials
-        if len(trials) >= self._plan.spec.trials:
+        if len(trials) >= self._plan.spec.trials or self._keeps_failing:
             return False
         if not any(trial.rungs for trial in trials):
             limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
-            running, failed = (len(self._study.in_state(s)) for s in ("running", "failed"))
-            if running >= limit or failed >= _MOST_FIRST_FAILURES:
+            if len(self._study.in_state("running")) >= limit:
                 return False
         return self._budget.left_to_begin > self._budget.cost(None, self._entry)
 
@@ -74,6 +73,11 @@ class Climbing:
             yield from self._climb(rung, higher)
         if not self._study.in_state("running") and not self.wants_trial:
             yield from self._close()
+
+    @property
+    def _keeps_failing(self) -> bool:
+        latest = [trial for trial in self._study.trials if trial.state != "running"]
+        return sum(trial.state == "failed" for trial in latest[-_MOST_FAILURES:]) == _MOST_FAILURES
 
     @property
     def _entry(self) -> Rung:
@@ -115,7 +119,8 @@ class Climbing:
 
     def _close(self) -> Iterator[Trial]:
         """Complete finalists while there is time for any, and then prune those that are left."""
-        if len(self._study.trials) < self._plan.spec.trials:
+        held_up = self._keeps_failing and any(trial.will_retry for trial in self._study.trials)
+        if len(self._study.trials) < self._plan.spec.trials and not held_up:
             self._study.close_budget(self._budget.total)
         finalists = choose_finalists(self._plan, self._study, self._budget, self._scorer)
         for trial in finalists:

@@ -17,10 +17,10 @@ from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from dstlab.environment import environment
 from dstlab.errors import DstlabError, InputError
-from dstlab.files import write_atomically
 from dstlab.search.versions import check_worker, worker_versions
+from dstlab.storage.files import write_atomically
+from dstlab.tracking.environment import environment
 
 _log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from collections import Counter, deque
 from dataclasses import dataclass
 from functools import partial
 
-from dstlab.data.folds import untouched_folds
 from dstlab.errors import DstlabError
+from dstlab.features.folds import untouched_folds
 from dstlab.search.climbing import Climbing
 from dstlab.search.pace import Pace
 from dstlab.search.plan import Plan
@@ -15,7 +15,7 @@ from dstlab.search.scoring import Scorer
 from dstlab.search.strategy import FoldByFold, Strategy
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
-from dstlab.search.worker import Finished, Message
+from dstlab.search.worker import Finished, Message, Mishap
 from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
@@ -35,6 +35,7 @@ class _Round:
     jobs: list[FitJob]
     outstanding: set[FitJob]
     cpu_seconds: float = 0
+    mishap: str | None = None
 
 
 class Driver:
@@ -50,11 +51,10 @@ class Driver:
         deadline: float,
     ) -> None:
         self._plan, self._study, self._fits, self._outbox = plan, study, fits, outbox
-        self._scorer, self._pace = Scorer(plan, manifest, fits), Pace(deadline)
+        self._scorer, self._pace = Scorer(plan, fits), Pace(deadline)
         self._strategy: Strategy = (
-            Climbing(plan, study, self._scorer) if manifest.has_budget else FoldByFold(plan, study)
+            Climbing(plan, study, self._scorer) if plan.spec.has_budget else FoldByFold(plan, study)
         )
-        self._queued = deque(trial.number for trial in study.in_state("running"))
         self._rounds: dict[int, deque[_Round]] = {}
         self._restarts: Counter[int] = Counter()
         self._warned = False
@@ -63,8 +63,8 @@ class Driver:
             name=manifest.name,
             state="running",
             simulated=manifest.simulated,
-            target=plan.spec.target,
-            leads=plan.spec.leads,
+            target=plan.spec.task.target.name,
+            leads=plan.spec.task.leads,
             searched=plan.spec.space.searched,
             planned_trials=plan.spec.trials,
             core_minutes=plan.spec.search.core_minutes,
@@ -91,11 +91,11 @@ class Driver:
 
     def start_trial(self, idle_cores: int) -> tuple[int, list[list[FitJob]]]:
         """The next trial's number, and for each of its rounds the fits that are not stored yet."""
-        if self._queued:
-            trial = self._study.trials[self._queued.popleft()]
+        if queued := self._queued:
+            trial = queued[0]
         else:
             trial = self._strategy.begin(idle_cores)
-            self._record(trial)
+            self._publish()
         had = {job for rung in self._rungs_behind(trial) for job in self._plan.jobs_of(trial, rung)}
         rounds = self._rounds[trial.number] = deque[_Round]()
         for rung in self._strategy.rungs_ahead(trial):
@@ -114,6 +114,10 @@ class Driver:
                 current.outstanding.remove(job)
                 current.cpu_seconds += message.cpu_seconds
                 self._record_fit(number, job, current.rung)
+        elif isinstance(message, Mishap):
+            if current:
+                current.outstanding.remove(job)
+                current.mishap = _describe(job, message.cause)
         elif current and not self._outbox.is_away:  # a finished fit brings its whole curve
             rung, epochs = current.rung.number, message.epochs
             self._outbox.post(lambda recorder: recorder.log_epochs(number, job, rung, epochs))
@@ -127,7 +131,6 @@ class Driver:
         if self._restarts[number] > _RESTARTS:
             raise DstlabError(f"Ray lost trial {number} {_RESTARTS + 1} times. Is memory short?")
         del self._rounds[number]
-        self._queued.append(number)
 
     def end_round(self, number: int) -> bool:
         """Score a trial whose round has ended. Returns whether it goes on with its next round."""
@@ -141,20 +144,17 @@ class Driver:
         if trial.error:
             _log.warning("Trial %d failed: %s.", number, trial.error)
         self._decide()
-        if self._study.trials[number] is trial:  # otherwise a decision has recorded it
-            self._outbox.post(partial(Recorder.update_trial, trial=trial))
         if trial.state == "complete":
             self._summarise()
         trial = self._study.trials[number]
         if trial.state != "running" or not rounds or rounds[0].rung.number != trial.rung:
             return False
-        self._queued.remove(number)
         self._rounds[number] = rounds
         return True
 
     def progress(self) -> Progress:
         spec, rounds = self._plan.spec, [r for each in self._rounds.values() for r in each]
-        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.leads)
+        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.task.leads)
         left = sum(len(r.outstanding) for r in rounds)
         spent = self._study.fit_seconds + sum(r.cpu_seconds for r in rounds)
         if minutes := spec.search.core_minutes:
@@ -185,6 +185,10 @@ class Driver:
         return sweep
 
     def _scored(self, trial: Trial, ended: _Round) -> Trial:
+        if ended.mishap:
+            return trial.model_copy(
+                update={"state": "failed", "error": ended.mishap, "will_retry": True}
+            )
         for job in ended.jobs:  # some may have been stored before
             self._record_fit(trial.number, job, ended.rung)
         records = [self._fits[job].record for job in ended.jobs]
@@ -195,16 +199,23 @@ class Driver:
             self._warned = True
             _log.warning("Some fits come from another version of dstlab's code, and are kept.")
         if failed := next((record for record in records if record.error), None):
-            error = f"fold {failed.job.fold}, seed {failed.job.seed} {failed.error}"
+            error = _describe(failed.job, failed.error)
             return trial.model_copy(update={"state": "failed", "error": error})
         return self._scorer.scored(trial, ended.rung, self._study.fit_seconds + seconds)
 
     def _decide(self) -> None:
         for trial in self._strategy.decisions():
             self._study.update(trial)
+        self._publish()
+
+    def _publish(self) -> None:
+        for trial in self._study.take_changes():
             self._outbox.post(partial(Recorder.update_trial, trial=trial))
-            if trial.state == "running":
-                self._queued.append(trial.number)
+
+    @property
+    def _queued(self) -> list[Trial]:
+        """Those that should be running, and that Tune does not have."""
+        return [t for t in self._study.in_state("running") if t.number not in self._rounds]
 
     def _summarise(self) -> None:
         self._summary = self._scorer.summarised(self._summary, self._study.trials)
@@ -239,3 +250,7 @@ class Driver:
         planned = 0 if self._summary.core_minutes else self._summary.planned_trials
         update = {"trials": trials, "planned_trials": max(planned, len(trials))}
         return self._summary.model_copy(update=update)
+
+
+def _describe(job: FitJob, cause: str | None) -> str:
+    return f"fold {job.fold}, seed {job.seed} {cause}"

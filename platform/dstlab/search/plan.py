@@ -9,44 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from dstlab.data.features import Features, build_features, report_gaps, require_column
-from dstlab.data.folds import SUBSETS, Fold, Subset, balanced_folds, check_disjoint
-from dstlab.data.inputs import columns_behind
-from dstlab.data.periods import HOUR, Period, within
-from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
+from dstlab.features.arrays import build_features, report_gaps
+from dstlab.features.dataset import Dataset
+from dstlab.features.folds import NAMED_FOLDS, SUBSETS, balanced_folds, check_disjoint
+from dstlab.features.inputs import columns_behind
+from dstlab.plugins.source import UsersCode
 from dstlab.search.rungs import Rung, ladder
-from dstlab.search.spec import AutomaticFolds, Spec
+from dstlab.spec.spec import AutomaticFolds, Spec
+from dstlab.table.access import require_column
+from dstlab.table.periods import HOUR, Period, within
 from dstlab.tracking.fits import FitJob
 from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
-from dstlab.users_code import UsersCode
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """What a worker needs. `target` is aligned with the features, and is never filled.
-
-    An hour is scored if it has the target and every input that any trial may read, so that all
-    trials are compared on the same hours.
-    """
-
-    features: Features
-    target: NDArray[np.float32]
-    folds: tuple[Fold, ...]
-
-    def ahead(self, lead: int) -> "Dataset":
-        """A plan's dataset is for a lead of 0. This is the same for a longer one."""
-        target = np.pad(self.target, (0, lead), constant_values=np.nan)[lead:]
-        return Dataset(self.features.ahead(lead), target, self.folds)
-
-    def rows(self, fold: int, subset: Subset) -> Rows:
-        chosen = within(self.features.times, self.folds[fold - 1].periods(subset))
-        return np.flatnonzero(chosen & self.features.usable & ~np.isnan(self.target))
 
 
 @dataclass(frozen=True)
@@ -58,28 +36,27 @@ class Plan:
 
     @classmethod
     def of(cls, spec: Spec, table: pd.DataFrame) -> "Plan":
-        task = spec.tasks[0].model_copy(update={"lead": 0})
-        require_column(table, task.target, "the target")
+        task, name = spec.task.at_lead(0), spec.task.target.name
+        require_column(table, name, "the target")
         features = build_features(table, spec.space.inputs, task)
-        target = table[task.target].reindex(features.times)
-        scorable = target[features.usable].dropna()
+        scorable = table[name][features.usable].dropna()
         times = pd.DatetimeIndex(scorable.index)
 
         if isinstance(spec.folds, AutomaticFolds):
             held = [year for period in spec.holdout for year in _years(period)]
             folds = balanced_folds(scorable[~times.year.isin(held)], spec.folds.count)
         else:
-            folds = spec.folds
+            folds = NAMED_FOLDS[spec.folds]() if isinstance(spec.folds, str) else spec.folds
         check_disjoint(folds, spec.holdout)
-        periods = {period for fold in folds for name in SUBSETS for period in fold.periods(name)}
+        periods = {period for fold in folds for each in SUBSETS for period in fold.periods(each)}
         _check_covered(times, sorted(periods), "The folds need", "change folds")
         _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
 
         _warn_if_thin(times, sorted(periods))
-        report_gaps(features.usable, features.filled, spec.tasks[-1], "Data")
-        columns = {task.target, *columns_behind(*spec.space.inputs)}
-        dataset = Dataset(features, target.to_numpy(np.float32), folds)
-        _check_scorable(dataset, spec.leads)
+        report_gaps(features.usable, features.filled, spec.task, "Data")
+        columns = {name, *columns_behind(*spec.space.inputs)}
+        dataset = Dataset(features, table[name], folds)
+        _check_scorable(dataset, spec.task.leads)
         # Later hours change no fit, so they can be added to a sweep's data.
         reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
         end = max(period.last for period in periods) + reach * HOUR
@@ -92,7 +69,7 @@ class Plan:
 
     @functools.cached_property
     def rungs(self) -> tuple[Rung, ...]:
-        return ladder(self.spec.search, self.dataset.folds, self.spec.seeds)
+        return ladder(self.spec, self.dataset.folds)
 
     def jobs_of(self, trial: Trial, rung: Rung) -> list[FitJob]:
         settings = rung.shorten(Settings(**trial.params))
@@ -109,10 +86,10 @@ class Plan:
             self._written_folds[fold - 1],
         ]
         jobs = []
-        for task, seed in itertools.product(self.spec.tasks, range(seeds)):
-            written = task.model_dump(mode="json", exclude_defaults=True)
+        for lead, seed in itertools.product(self.spec.task.leads, range(seeds)):
+            written = self.spec.task.at_lead(lead).model_dump(mode="json", exclude_defaults=True)
             key = _digest(json.dumps([*identity, written, seed]).encode())
-            jobs.append(FitJob(key=key, settings=settings, lead=task.lead, fold=fold, seed=seed))
+            jobs.append(FitJob(key=key, settings=settings, lead=lead, fold=fold, seed=seed))
         return jobs
 
     @functools.cached_property
@@ -140,9 +117,10 @@ def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, rem
 
 
 def _check_scorable(dataset: Dataset, leads: tuple[int, ...]) -> None:
-    for lead, fold, subset in itertools.product(leads, range(len(dataset.folds)), SUBSETS):
-        if not len(dataset.ahead(lead).rows(fold + 1, subset)):
-            raise InputError(f"Fold {fold + 1} has no {subset} hour at a lead of {lead} h.")
+    for lead, ahead in zip(leads, map(dataset.at_lead, leads), strict=True):
+        for fold, subset in itertools.product(range(1, len(dataset.folds) + 1), SUBSETS):
+            if not len(ahead.rows(fold, subset)):
+                raise InputError(f"Fold {fold} has no {subset} hour at a lead of {lead} h.")
 
 
 def _warn_if_thin(times: pd.DatetimeIndex, periods: list[Period]) -> None:

@@ -12,7 +12,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from dstlab.search.space import Dimension, Range, Space
+from dstlab.spec.space import Dimension, Range, Space
 from dstlab.training.settings import Settings
 
 BLOCK = "block"

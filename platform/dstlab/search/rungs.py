@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dstlab.data.folds import Fold
-from dstlab.search.spec import Search
+from dstlab.features.folds import Fold
+from dstlab.spec.spec import Spec
 from dstlab.training.settings import LENGTHS, Settings
 
 
@@ -33,16 +33,16 @@ class Rung:
         return settings.model_copy(update=shorter)
 
 
-def ladder(search: Search, folds: Sequence[Fold], seeds: int) -> tuple[Rung, ...]:
+def ladder(spec: Spec, folds: Sequence[Fold]) -> tuple[Rung, ...]:
     """A sweep's rungs, numbered from 1. The last completes a trial."""
-    every = tuple(range(1, len(folds) + 1))
-    if search.core_minutes is None:
+    every, seeds = tuple(range(1, len(folds) + 1)), spec.seeds
+    if not spec.has_budget:
         return tuple(Rung(k, every[:k], seeds) for k in every)
     # A second fold tells most if it validates on other hours.
     unlike = [k for k in every if folds[k - 1].validation != folds[0].validation]
     pair = (1, *(unlike or every[1:])[:1])
     cheap = [((1,), 1, Fraction(1, 6)), ((1,), 1, Fraction(1, 2)), (pair, 1, Fraction(1))]
-    efforts = dict.fromkeys([*cheap * search.prune, (every, seeds, Fraction(1))])
+    efforts = dict.fromkeys([*cheap * spec.search.prune, (every, seeds, Fraction(1))])
     return tuple(Rung(number, *effort) for number, effort in enumerate(efforts, 1))
 
 

@@ -15,10 +15,10 @@ from optuna.samplers import BaseSampler, GPSampler, PartialFixedSampler, RandomS
 from optuna.trial import FrozenTrial
 
 from dstlab.errors import InputError, suggest
-from dstlab.plugins import is_import_path, load_object
+from dstlab.plugins.loading import is_import_path, load_object
 from dstlab.search.points import Point, suggest_point
-from dstlab.search.spec import OUR_SAMPLERS, Search, Spec
 from dstlab.search.variation import vary_best
+from dstlab.spec.spec import OUR_SAMPLERS, Search, Spec
 from dstlab.training.settings import Settings
 
 _ATTEMPTS, _RANDOM_ATTEMPTS = 3, 50

@@ -2,19 +2,20 @@
 
 import functools
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dstlab.data.folds import Subset, untouched_folds
 from dstlab.evaluation.scores import Scores, rms, score
 from dstlab.evaluation.storms import flattening
+from dstlab.features.folds import Subset, untouched_folds
+from dstlab.forecasting.building import FoldModel
+from dstlab.search.choosing import FoldModels, pooled
 from dstlab.search.plan import Plan
 from dstlab.search.rungs import Rung
 from dstlab.tracking.fits import FitStore, StoredFit
-from dstlab.tracking.fold_models import FoldModel, FoldModels, combine
-from dstlab.tracking.records import Manifest, RungScore, Sweep, Trial
+from dstlab.tracking.records import RungScore, Sweep, Trial
 from dstlab.training.settings import Settings
 
 
@@ -28,8 +29,8 @@ class _Errors(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, plan: Plan, manifest: Manifest, fits: FitStore) -> None:
-        self._plan, self._manifest, self._fits = plan, manifest, fits
+    def __init__(self, plan: Plan, fits: FitStore) -> None:
+        self._plan, self._spec, self._fits = plan, plan.spec, fits
         self._errors = functools.lru_cache(maxsize=4096)(self._fold_errors)
 
     def scored(self, trial: Trial, rung: Rung, spent_seconds: float) -> Trial:
@@ -37,7 +38,7 @@ class Scorer:
         settings = rung.shorten(Settings(**trial.params))
         by_fold = [self._errors(settings, fold, rung.seeds) for fold in rung.folds]
         update: dict[str, Any] = {"state": "waiting"}
-        if self._manifest.has_budget:
+        if self._spec.has_budget:
             fits = [self._fits[job].record for job in self._plan.jobs_of(trial, rung)]
             result = RungScore(
                 rung=rung.number,
@@ -49,17 +50,17 @@ class Scorer:
                 **_mean(by_fold)._asdict(),
             )
             update["rungs"] = (*trial.rungs, result)
-        if rung == self._plan.rungs[-1] or not self._manifest.has_budget:
+        if rung == self._plan.rungs[-1] or not self._spec.has_budget:
             update["fold_val_rmse"] = tuple(errors.val_rmse for errors in by_fold)
             update["fold_objective"] = tuple(errors.objective for errors in by_fold)
         if rung == self._plan.rungs[-1]:
             models = [self._models(settings, fold, rung.seeds) for fold in rung.folds]
-            members = [fit for leads in models for model in leads.values() for fit in model.members]
+            fitted = [self._fits.read(f.key) for leads in models for m in leads for f in m.fits]
             update |= self._pooled_scores(models) | {
                 "state": "complete",
                 "val_rmse": _mean(by_fold).val_rmse,
                 "objective": _mean(by_fold).objective,
-                "train_rmse": statistics.fmean(m.record.scores["train"].rmse or 0 for m in members),
+                "train_rmse": statistics.fmean(f.record.scores["train"].rmse or 0 for f in fitted),
             }
         return trial.model_copy(update=update)
 
@@ -67,7 +68,7 @@ class Scorer:
         """Those of all its fold models at a rung, one after another."""
         settings = rung.shorten(Settings(**trial.params))
         models = (self._models(settings, fold, rung.seeds) for fold in rung.folds)
-        return _hours((model for leads in models for model in leads.values()), "validation")
+        return pooled((model for leads in models for model in leads), "validation")
 
     def summarised(self, sweep: Sweep, trials: Sequence[Trial]) -> Sweep:
         """Pick each fold's best trials by validation error, and only then look at test hours."""
@@ -76,10 +77,10 @@ class Scorer:
             return sweep
 
         def fits(number: int, fold: int) -> list[StoredFit]:
-            return self._stored(Settings(**trials[number].params), fold, self._manifest.seeds)
+            return self._stored(Settings(**trials[number].params), fold, self._spec.seeds)
 
-        models, folds = FoldModels(self._manifest, fits), self._plan.fold_numbers
-        best = tuple(models.best_trials(complete, fold, self._manifest.top) for fold in folds)
+        models, folds = FoldModels(self._spec, fits), self._plan.fold_numbers
+        best = tuple(models.best_trials(complete, fold, self._spec.top) for fold in folds)
         update: dict[str, Any] = {
             "complete_trials": len(complete),
             "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
@@ -88,47 +89,48 @@ class Scorer:
         if best != sweep.best_trials:
             by_fold = [models.of(team, fold) for fold, team in zip(folds, best, strict=True)]
             update |= self._pooled_scores(by_fold)
-            hours = _hours((leads[sweep.leads[0]] for leads in by_fold), "validation")
-            flat = flattening(hours["observed"], hours["predicted"], sweep.target)
+            hours = pooled((leads[0] for leads in by_fold), "validation")
+            flat = flattening(hours["observed"], hours["predicted"], self._spec.task.target)
             update["warnings"] = (flat + self._advice,) if flat else ()
             if len(sweep.leads) > 1:
                 update["test_by_lead"] = {
-                    lead: _pooled([leads[lead] for leads in by_fold], "test")
-                    for lead in sweep.leads
+                    lead: _score([leads[k] for leads in by_fold], "test")
+                    for k, lead in enumerate(sweep.leads)
                 }
         return sweep.model_copy(update=update)
 
     @property
     def _advice(self) -> str:
-        if self._manifest.has_budget:
+        if self._spec.has_budget:
             return " A larger objective.storm_weight favours networks that reach further."
         return " The preset auto searches for networks that reach further."
 
     def _stored(self, settings: Settings, fold: int, seeds: int) -> list[StoredFit]:
         return [self._fits[job] for job in self._plan.jobs(settings, fold, seeds)]
 
-    def _models(self, settings: Settings, fold: int, seeds: int) -> dict[int, FoldModel]:
-        return combine(self._manifest, [self._stored(settings, fold, seeds)])
+    def _models(self, settings: Settings, fold: int, seeds: int) -> list[FoldModel]:
+        return FoldModels(self._spec, lambda *_: self._stored(settings, fold, seeds)).of([0], fold)
 
     def _fold_errors(self, settings: Settings, fold: int, seeds: int) -> _Errors:
-        objective, errors = self._manifest.objective, []
-        for model in self._models(settings, fold, seeds).values():
+        objective, errors = self._spec.objective, []
+        for model in self._models(settings, fold, seeds):
             hours = model.predictions("validation")
             pair = hours["observed"], hours["predicted"]
             measures = objective.of(*pair), objective.overall(*pair), objective.storm_rmse(*pair)
             errors.append(_Errors(rms(pair[1] - pair[0]), *measures))
         return _mean(errors)
 
-    def _pooled_scores(self, by_fold: list[dict[int, FoldModel]]) -> dict[str, Any]:
-        longest = [leads[max(leads)] for leads in by_fold]
-        untouched = [longest[fold - 1] for fold in untouched_folds(self._manifest.folds)]
-        hours = _hours(longest, "validation")
-        pair = hours["observed"], hours["predicted"]
+    def _pooled_scores(self, by_fold: list[list[FoldModel]]) -> dict[str, Any]:
+        longest = [leads[-1] for leads in by_fold]
+        untouched = [longest[fold - 1] for fold in untouched_folds(self._plan.dataset.folds)]
+        hours = pooled(longest, "validation")
         return {
-            "validation": score(*pair),
-            "val_storm_rmse": self._manifest.objective.storm_rmse(*pair),
-            "test": _pooled(longest, "test"),
-            "test_untouched": _pooled(untouched, "test") if untouched else None,
+            "validation": _score(longest, "validation"),
+            "val_storm_rmse": self._spec.objective.storm_rmse(
+                hours["observed"], hours["predicted"]
+            ),
+            "test": _score(longest, "test"),
+            "test_untouched": _score(untouched, "test") if untouched else None,
         }
 
 
@@ -142,10 +144,6 @@ def _mean(errors: Sequence[_Errors]) -> _Errors:
     )
 
 
-def _hours(models: Iterable[FoldModel], subset: Subset) -> pd.DataFrame:
-    return pd.concat(model.predictions(subset) for model in models)
-
-
-def _pooled(models: list[FoldModel], subset: Subset) -> Scores:
-    hours = _hours(models, subset)
-    return score(hours["observed"], hours["predicted"])
+def _score(models: list[FoldModel], subset: Subset) -> Scores:
+    hours = pooled(models, subset)
+    return score(hours["observed"], hours["predicted"], models[0].task.target)

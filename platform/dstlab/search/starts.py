@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from dstlab.errors import InputError
+from dstlab.evaluation.text import setting
 from dstlab.search.points import Point
-from dstlab.search.space import Block, Dimension, Range, Space
-from dstlab.search.spec import Spec
-from dstlab.text import setting
+from dstlab.spec.space import Block, Dimension, Range, Space
 from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
 from dstlab.tracking.workspace import Workspace
@@ -31,7 +30,8 @@ def leaders_of(workspace: Workspace, name: str) -> tuple[dict[str, Any], ...]:
     raise InputError(f'search.start_from: the sweep "{name}" has no complete trial yet.')
 
 
-def starting_points(spec: Spec, manifest: Manifest) -> list[Point]:
+def starting_points(manifest: Manifest) -> list[Point]:
+    spec = manifest.spec
     named = {f"search.start.{k}": point for k, point in enumerate(spec.search.start)}
     for k, point in enumerate(manifest.leaders, 1):
         named[f'Leader {k} of "{spec.search.start_from}"'] = point

@@ -9,7 +9,8 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from dstlab.search.points import BLOCK, Point
 from dstlab.search.sampling import Sampler
-from dstlab.search.spec import Spec
+from dstlab.spec.spec import Spec
+from dstlab.storage.formats import upgraded
 from dstlab.tracking import records
 from dstlab.tracking.layout import trial_name
 from dstlab.tracking.records import Trial
@@ -20,7 +21,9 @@ _RECORD, _SAMPLER, _CLOSED = "dstlab:record", "dstlab:sampler", "dstlab:closed_b
 
 
 class Study:
-    """`trials` holds each trial's record, by number. One that a driver left open is still so.
+    """The one home of each trial's state. `trials` holds their records, by number.
+
+    One that a driver left open is still so, and one that `will_retry` is running again.
 
     Attributes:
         closed_budget: The largest budget, in seconds, for which finalists have been chosen.
@@ -50,9 +53,15 @@ class Study:
             for each, t in zip(stored, self.trials, strict=True)
         ]
         self._tried = {point.settings for point in self._points}
+        self._changed: dict[int, Trial] = {}
 
     def in_state(self, *states: records.TrialState) -> list[Trial]:
         return [trial for trial in self.trials if trial.state in states]
+
+    def take_changes(self) -> list[Trial]:
+        """The trials that were begun or updated since the last call."""
+        changed, self._changed = self._changed, {}
+        return list(changed.values())
 
     @property
     def fit_seconds(self) -> float:
@@ -98,6 +107,7 @@ class Study:
             )
         )
         self.trials.append(trial)
+        self._changed[number] = trial
         self._points.append(point)
         self._tried.add(point.settings)
         return trial
@@ -109,12 +119,13 @@ class Study:
         for rung, value in trial.objective_by_rung.items():
             if rung not in known:
                 self._storage.set_trial_intermediate_value(stored, rung, value)
-        key = f"{_RECORD}:end" if trial.state in _ENDED else _RECORD
+        ended = trial.state in _ENDED and not trial.will_retry
+        key = f"{_RECORD}:end" if ended else _RECORD
         self._storage.set_trial_system_attr(stored, key, trial.model_dump(mode="json"))
-        if trial.state in _ENDED:
+        if ended:
             values = None if trial.objective is None else [trial.objective]
             self._storage.set_trial_state_values(stored, _ENDED[trial.state], values)
-        self.trials[trial.number] = trial
+        self.trials[trial.number] = self._changed[trial.number] = trial
 
     def close_budget(self, seconds: float) -> None:
         if seconds > self.closed_budget:
@@ -141,4 +152,8 @@ def _record_of(stored: FrozenTrial) -> Trial:
     ours, first_release = (
         (f"{_RECORD}:end", "end") if stored.state.is_finished() else (_RECORD, "start")
     )
-    return Trial.model_validate(stored.system_attrs.get(ours) or stored.user_attrs[first_release])
+    fields = stored.system_attrs.get(ours) or stored.user_attrs[first_release]
+    again = {"state": "running", "error": None, "will_retry": False}
+    return Trial.model_validate(
+        upgraded("record", fields, "A trial") | (again if fields.get("will_retry") else {})
+    )

@@ -1,6 +1,7 @@
 """Run a sweep from start to end, or from wherever it stopped."""
 
 import contextlib
+import dataclasses
 import logging
 import math
 import time
@@ -9,9 +10,7 @@ from collections.abc import Callable
 import pandas as pd
 from filelock import Timeout
 
-from dstlab.data.table import is_simulated
 from dstlab.errors import DstlabError, InputError
-from dstlab.files import write_atomically
 from dstlab.search.cluster import check_address, check_workers, ray_session, warm_up_workers
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
@@ -19,8 +18,9 @@ from dstlab.search.sampling import check_sampler, quiet_optuna
 from dstlab.search.signals import handle_signals, stop_on_signals
 from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
+from dstlab.storage.files import write_atomically
+from dstlab.table.access import is_simulated
 from dstlab.tracking.fits import FitStore
-from dstlab.tracking.layout import MANIFEST_FILE
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.records import Progress, Sweep
 from dstlab.tracking.workspace import Workspace
@@ -53,7 +53,8 @@ def run_sweep(
         stack.enter_context(quiet_optuna())
 
         manifest = manifest_for(workspace, name, plan, simulated=is_simulated(table))
-        study = Study(folder / "study.db", name, plan.spec, starting_points(plan.spec, manifest))
+        plan = dataclasses.replace(plan, spec=manifest.spec)
+        study = Study(folder / "study.db", name, plan.spec, starting_points(manifest))
         stack.enter_context(contextlib.closing(study))
         if unfinished := not study.is_finished:
             stack.enter_context(ray_session(address, workspace.root / "ray-home"))
@@ -71,7 +72,7 @@ def run_sweep(
 
         stack.enter_context(store_errors())
         recorder = Recorder(connect(workspace, create=True), workspace, manifest)
-        write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1))
+        write_atomically(workspace.manifest(name), manifest.model_dump_json(indent=1))
         recorder.start_sweep(table, plan.code.write)
         outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
         driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)

@@ -14,13 +14,13 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 from ray.util.queue import Queue
 
-from dstlab.environment import environment
 from dstlab.errors import DstlabError
 from dstlab.search.cluster import count_cpus, fit_task, on_this_node
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
 from dstlab.search.versions import worker_versions
+from dstlab.tracking.environment import environment
 from dstlab.tracking.records import Progress
 
 _TUNE_SETTINGS = {

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dstlab.data.folds import SUBSETS
-from dstlab.data.sequences import Rows
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import score
-from dstlab.plugins import is_import_path
-from dstlab.search.plan import Dataset
+from dstlab.features.dataset import Dataset
+from dstlab.features.folds import SUBSETS, Subset
+from dstlab.features.sequences import Rows
+from dstlab.plugins.loading import is_import_path
 from dstlab.search.versions import code_hash
 from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit
 from dstlab.training.results import DivergedError, Epoch
@@ -44,7 +44,16 @@ class Finished:
     files: dict[str, bytes]
 
 
-Message = Epochs | Finished
+@dataclass(frozen=True)
+class Mishap:
+    """An error other than divergence. Its cause may pass, so it is stored as no fit's result."""
+
+    trial: int
+    job: FitJob
+    cause: str
+
+
+Message = Epochs | Finished | Mishap
 
 
 @functools.cache
@@ -61,7 +70,7 @@ def _load_kernels(dataset: Dataset, rows: Rows, settings: Settings) -> None:
     """Run a tiny fit of each kind first, so that compiling counts as no fit's cost."""
     from dstlab.training.fit import fit
 
-    kind = settings.cell, settings.method, settings.output_limit is None, settings.fused
+    kind = settings.cell, settings.method, settings.fused
     if kind in _loaded or is_import_path(settings.cell):
         return
     _loaded.add(kind)
@@ -78,18 +87,20 @@ def _load_kernels(dataset: Dataset, rows: Rows, settings: Settings) -> None:
         )
 
 
-def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]) -> Finished:
+def run_fit(
+    dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]
+) -> Finished | Mishap:
     warm_up()
     from dstlab.training.fit import fit
     from dstlab.training.inference import run_network
 
-    dataset = dataset.ahead(job.lead)
+    dataset = dataset.at_lead(job.lead)
     rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
     _load_kernels(dataset, rows["train"], job.settings)
     started = last_report = time.time()
     cpu_at_start = time.process_time()
     curve: list[Epoch] = []
-    reported = 0
+    reported, target = 0, dataset.features.task.target
 
     def on_epoch(epoch: Epoch) -> None:
         nonlocal last_report, reported
@@ -98,7 +109,8 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
             send(Epochs(trial, job, tuple(curve[reported:])))
             last_report, reported = time.time(), len(curve)
 
-    network, frames, error = None, {}, None
+    frames: dict[Subset, pd.DataFrame] = {}
+    network, error = None, None
     try:
         network = fit(
             dataset.features,
@@ -109,27 +121,19 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
             seed=np.random.SeedSequence([job.seed, job.fold]),
             on_epoch=on_epoch,
         )
-    except DivergedError as diverged:
-        error = str(diverged)
-    except Exception as failure:
-        if not is_import_path(job.settings.cell):
-            raise
-        # A user's module may reject one point of the space, and the sweep goes on to the others.
-        cause = (
-            failure if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
-        )
-        error = f"failed: {str(cause)[:500].rstrip('.')}"
-    else:
-        frames = {
-            subset: pd.DataFrame(
-                {
-                    "time": dataset.features.times[rows[subset]],
-                    "observed": dataset.target[rows[subset]],
-                    "predicted": run_network(network, dataset.features, rows[subset]),
-                }
+        for subset in SUBSETS:
+            predicted = run_network(network, dataset.features, rows[subset])
+            if not np.isfinite(predicted).all():
+                raise DivergedError(f"diverged: some {subset} predictions are not finite")
+            times, observed = dataset.features.times[rows[subset]], dataset.target[rows[subset]]
+            frames[subset] = pd.DataFrame(
+                {"time": times, "observed": observed, "predicted": predicted}
             )
-            for subset in SUBSETS
-        }
+    except DivergedError as diverged:
+        network, frames, error = None, {}, str(diverged)
+    except Exception as failure:
+        kind = "" if isinstance(failure, InputError) else f"{type(failure).__name__}: "
+        return Mishap(trial, job, f"failed: {kind}{failure}"[:500].rstrip(".: "))
 
     record = FitRecord(
         job=job,
@@ -138,7 +142,7 @@ def run_fit(dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], 
         seconds=time.time() - started,
         cpu_seconds=time.process_time() - cpu_at_start,
         curve=tuple(curve),
-        scores={name: score(f["observed"], f["predicted"]) for name, f in frames.items()},
+        scores={name: score(f["observed"], f["predicted"], target) for name, f in frames.items()},
         error=error,
     )
     kept = {subset: frame for subset, frame in frames.items() if subset in PREDICTED}

@@ -15,8 +15,8 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from requests import RequestException
 from sqlalchemy.exc import SQLAlchemyError
 
-from dstlab.environment import environment
 from dstlab.errors import DstlabError, InputError
+from dstlab.tracking.environment import environment
 from dstlab.tracking.layout import EXPERIMENT_PREFIX
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move

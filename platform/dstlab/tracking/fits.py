@@ -11,15 +11,13 @@ from pathlib import Path
 import pandas as pd
 from pyarrow.parquet import ParquetFile
 
-from dstlab.data.folds import Subset
-from dstlab.errors import check_format
 from dstlab.evaluation.scores import Scores
+from dstlab.features.folds import Subset
 from dstlab.forecasting.network_files import encode_network, load_network
+from dstlab.storage.formats import current, upgraded
 from dstlab.tracking.records import Record
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
-
-FORMAT = 1
 
 _RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
 PREDICTED: tuple[Subset, ...] = ("validation", "test")
@@ -36,9 +34,9 @@ class FitJob(Record):
 
 
 class FitRecord(Record):
-    """A fit's outcome. If it failed it has an `error`, and no scores, weights or predictions."""
+    """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions."""
 
-    format: int = FORMAT
+    format: int = current("fit")
     job: FitJob
     code: str
     started: float
@@ -62,8 +60,11 @@ class StoredFit:
     @classmethod
     def open(cls, folder: Path) -> "StoredFit":
         fields = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
-        check_format(fields.get("format"), FORMAT, str(folder))
-        return cls(FitRecord.model_validate(fields), folder)
+        return cls(FitRecord.model_validate(upgraded("fit", fields, str(folder))), folder)
+
+    @property
+    def key(self) -> str:
+        return self.record.job.key
 
     def network(self) -> TrainedNetwork:
         return load_network(self.folder / _WEIGHTS)
@@ -95,6 +96,10 @@ def pack_fit(
     return files
 
 
+def _is_mishap(record: FitRecord) -> bool:
+    return (record.error or "").startswith("failed")
+
+
 class FitStore:
     """A workspace's finished fits by key, shared by all of its sweeps."""
 
@@ -103,10 +108,16 @@ class FitStore:
         folder.mkdir(parents=True, exist_ok=True)
 
     def __contains__(self, job: FitJob) -> bool:
-        return (self._folder / job.key).is_dir()
+        """Release 1.0 stored other failures than divergence, which may well not happen again."""
+        if (self._folder / job.key / _WEIGHTS).exists():
+            return True
+        return (self._folder / job.key).is_dir() and not _is_mishap(self[job].record)
 
     def __getitem__(self, job: FitJob) -> StoredFit:
-        return StoredFit.open(self._folder / job.key)
+        return self.read(job.key)
+
+    def read(self, key: str) -> StoredFit:
+        return StoredFit.open(self._folder / key)
 
     def add(self, job: FitJob, files: dict[str, bytes]) -> None:
         """Store a fit whole or not at all."""
@@ -118,6 +129,8 @@ class FitStore:
                     file.flush()
                     os.fsync(file.fileno())
             draft.chmod(self._folder.stat().st_mode)
+            if (self._folder / job.key).is_dir() and job not in self:
+                shutil.rmtree(self._folder / job.key)
             draft.rename(self._folder / job.key)
         except OSError:
             shutil.rmtree(draft)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dstlab.evaluation.scores import Scores
-from dstlab.text import cell_name
+from dstlab.evaluation.text import cell_name
 from dstlab.tracking.fits import FitJob
 
 EXPERIMENT_PREFIX = "dstlab/"
@@ -20,7 +20,6 @@ KEY = "dstlab.key"
 SIMULATED = "dstlab.simulated"
 RECORD = "dstlab.record"  # a sweep's or trial's typed record, as JSON
 
-MANIFEST_FILE = "sweep.json"
 TABLE_FILE = "table.parquet"
 
 RUN_STATUS = {

@@ -12,7 +12,7 @@ from dstlab.tracking.client import artifacts_at, find_experiments, search_runs
 from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
-from dstlab.tracking.workspace import Workspace
+from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.settings import LENGTHS
 
 
@@ -26,7 +26,7 @@ class SweepReader:
         self.run_id: str = self._run.info.run_id
 
     def manifest(self, downloads: Path) -> Manifest:
-        path = self._download(self._run, layout.MANIFEST_FILE, downloads)
+        path = self._download(self._run, MANIFEST_FILE, downloads)
         return Manifest.read(path)
 
     def table(self, downloads: Path) -> pd.DataFrame:
@@ -47,12 +47,17 @@ class SweepReader:
             for run in runs
             if lengths.items() <= run.data.params.items()
         }
-        if len(fits) != (expected := manifest.seeds * len(manifest.tasks)):
+        if len(fits) != (expected := manifest.spec.seeds * len(manifest.spec.task.leads)):
             raise DstlabError(
                 f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}. If "
                 "runs were deleted, run the sweep's command again: it records them anew."
             )
         return fits
+
+    def attached(self, path: str, downloads: Path) -> Path | None:
+        """A folder that `attach` has stored, if it has."""
+        found = artifacts_at(self._client, self._run.info.artifact_uri).list_artifacts(path)
+        return self._download(self._run, path, downloads) if found else None
 
     def attach(self, folder: Path, path: str) -> str:
         """Store a folder among the artifacts of the sweep's run, and return its URI."""

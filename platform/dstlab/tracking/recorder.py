@@ -20,7 +20,7 @@ from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.records import OPEN_STATES, Manifest, Sweep, Trial
-from dstlab.tracking.workspace import Workspace
+from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.results import Epoch
 
 _Place = tuple[str, ...]  # () for the sweep, (trial,), or (trial, a fit's key)
@@ -72,24 +72,25 @@ class Recorder:
             self._client.delete_run(run_id)
 
     def start_sweep(self, table: pd.DataFrame, write_code: Callable[[Path], None]) -> None:
-        manifest = self._manifest
+        manifest, spec = self._manifest, self._manifest.spec
         label = " (simulated data)" if manifest.simulated else ""
         run = self._open((), manifest.name + label)
         params = {
-            **manifest.tasks[0].model_dump(),
-            "lead": ", ".join(str(task.lead) for task in manifest.tasks),
+            **spec.task.model_dump(),
+            "lead": ", ".join(map(str, spec.task.leads)),
             "folds": len(manifest.folds),
-            "seeds": manifest.seeds,
-            "combine": manifest.combine,
-            "sampler": manifest.spec["search"]["sampler"],
+            "seeds": spec.seeds,
+            "combine": spec.combine,
+            "sampler": spec.search.sampler,
             "data_hash": manifest.data_hash,
             **{f"version.{name}": version for name, version in manifest.versions.items()},
         }
         self._log(run, params=params)
         with tempfile.TemporaryDirectory() as temporary:
             folder = Path(temporary)
-            (folder / "spec.yaml").write_text(yaml.safe_dump(manifest.spec, sort_keys=False))
-            (folder / layout.MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
+            written = yaml.safe_dump(spec.model_dump(mode="json"), sort_keys=False)
+            (folder / "spec.yaml").write_text(written)
+            (folder / MANIFEST_FILE).write_text(manifest.model_dump_json(indent=1), "utf-8")
             write_code(folder / "code")
             table.to_parquet(folder / layout.TABLE_FILE, compression="zstd")  # it may have grown
             artifacts_at(self._client, run.artifact_uri).log_artifacts(temporary)
@@ -126,7 +127,7 @@ class Recorder:
 
     def update_trial(self, trial: Trial) -> None:
         run = self._open((str(trial.number),), layout.trial_name(trial.number, trial.params))
-        if run.done:
+        if run.done and trial.state not in OPEN_STATES:  # one that failed may run again
             return
         metrics, climb = {}, []
         if trial.state not in (*OPEN_STATES, "interrupted"):
@@ -144,7 +145,7 @@ class Recorder:
                 **layout.score_metrics("test", trial.test),
                 **layout.score_metrics("test_untouched", trial.test_untouched),
             }
-        tags = {layout.RECORD: trial.model_dump_json(), **_note(trial.error)}
+        tags = {layout.RECORD: trial.model_dump_json(), **_note(trial.error, clear=run.done)}
         points = _points(metrics) + climb
         self._log(run, params=trial.params, metrics=points, tags=tags, state=trial.state)
 
@@ -183,7 +184,7 @@ class Recorder:
                 self._log(run, state="interrupted")
 
     def _open_fit(self, trial: int, job: FitJob, rung: int, started: float | None = None) -> _Run:
-        name = layout.fit_name(trial, job, rung if self._manifest.has_budget else None)
+        name = layout.fit_name(trial, job, rung if self._manifest.spec.has_budget else None)
         marks = {layout.FOLD: job.fold, layout.SEED: job.seed, layout.LEAD: job.lead}
         return self._open((str(trial), job.key), name, started, marks | {layout.RUNG: rung})
 
@@ -275,8 +276,8 @@ def _points(values: Mapping[str, float | None], step: int = 0) -> list[Metric]:
     return [Metric(key, value, now, step) for key, value in values.items() if value is not None]
 
 
-def _note(text: str | None) -> dict[str, str]:
-    return {"mlflow.note.content": text} if text else {}
+def _note(text: str | None, *, clear: bool = False) -> dict[str, str]:
+    return {"mlflow.note.content": text or ""} if text or clear else {}
 
 
 def _text(value: Any) -> str:

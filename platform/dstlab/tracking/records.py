@@ -4,19 +4,15 @@ import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from dstlab.data.features import Task
-from dstlab.data.folds import Fold, Periods
-from dstlab.errors import check_format
 from dstlab.evaluation.scores import Scores
-from dstlab.evaluation.selection import Objective
+from dstlab.features.folds import Fold
+from dstlab.spec.spec import Spec
+from dstlab.storage.formats import Kind, current, upgraded
 
-FORMAT = 1
-
-Combine = Literal["mean", "best"]
 TrialState = Literal["running", "waiting", "complete", "pruned", "failed", "interrupted"]
 OPEN_STATES = ("running", "waiting")
 SweepState = Literal["running", "complete", "failed", "interrupted", "out_of_time"]
@@ -29,39 +25,28 @@ class Record(BaseModel):
 class Stored(Record):
     """A record that is kept, and so carries the version of its format."""
 
-    format: int = FORMAT
+    kind: ClassVar[Kind] = "record"
+    format: int = current(kind)
 
     @classmethod
     def parse(cls, text: str, what: str) -> Self:
-        fields = json.loads(text)
-        check_format(fields.get("format", FORMAT), FORMAT, what)
-        return cls.model_validate(fields)
+        return cls.model_validate(upgraded(cls.kind, json.loads(text), what))
 
 
 class Manifest(Stored):
-    """What a sweep is: fixed when it first starts, except for `spec["search"]`, `top` and
-    `gaussian_process`, which no fit or ranking depends on."""
+    """What a sweep is: its spec, and what it found when it first started."""
 
+    kind: ClassVar[Kind] = "manifest"
+    format: int = current(kind)
     id: str
     name: str
-    spec: dict[str, Any]
-    tasks: tuple[Task, ...]  # one for each lead
+    spec: Spec
     folds: tuple[Fold, ...]
-    holdout: Periods
-    seeds: int
-    combine: Combine
-    top: int
-    objective: Objective
-    gaussian_process: bool
     data_hash: str
     users_code: dict[str, str] = {}
     simulated: bool
     versions: dict[str, str]
     leaders: tuple[dict[str, Any], ...] = ()  # the settings taken from `search.start_from`
-
-    @property
-    def has_budget(self) -> bool:
-        return self.spec["search"].get("core_minutes") is not None
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
@@ -111,6 +96,7 @@ class Trial(Stored):
             this and `validation` are for the longest.
         test_untouched: The same over the folds whose test hours validate no fold.
         fit_seconds: The CPU time of its fits.
+        will_retry: Whether it failed for a reason that may pass, and runs again with the sweep.
     """
 
     number: int
@@ -129,6 +115,7 @@ class Trial(Stored):
     test_untouched: Scores | None = None
     fit_seconds: float = 0
     error: str | None = None
+    will_retry: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -143,6 +130,11 @@ class Trial(Stored):
             return {score.rung: score.objective for score in self.rungs}
         sums = itertools.accumulate(self.fold_objective)
         return {folds: total / folds for folds, total in enumerate(sums, 1)}
+
+    @property
+    def reached(self) -> int | None:
+        """The last rung that it has run."""
+        return max(self.objective_by_rung, default=None)
 
     @property
     def latest_val_rmse(self) -> float | None:

@@ -76,7 +76,7 @@ def _served_records(workspace: Workspace, level: str, sweep: str | None) -> list
 
 def _sweep_of(record: str, workspace: Workspace) -> Sweep:
     sweep = Sweep.parse(record, "A sweep")
-    manifest = workspace.sweep_folder(sweep.name) / layout.MANIFEST_FILE
+    manifest = workspace.manifest(sweep.name)
     if sweep.state == "running" and manifest.exists() and Manifest.read(manifest).id == sweep.id:
         # A driver that was killed could not say so, but it no longer holds its lock.
         with contextlib.suppress(Timeout), workspace.driver_lock(sweep.name).acquire(timeout=0):

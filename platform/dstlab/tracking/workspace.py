@@ -11,11 +11,11 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from dstlab.data.table import PathLike
-from dstlab.errors import DstlabError, InputError, check_format
-from dstlab.files import write_atomically
+from dstlab.errors import DstlabError, InputError
+from dstlab.storage.files import PathLike, write_atomically
+from dstlab.storage.formats import current, upgraded
 
-FORMAT = 1
+MANIFEST_FILE = "sweep.json"
 _FULL_BYTES = 2**22  # a write that failed gives back the little room that it took
 
 
@@ -39,14 +39,14 @@ class Workspace:
             )
         workspace = cls(root, tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None)
         if workspace._stamp.exists():
-            check_format(json.loads(workspace._stamp.read_text()).get("format"), FORMAT, str(root))
+            upgraded("workspace", json.loads(workspace._stamp.read_text()), str(root))
         return workspace
 
     def create(self) -> None:
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             if not self._stamp.exists():
-                write_atomically(self._stamp, json.dumps({"format": FORMAT}))
+                write_atomically(self._stamp, json.dumps({"format": current("workspace")}))
         except OSError as error:
             raise InputError(
                 f"Cannot write to the workspace {self.root}: {error.strerror}."
@@ -96,6 +96,9 @@ class Workspace:
 
     def sweep_folder(self, name: str) -> Path:
         return self.root / "sweeps" / check_name(name, "sweep")
+
+    def manifest(self, name: str) -> Path:
+        return self.sweep_folder(name) / MANIFEST_FILE
 
     def driver_lock(self, name: str) -> FileLock:
         """Held by the process that runs a sweep. The system frees it if that process dies."""

@@ -1,13 +1,21 @@
-"""The batches of an epoch, gathered by index straight from the hourly arrays."""
+"""The batches of an epoch, gathered by index straight from the arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from dstlab.data.sequences import Rows, Scored, Sequences, cover
+from dstlab.features.sequences import Rows, Scored, Sequences, cover
 from dstlab.training.scaling import Floats
-from dstnets.modules import Batch
+from dstnets.losses import squared_error, weighted_sum
+
+
+class Batch(NamedTuple):
+    x: Tensor  # (batch, steps, inputs)
+    y: Tensor  # (batch, scored): the last steps
+    counted: Tensor  # like y: the weight of each error, which is 0 where there is no target
 
 
 class Batches:
@@ -48,3 +56,15 @@ class Batches:
         for first in range(0, len(starts), self._size):
             chosen = starts[first : first + self._size]
             yield Batch(*(torch.from_numpy(a[chosen]) for a in (self._x, self._y, self._counted)))
+
+
+@torch.no_grad()
+def mean_square(run: Callable[[Tensor, int], Tensor], batches: Iterable[Batch]) -> Any:
+    """The error of a network, or of each member of a population, over all the batches."""
+    squares = count = 0.0
+    for x, y, counted in batches:
+        squares += weighted_sum(
+            squared_error(run(x, y.shape[1]).numpy(), y.numpy()), counted.numpy()
+        )
+        count += counted.numpy().sum()
+    return squares / count

@@ -1,30 +1,25 @@
 """Train one network by the method that its settings name, and keep its best epoch."""
 
-import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import torch
 
-from dstlab.data.features import Features
-from dstlab.data.sequences import Rows, Sequences
-from dstlab.plugins import is_import_path
-from dstlab.training.batches import Batches
+from dstlab.features.arrays import Features
+from dstlab.features.sequences import Rows, Sequences
+from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
-from dstlab.training.gradient import descend, descend_users
-from dstlab.training.inference import inference_batch_size, one_core
+from dstlab.training.gradient import descend
+from dstlab.training.inference import inference_batch_size, new_network, one_core
 from dstlab.training.keeper import Keeper
 from dstlab.training.random_walk import walk
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
 from dstlab.training.users_modules import UsersNetwork
-from dstnets.modules import MODULES
 from dstnets.network import Network
-from dstnets.optimizer import Optimisation
-
-_OPTIMISATION = {field.name for field in dataclasses.fields(Optimisation)}
 
 
 def fit(
@@ -50,30 +45,20 @@ def fit(
     x = Sequences(input_scaling.apply(inputs), settings.window, settings.stride)
     y = target_scaling.apply(target)
     weights = _storm_weights(target[train], settings.storm_weight)
-    size, phase = inference_batch_size(settings), features.first_hour
+    size, phase = inference_batch_size(settings), features.phase
     validating = Batches(x, y, validation, size=size, phase=phase)
 
     random = np.random.default_rng(seed)
-    torch_seed = int(random.integers(2**63))
     shuffled = Batches(x, y, train, size=settings.batch_size, weights=weights, random=random)
-    optimisation = Optimisation(**settings.model_dump(include=_OPTIMISATION))
     keeper = Keeper(settings, float(target_scaling.spread[0]), on_epoch)
-    with one_core(), torch.random.fork_rng(devices=[]):
-        if is_import_path(settings.cell):
-            torch.default_generator.manual_seed(torch_seed)
-            network = UsersNetwork(settings, inputs.shape[1])
-            descend_users(network, optimisation, shuffled, validating, settings.max_epochs, keeper)
-        else:
-            generator = torch.Generator().manual_seed(torch_seed)
-            options = settings.network_options(features)
-            module = MODULES[settings.cell](
-                optimisation, settings.drift_discount, generator=generator, **options
-            )
-            if settings.method == "gradient":
-                descend(module, shuffled, validating, settings.max_epochs, keeper)
-            if settings.method == "genetic" or settings.walk_steps:
-                in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
-                _search(module.network, in_order, validating, settings, keeper, random)
+    with one_core(), new_network(settings, features, int(random.integers(2**63))) as network:
+        if isinstance(network, UsersNetwork):
+            network.refuse_looking_ahead(next(iter(validating)).x[:4])
+        if settings.method == "gradient":
+            descend(network, settings, shuffled, validating, keeper)
+        if isinstance(network, Network) and (settings.method == "genetic" or settings.walk_steps):
+            in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
+            _search(network, in_order, validating, settings, keeper, random)
     return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling)
 
 
@@ -109,12 +94,8 @@ def _search(
 
 def _losses(network: Network, batches: Batches) -> Losses:
     def losses(population: Floats) -> Floats:
-        members, squares, count = torch.from_numpy(population), 0.0, 0.0
-        for x, y, counted in kept or batches:
-            errors = network.run_population(members, x, y.shape[1]).numpy() - y.numpy()
-            squares += np.square(errors).reshape(len(errors), -1) @ counted.numpy().ravel()
-            count += counted.numpy().sum()
-        return np.asarray(squares / count)
+        run = functools.partial(network.run_population, torch.from_numpy(population))
+        return mean_square(run, kept or batches)
 
     kept = list(batches) if len(batches) == 1 else None  # gathering would take most of the time
     return losses

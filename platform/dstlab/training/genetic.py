@@ -5,13 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dstlab.training.scaling import Floats
-from dstlab.training.settings import Settings
+from dstlab.training.settings import GradientFree
 
 Losses = Callable[[Floats], Floats]  # from (members, genes) to each member's mean squared error
 
 
 def evolve(
-    losses: Losses, founders: Floats, free: Floats, settings: Settings, random: np.random.Generator
+    losses: Losses,
+    founders: Floats,
+    free: Floats,
+    settings: GradientFree,
+    random: np.random.Generator,
 ) -> Iterator[tuple[Floats, float]]:
     """Each generation's best member and its loss, without end. Only `free` genes mutate."""
     population = founders
@@ -30,7 +34,7 @@ def breed(
     population: Floats,
     fitness: Floats,
     free: Floats,
-    settings: Settings,
+    settings: GradientFree,
     random: np.random.Generator,
 ) -> Floats:
     """As many children: parents by roulette, one-point crossover, and mutation of one gene."""

@@ -1,4 +1,4 @@
-"""Run a trained network over hourly features."""
+"""Run a trained network over features."""
 
 import contextlib
 from collections.abc import Iterator
@@ -6,15 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from dstlab.data.features import Features
-from dstlab.data.sequences import Rows, Sequences, cover
 from dstlab.errors import InputError
-from dstlab.plugins import is_import_path
+from dstlab.features.arrays import Features
+from dstlab.features.sequences import Rows, Sequences, cover
+from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
-from dstlab.training.settings import Settings
+from dstlab.training.settings import INPUT_LISTS, Architecture, Settings
 from dstlab.training.users_modules import UsersNetwork
-from dstnets.cells import CELLS
 from dstnets.network import Network
 
 
@@ -28,12 +27,16 @@ def run_network(
     settings, stride = trained.settings, trained.settings.stride
     inputs = trained.input_scaling.apply(features.matrix(settings.all_inputs))
     x = Sequences(inputs, settings.window, stride)
-    starts = cover(rows, stride, features.first_hour)
+    starts = cover(rows, stride, features.phase)
     outputs = np.empty((len(starts), stride), np.float32)
     size = inference_batch_size(settings)
 
-    with one_core(), torch.no_grad():
-        network = _restore(trained, features, dropout_seed or 0).train(dropout_seed is not None)
+    with one_core(), torch.no_grad(), new_network(settings, features, dropout_seed or 0) as network:
+        try:
+            network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
+        except RuntimeError as error:
+            raise InputError(f'The stored weights do not fit "{settings.cell}": {error}') from None
+        network.train(dropout_seed is not None)
         for first in range(0, len(starts), size):
             batch = torch.from_numpy(x[starts[first : first + size]])
             outputs[first : first + size] = network(batch, stride).numpy()
@@ -42,24 +45,25 @@ def run_network(
     return trained.target_scaling.undo(outputs[sequence, rows - starts[sequence]])
 
 
-def _restore(trained: TrainedNetwork, features: Features, seed: int) -> torch.nn.Module:
-    settings, options = trained.settings, trained.settings.network_options(features)
-    network: torch.nn.Module
+@contextlib.contextmanager
+def new_network(settings: Settings, features: Features, seed: int) -> Iterator[torch.nn.Module]:
+    """An untrained network. Within the block, its randomness depends on the seed alone."""
+    widths = {name: features.values[name].shape[1] for name in settings.all_inputs}
     if is_import_path(settings.cell):
         with torch.random.fork_rng(devices=[]):
-            network = UsersNetwork(settings, options["inputs"])
+            torch.default_generator.manual_seed(seed)
+            yield UsersNetwork(settings, sum(widths.values()))
     else:
-        generator = torch.Generator().manual_seed(seed)
-        network = Network(CELLS[settings.cell], generator=generator, **options)
-    try:
-        network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
-    except RuntimeError as error:
-        raise InputError(f'The stored weights do not fit "{settings.cell}": {error}') from None
-    return network
+        yield Network(
+            inputs=sum(widths.values()),
+            drivers=sum(widths[name] for name in set(settings.drivers)),
+            generator=torch.Generator().manual_seed(seed),
+            **settings.model_dump(include={"fused", *Architecture.model_fields} - {*INPUT_LISTS}),
+        )
 
 
 def inference_batch_size(settings: Settings) -> int:
-    """Sequences per batch: about 64,000 hours, which keeps a batch within a few megabytes."""
+    """Sequences per batch: about 64,000 rows, which keeps a batch within a few megabytes."""
     return 16 * max(1, 4000 // (settings.window + settings.stride))
 
 

@@ -6,14 +6,18 @@ import numpy as np
 
 from dstlab.training.genetic import Losses
 from dstlab.training.scaling import Floats
-from dstlab.training.settings import Settings
+from dstlab.training.settings import GradientFree
 
 _STEPS_PER_EPOCH = 200
 _STALL_STEPS = 2000
 
 
 def walk(
-    losses: Losses, weights: Floats, free: Floats, settings: Settings, random: np.random.Generator
+    losses: Losses,
+    weights: Floats,
+    free: Floats,
+    settings: GradientFree,
+    random: np.random.Generator,
 ) -> Iterator[tuple[Floats, float]]:
     """Add noise to all `free` weights, and keep the move if the loss falls, until gains stall.
 

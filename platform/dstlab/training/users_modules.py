@@ -1,11 +1,32 @@
 """A user's own torch module or LightningModule, as a network of ours."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from dstlab.errors import InputError
-from dstlab.plugins import load_object
-from dstlab.training.settings import Settings
+from dstlab.plugins.loading import load_object
+from dstlab.training.settings import OPTIMISATION, Architecture, GradientFree, Settings
+
+_BUILT_IN_ONLY = {"method", "fused", "drift_discount", *GradientFree.model_fields}
+_BUILT_IN_ONLY |= Architecture.model_fields.keys() - {"inputs", "cell", "hidden_units"}
+
+
+def defines(kind: Any, method: str) -> bool:
+    """Whether a class is a LightningModule that has its own form of a method."""
+    if not hasattr(kind, method):
+        return False
+    from pytorch_lightning import LightningModule  # seconds, unless the class has imported it
+
+    ours = getattr(LightningModule, method)
+    return issubclass(kind, LightningModule) and getattr(kind, method) is not ours
+
+
+def idle_settings(path: str) -> set[str]:
+    """Those that would do nothing to a user's module."""
+    trains_itself = defines(load_object(path), "training_step")
+    return _BUILT_IN_ONLY | (OPTIMISATION if trains_itself else set())
 
 
 class UsersNetwork(nn.Module):

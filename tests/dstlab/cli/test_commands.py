@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.cli.commands import app
+from dstlab.sources.reading import part
 
 
 def test_help_imports_nothing_heavy(cli):
@@ -96,3 +98,17 @@ def test_importing_and_reading_a_store_change_no_global_state(swept):
         assert {name for name in os.environ if name.startswith("MLFLOW")} <= set(before[0])
     """
     subprocess.run([sys.executable, "-c", script, swept], check=True)
+
+
+def test_files_that_need_hints_are_read_once(tmp_path, monkeypatch, capsys):
+    rows = "".join(f"0{day}/03/2015 00:00,-{day}\n0{day}/03/2015 01:00,0\n" for day in (1, 2))
+    (tmp_path / "own.csv").write_text(rows)
+    read, calls = part.read_times, []
+    monkeypatch.setattr(part, "read_times", lambda *a: calls.append(a) or read(*a))
+    hints = ["--header", "time,index", "--column", "dst=index", "--date-order", "dmy"]
+    app(
+        ["predict", "persistence", "--data", str(tmp_path / "own.csv"), *hints],
+        standalone_mode=False,
+    )
+    assert "2015-03-02T01:00:00Z,-2," in capsys.readouterr().out
+    assert len(calls) == 1

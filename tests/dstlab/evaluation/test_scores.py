@@ -4,10 +4,14 @@ import pytest
 from scipy.stats import norm
 
 import dstlab
+from dstlab.evaluation.assessment import Predicted, compare
 from dstlab.evaluation.levels import error_by_bin, skill
 from dstlab.evaluation.probabilistic import reliability, storm_odds
 from dstlab.evaluation.scores import score
 from dstlab.evaluation.storms import find_storms
+from dstlab.features.task import Task
+from dstlab.forecasting.distribution import Normal
+from dstlab.table.targets import DST, target_named
 
 
 def test_scores_of_a_worked_example():
@@ -39,12 +43,12 @@ def test_bins_keep_their_empty_neighbours():
 def test_skill_of_finleys_tornado_forecasts():
     counts = [28, 72, 23, 2680]
     result = skill(
-        np.repeat([-60.0, 0, -60, 0], counts), np.repeat([-60.0, -60, 0, 0], counts), -50
+        np.repeat([-60.0, 0, -60, 0], counts), np.repeat([-60.0, -60, 0, 0], counts), -50, "below"
     )
     assert (result.pod, result.pofd, result.far, result.heidke) == pytest.approx(
         (0.549, 0.026, 0.720, 0.355), abs=5e-4
     )
-    assert skill(np.zeros(3), np.zeros(3), -50).pod is None
+    assert skill(np.zeros(3), np.zeros(3), -50, "below").pod is None
 
 
 def test_storms_are_found_merged_and_scored():
@@ -58,7 +62,7 @@ def test_storms_are_found_merged_and_scored():
         -150,
     ]  # a double storm, too small a one, a deep one
     hours.iloc[[70, 403], 1] = [-90, -100]
-    deep, double = find_storms(hours)
+    deep, double = find_storms(hours, DST)
     assert (deep.observed_peak, deep.peak_error, deep.peak_delay_hours, deep.hours) == (
         -150,
         50,
@@ -67,25 +71,26 @@ def test_storms_are_found_merged_and_scored():
     )
     assert deep.nmse == pytest.approx((150**2 + 100**2) / 25 / (150**2 / 25 - 6**2))
     assert (double.start, double.end, double.peak_error) == (hours.index[38], hours.index[82], 0)
-    assert find_storms(hours[100:150]) == ()
+    assert find_storms(hours[100:150], DST) == ()
 
 
 def test_crps_is_the_integral_that_defines_it():
     x = np.linspace(-60, 60, 200_001)
     integral = np.trapezoid((norm.cdf(x, 2, 3) - (x >= 6)) ** 2, x)
-    assert reliability(np.array([6.0]), np.array([2.0]), np.array([3.0])).crps == pytest.approx(
-        integral, rel=1e-3
-    )
+    assert reliability(
+        np.array([6.0]), Normal(np.array([2.0]), np.array([3.0]))
+    ).crps == pytest.approx(integral, rel=1e-3)
 
 
 def test_a_true_sigma_is_reliable():
     random = np.random.default_rng(0)
     mean, std = random.uniform(-90, -10, 50_000), random.uniform(5, 20, 50_000)
     observed = random.normal(mean, std)
-    for percent, share in reliability(observed, mean, std).coverage.items():
+    for percent, share in reliability(observed, Normal(mean, std)).coverage.items():
         assert share == pytest.approx(percent / 100, abs=0.01)
-    odds = storm_odds(observed, mean, std, -50)
-    assert [o.observed for o in odds] == pytest.approx([o.stated for o in odds], abs=0.03)
+    for side in ("below", "above"):
+        odds = storm_odds(observed, Normal(mean, std), -50, side)
+        assert [o.observed for o in odds] == pytest.approx([o.stated for o in odds], abs=0.03)
 
 
 def test_models_are_compared_on_the_hours_that_all_predict(wind):
@@ -98,3 +103,22 @@ def test_models_are_compared_on_the_hours_that_all_predict(wind):
         result.models[0].rmse - result.models[1].rmse
     )
     assert difference.interval[1] < 0  # the simulator's Dst is AK2's
+
+
+def test_kps_storms_go_up_and_include_their_level():
+    times, kp = pd.date_range("2001", periods=200, freq="h", tz="UTC"), target_named("kp")
+    hours = pd.DataFrame({"observed": 1.0, "predicted": 1.0, "std": 0.5}, times)
+    hours.iloc[[20, 80, 150], 0] = [5, 4, 8]  # a storm, an active hour, and a severe storm
+    hours.iloc[[20, 152], 1] = [5.5, 6]
+    (result,) = compare([Predicted("model", Task(target="kp"), hours, simulated=False)]).models
+
+    assert (result.severe_hours, result.severe_rmse) == (1, 7)
+    assert [(s.observed_peak, s.peak_error, s.peak_delay_hours) for s in result.storms] == [
+        (8, -2, 2),
+        (5, 0.5, 0),
+    ]
+    counts = [(s.threshold, s.hits, s.misses, s.false_alarms) for s in result.thresholds]
+    assert counts == [(4, 1, 2, 1), (5, 1, 1, 1), (7, 0, 1, 0), (8, 0, 1, 0)]
+    assert [group.hours for group in result.reliability.values()] == [200, 198, 2, 1]
+    assert result.storm_odds[5][-1].stated == pytest.approx(norm.cdf(2))
+    assert (result.bins[0].low, result.bins[0].high, kp.odds_column(5)) == (1, 2, "p_above_5")

@@ -6,11 +6,15 @@ import pytest
 import dstlab
 from dstlab.evaluation.selection import Objective, best_team
 from dstlab.evaluation.storms import flattening
+from dstlab.spec.loading import load_spec
+from dstlab.table.targets import target_named
 
 
 def test_the_objective_counts_storm_hours_several_times():
     observed, predicted = [-150, 0, 0], np.array([-140, 2, 2])
-    assert Objective(storm_weight=3).of(observed, predicted) == pytest.approx((308 / 5) ** 0.5)
+    assert Objective(storm_weight=3, storm_level=-100).of(observed, predicted) == pytest.approx(
+        (308 / 5) ** 0.5
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -43,8 +47,8 @@ def test_only_gains_leaves_out_a_member_that_makes_the_mean_worse():
     ],
 )
 def test_flattened_storms_are_named_for_any_target(target, observed, predicted, words):
-    assert re.search(words, flattening(observed, predicted, target))
-    assert flattening(observed, 0.9 * np.array(observed), target) is None
+    assert re.search(words, flattening(observed, predicted, target_named(target)))
+    assert flattening(observed, 0.9 * np.array(observed), target_named(target)) is None
 
 
 def test_a_team_takes_an_unlike_candidate_over_the_next_best():
@@ -60,3 +64,23 @@ def test_top_in_a_spec_and_in_promote_give_the_same_ensemble(copied, tiny_spec, 
     assert not dstlab.promote("two", model="both", workspace=copied).new
     with pytest.raises(dstlab.InputError, match="2 complete trials"):
         dstlab.promote("tiny", top=3, workspace=copied)
+
+
+@pytest.mark.parametrize(
+    ("target", "objective", "storm_rmse"),
+    [
+        ("dst", {}, 1),
+        ("ae", {}, 4),
+        ("ae", {"storm_level": 500}, 12.5**0.5),
+        ("al", {}, None),
+        ("mine", {}, 4),
+        ("mine", {"storm_level": 500}, 12.5**0.5),
+        ("mine", {"storm_level": -50}, 1),
+        ("mine", {"storm_level": 500, "storm_side": "below"}, 2.5**0.5),
+    ],
+)
+def test_a_specs_objective_finds_its_targets_storms(target, objective, storm_rmse):
+    observed = np.array([-150, 0, 500, 1000])
+    spec = load_spec({"data": {"target": target}, "objective": objective}, {})
+    found = spec.objective.storm_rmse(observed, observed + np.array([1, 2, 3, 4]))
+    assert found == pytest.approx(storm_rmse)

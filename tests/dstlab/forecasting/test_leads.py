@@ -10,6 +10,10 @@ import dstlab
 from dstlab import InputError
 from dstlab.evaluation.classes import class_rocs
 from dstlab.evaluation.leads import lead_skill
+from dstlab.forecasting.calibration import Calibration
+from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.table.targets import DST
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +121,7 @@ def test_the_shift_check_finds_a_forecast_that_repeats_the_past(table):
 
 def test_roc_points_count_alarms_by_class():
     observed, mean = np.array([-60.0, -60, 0, 0]), np.array([-80.0, -45, -42, 0])
-    rocs = class_rocs(observed, mean, np.full(4, 10.0))  # 100, 31, 21 and 0 % of a storm
+    rocs = class_rocs(observed, Normal(mean, np.full(4, 10.0)), DST)  # 100, 31, 21 and 0 %
     storm = rocs["from -250 to -50 nT"]
     assert [(p.tpr, p.fpr) for p in storm.points[1:4]] == [(1, 0.5), (1, 0), (0.5, 0)]
     assert (storm.best.percent, rocs["below -250 nT"].best) == (30, None)
@@ -129,3 +133,13 @@ def test_a_forecast_gives_every_lead_from_the_last_hour_with_dst(model, table):
     rows = dstlab.forecast(model, data).forecasts
     assert (rows["time"] - data["time"][297]).tolist() == list(pd.to_timedelta([1, 3], "h"))
     assert not rows["filled"].any()
+
+
+def test_the_stages_are_fitted_once_for_promotions_and_reports(workspace, monkeypatch):
+    monkeypatch.delattr(GaussianProcess, "fit")
+    monkeypatch.delattr(Calibration, "fit")
+    assert dstlab.promote("field", model="again", workspace=workspace).promoted
+    monkeypatch.undo()
+    for file in workspace.glob("artifacts/field/*/*/ensembles/*/gp-*"):
+        file.write_bytes(file.read_bytes()[:100])
+    assert not dstlab.promote("field", model="again", workspace=workspace).new

@@ -21,7 +21,7 @@ def test_calibration_recovers_a_known_law_and_covers_storms():
 
     assert (fitted.floor, fitted.per_spread) == pytest.approx((5, 0), rel=0.03)
     assert 0.19 < fitted.per_depth < 0.3
-    inside = (np.abs(predicted - observed) < 1.96 * fitted.std(predicted[None]))[30_000:]
+    inside = (np.abs(predicted - observed) < 1.96 * fitted.spread(predicted[None]).std)[30_000:]
     assert 0.94 < inside.mean() < 0.97
     assert inside[observed[30_000:] < -80].mean() > 0.93
 

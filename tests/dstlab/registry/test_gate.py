@@ -10,21 +10,22 @@ import pytest
 import dstlab
 from dstlab import InputError
 from dstlab.registry.gate import weigh
+from dstlab.table.targets import DST, target_named
 
 MODEL = "dst-simulated"
 
 
-def contest(errors, rival_errors, storm_hours=0, days=365):
-    """Errors of these sizes, as (quiet, storm), on hours of which some are at -80 nT."""
+def contest(errors, rival_errors, storm_hours, days, target=DST):
+    """Errors of these sizes, as (quiet, storm), on hours of which some are in a storm."""
     times = pd.date_range("2001", periods=24 * days, freq="h")
     stormy = np.zeros(len(times), bool)
     stormy[np.linspace(0, len(times) - 1, storm_hours).astype(int)] = True
-    observed = np.where(stormy, -80.0, -5.0)
+    observed = target.levels.storm * np.where(stormy, 1.6, 0.1)
     ours, theirs = (
         pd.DataFrame({"observed": observed, "predicted": observed + np.where(stormy, s, q)}, times)
         for q, s in (errors, rival_errors)
     )
-    return weigh(ours, theirs, storms_count=True)
+    return weigh(ours, theirs, target)
 
 
 @pytest.mark.parametrize(
@@ -45,15 +46,25 @@ def test_the_rule(ours, storm_hours, days, passed, reason):
     assert reason in verdict.reason
 
 
+def test_the_rule_guards_the_storms_of_any_index():
+    assert (
+        "worse at 650 nT or above" in contest((4, 11), (5, 10), 100, 365, target_named("ae")).reason
+    )
+
+
 @pytest.fixture(scope="module")
 def with_rivals(swept, tiny_spec, wind, tmp_path_factory):
     workspace = shutil.copytree(swept, tmp_path_factory.mktemp("rivals") / "workspace")
     weak = {"space.cell": "gru", "space.learning_rate": 1e-4, "space.max_epochs": 1, "seeds": 1}
-    for name, overrides in {"weak": {}, "open": {"holdout": None, "folds.count": 4}}.items():
+    rivals = {
+        "weak": {},
+        "open": {"holdout": None, "folds.count": 4},
+        "ahead": {"data.lead": 2},
+        "lagged": {"data": {"inputs": ["v", "dst"], "target_lag": 1}},
+        "peeking": {"data.gaps": "interpolate"},
+    }
+    for name, overrides in rivals.items():
         dstlab.sweep(tiny_spec, wind, name=name, overrides=weak | overrides, workspace=workspace)
-    dstlab.sweep(
-        tiny_spec, wind, name="ahead", overrides=weak | {"data.lead": 2}, workspace=workspace
-    )
     return workspace
 
 
@@ -102,10 +113,26 @@ def test_a_better_model_wins_on_hours_that_neither_has_seen(workspace, wind):
     assert aliases(workspace, "other-fold-4") == {}
 
 
-def test_different_leads_do_not_compete(workspace):
-    with pytest.raises(InputError, match="cannot compete"):
-        dstlab.promote("ahead", model=MODEL, force=True, workspace=workspace)
-    assert dstlab.promote("ahead", workspace=workspace).version.model == "dst-2h-simulated"
+@pytest.mark.parametrize(
+    ("sweep", "difference", "name"),
+    [
+        ("ahead", "a lead of 2 h", "dst-2h-simulated"),
+        ("lagged", "from its values 1 h late", "dst-lag1h-simulated"),
+        ("peeking", "and looks ahead", "dst-wind-lookahead-simulated"),
+    ],
+)
+def test_only_models_of_one_contract_compete(workspace, sweep, difference, name):
+    with pytest.raises(InputError, match=f"this sweep .*{difference}.*cannot compete"):
+        dstlab.promote(sweep, model=MODEL, force=True, workspace=workspace)
+    assert dstlab.promote(sweep, workspace=workspace).version.model == name
+    assert aliases(workspace) == {"champion": 1}
+
+
+def test_a_model_that_reads_the_target_takes_its_name_only_when_told(workspace, mlflow_of):
+    mlflow_of(workspace).delete_registered_model(MODEL)
+    assert dstlab.promote("lagged", workspace=workspace).version.model == "dst-lag1h-simulated"
+    dstlab.promote("lagged", model=MODEL, workspace=workspace)
+    assert dstlab.promote("lagged", workspace=workspace).version.model == MODEL
 
 
 def test_a_damaged_version_never_becomes_champion(workspace):

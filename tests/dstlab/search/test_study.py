@@ -7,9 +7,9 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna.trial import create_trial
 
-from dstlab.search.loading import load_spec
 from dstlab.search.study import Study
 from dstlab.search.variation import vary_best
+from dstlab.spec.loading import load_spec
 
 
 def run(path, spec, count, objective=lambda params: 1.0):

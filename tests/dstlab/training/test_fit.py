@@ -1,14 +1,19 @@
+from typing import ClassVar
+
 import numpy as np
 import pytest
 import torch
+from pytorch_lightning import LightningModule
 
-from dstlab.data.features import PAPER_INPUTS, Task, build_features
+import dstnets.cells
+from dstlab.features.arrays import build_features
+from dstlab.features.inputs import PAPER_INPUTS
+from dstlab.features.task import Task
 from dstlab.training.fit import fit
 from dstlab.training.genetic import breed
 from dstlab.training.inference import run_network
 from dstlab.training.results import DivergedError
 from dstlab.training.settings import CELLS, Settings
-from dstnets.modules import MODULES
 
 TRAIN, VALIDATION = np.arange(200, 17000), np.arange(17000, 22000)
 
@@ -42,8 +47,8 @@ def train(table, features):
     return run
 
 
-def test_every_cell_that_a_spec_can_name_has_a_module():
-    assert set(CELLS) == set(MODULES)
+def test_every_cell_that_a_spec_can_name_exists():
+    assert set(CELLS) == set(dstnets.cells.CELLS)
 
 
 @pytest.mark.parametrize(
@@ -151,3 +156,47 @@ def test_a_storm_weight_trades_quiet_hours_for_disturbed_ones(train, table, feat
     )
     deep = dst < np.percentile(dst, 1)
     assert np.mean(weighted[deep] ** 2) < np.mean(plain[deep] ** 2)
+
+
+class Plateau(LightningModule):
+    """Learns nothing, so its scheduler lowers the rate after every epoch but the first."""
+
+    rates: ClassVar = []
+
+    def __init__(self, inputs, hidden_units):
+        super().__init__()
+        self.output = torch.nn.Linear(inputs, 1)
+
+    def forward(self, x):
+        return self.output(x)
+
+    def training_step(self, batch):
+        x, _, _ = batch
+        return 0 * self(x).sum()
+
+    def on_train_epoch_start(self):
+        self.rates.append(self.optimizers().param_groups[0]["lr"])
+
+    def configure_optimizers(self):
+        optimizer = torch.optim.SGD(self.parameters(), 1)
+        plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(optimizer, factor=0.5, patience=0)
+        monitored = {"scheduler": plateau, "monitor": "val_loss"}
+        return {"optimizer": optimizer, "lr_scheduler": monitored}
+
+
+class Improving(Plateau):
+    def validation_step(self, batch):
+        self.log("val_loss", 1 / (1 + self.current_epoch), batch_size=len(batch[2]))
+
+
+@pytest.mark.parametrize(("kind", "rates"), [(Plateau, [1, 1, 0.5]), (Improving, [1, 1, 1])])
+def test_a_users_scheduler_can_monitor_val_loss(train, monkeypatch, kind, rates):
+    monkeypatch.setattr(torch, "Mine", kind, raising=False)
+    kind.rates.clear()
+    train(cell="torch:Mine", max_epochs=3, batch_size=512)
+    assert kind.rates == rates
+
+
+def test_our_public_modules_serve_as_a_users_own(train, table):
+    _, curve = train(cell="dstnets:GRUModule", module_learning_rate=0.02, max_epochs=3)
+    assert curve[-1].val_rmse < 0.6 * table["dst"].iloc[VALIDATION].std()

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import Columns, DateOrder, Header, Json, hints
+from dstlab.cli.options import Json, with_groups
 from dstlab.cli.views import data as views
+from dstlab.sources.hints import MIN_MINUTES, Hints
 
 app = typer.Typer(help="Inspect, convert and fetch data.", no_args_is_help=True)
 
@@ -21,38 +22,38 @@ Shift = Annotated[bool, Option(help="Delay measurements at L1 to the Earth, as m
 
 
 @app.command()
+@with_groups
 def inspect(
     paths: Paths = None,
-    min_minutes: MinMinutes = 10,
+    min_minutes: MinMinutes = MIN_MINUTES,
     shift: Shift = True,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
+    *,
+    hints: Hints,
 ) -> None:
     """Say what is recognised: format, columns, span, cadence, gaps and extremes."""
-    given = hints(column, header, date_order)
-    result = dstlab.inspect_data(paths or None, min_minutes=min_minutes, shift=shift, **given)
+    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift}
+    result = dstlab.inspect_data(paths or None, **given)
     output.show(result, views.inspection, as_json)
 
 
 @app.command()
+@with_groups
 def convert(
     paths: Paths = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="CSV, or .parquet. Default: CSV on stdout.")
     ] = None,
-    min_minutes: MinMinutes = 10,
+    min_minutes: MinMinutes = MIN_MINUTES,
     shift: Shift = True,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
+    *,
+    hints: Hints,
 ) -> None:
     """Write the hourly table."""
     output.refuse_overwriting(out, paths or [])
-    given = hints(column, header, date_order)
-    table = dstlab.read_data(paths or None, min_minutes=min_minutes, shift=shift, **given)
+    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift}
+    table = dstlab.read_data(paths or None, **given)
     output.write_table(table, out, as_json, decimals=12)
 
 

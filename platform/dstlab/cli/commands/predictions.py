@@ -8,91 +8,50 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import (
-    MODEL_HELP,
-    BinWidth,
-    Columns,
-    Data,
-    DateOrder,
-    End,
-    Header,
-    Json,
-    Lead,
-    ModelName,
-    Start,
-    TrackingUri,
-    Uncertainty,
-    WorkspaceFolder,
-    read,
-)
+from dstlab.cli.options import MODEL_HELP, Arguments, BinWidth, Data, Json, ModelName, with_groups
 from dstlab.cli.views import predictions as views
 from dstlab.errors import DstlabError
+from dstlab.sources.hints import Files, Hints
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def predict(
     model: ModelName = "dst",
     data: Data = None,
-    start: Start = None,
-    end: End = None,
-    lead: Lead = None,
-    uncertainty: Uncertainty = "calibrated",
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to stdout.")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the period too: .png, .svg or .pdf.")
     ] = None,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    hours: Arguments,
+    hints: Hints,
+    stores: Arguments,
 ) -> None:
     """Predict each hour, as CSV. Rows before --from serve as history."""
     output.refuse_overwriting(out, data or [])
-    predictions = dstlab.predict(
-        model,
-        read(data, column, header, date_order),
-        start=start,
-        end=end,
-        lead=lead,
-        uncertainty=uncertainty,
-        plot=plot,
-        workspace=workspace,
-        tracking_uri=tracking_uri,
-    )
+    predictions = dstlab.predict(model, Files(data or None, hints), plot=plot, **hours, **stores)
     output.write_table(predictions, out, as_json)
 
 
 @app.command()
+@with_groups
 def evaluate(
     models: Annotated[list[str] | None, Argument(metavar="MODEL...", help=MODEL_HELP)] = None,
     data: Data = None,
-    start: Start = None,
-    end: End = None,
-    lead: Lead = None,
-    uncertainty: Uncertainty = "calibrated",
-    bin_width: BinWidth = 50,
+    bin_width: BinWidth = None,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    hours: Arguments,
+    hints: Hints,
+    stores: Arguments,
 ) -> None:
     """Score a model against the observed values, or compare several on the same hours."""
     result = dstlab.compare(
-        models or ["dst"],
-        read(data, column, header, date_order),
-        start=start,
-        end=end,
-        lead=lead,
-        uncertainty=uncertainty,
-        bin_width=bin_width,
-        workspace=workspace,
-        tracking_uri=tracking_uri,
+        models or ["dst"], Files(data or None, hints), bin_width=bin_width, **hours, **stores
     )
     if as_json and len(result.models) == 1:
         output.print_json(result.models[0])
@@ -101,6 +60,7 @@ def evaluate(
 
 
 @app.command()
+@with_groups
 def forecast(
     model: Annotated[
         str | None, Argument(metavar="[MODEL]", help="Default: dst's champion, or pretrained.")
@@ -114,20 +74,13 @@ def forecast(
         str | None, Option(metavar="URL", help="Default: DSTLAB_SWPC_URL, or SWPC's address.")
     ] = None,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    hints: Hints,
+    stores: Arguments,
 ) -> None:
     """Print the latest Dst, with its interval and storm probabilities, from live solar wind."""
     result = dstlab.forecast(
-        model,
-        read(data, column, header, date_order) if data else None,
-        plot=plot,
-        base_url=base_url,
-        workspace=workspace,
-        tracking_uri=tracking_uri,
+        model, Files(data, hints) if data else None, plot=plot, base_url=base_url, **stores
     )
     output.show(result, views.outlook, as_json)
     if result.stale and not data:

@@ -8,22 +8,15 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import (
-    Columns,
-    DateOrder,
-    Header,
-    Json,
-    SweepName,
-    TrackingUri,
-    WorkspaceFolder,
-    read,
-)
+from dstlab.cli.options import Arguments, Json, SweepName, with_groups
 from dstlab.cli.views import registry as views
+from dstlab.sources.hints import Files, Hints
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def promote(
     name: SweepName,
     model: Annotated[
@@ -48,11 +41,9 @@ def promote(
         bool, Option("--force", help="Make it champion whatever the verdict.")
     ] = False,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    hints: Hints,
+    stores: Arguments,
 ) -> None:
     """Register a sweep's best fold models. Their ensemble becomes champion if it is better."""
     result = dstlab.promote(
@@ -61,31 +52,28 @@ def promote(
         top=top,
         companion=companion,
         handover_hours=handover_hours,
-        data=read(data, column, header, date_order) if data else None,
+        data=Files(data, hints) if data else None,
         force=force,
-        workspace=workspace,
-        tracking_uri=tracking_uri,
+        **stores,
     )
     output.show(result, views.promotion, as_json)
 
 
 @app.command()
+@with_groups
 def rollback(
     model: Annotated[str, Argument(metavar="MODEL", help="A registered name.")],
     as_json: Json = False,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    stores: Arguments,
 ) -> None:
     """Restore a model's previous champion."""
-    result = dstlab.rollback(model, workspace=workspace, tracking_uri=tracking_uri)
+    result = dstlab.rollback(model, **stores)
     output.show(result, views.rollback, as_json)
 
 
 @app.command()
-def models(
-    as_json: Json = False, workspace: WorkspaceFolder = None, tracking_uri: TrackingUri = None
-) -> None:
+@with_groups
+def models(as_json: Json = False, *, stores: Arguments) -> None:
     """List the registered versions, with their aliases, scores and origin."""
-    output.show(
-        dstlab.models(workspace=workspace, tracking_uri=tracking_uri), views.models, as_json
-    )
+    output.show(dstlab.models(**stores), views.models, as_json)

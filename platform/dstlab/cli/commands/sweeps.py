@@ -10,26 +10,17 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import (
-    BinWidth,
-    Columns,
-    Data,
-    DateOrder,
-    Header,
-    Json,
-    SweepName,
-    TrackingUri,
-    WorkspaceFolder,
-    read,
-)
+from dstlab.cli.options import Arguments, BinWidth, Data, Json, SweepName, with_groups
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import sweeps as views
 from dstlab.errors import DstlabError, InputError, suggest
+from dstlab.sources.hints import Files, Hints
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def sweep(
     spec: Annotated[str, Argument(metavar="SPEC", help="A preset's name, or a YAML file.")],
     data: Data = None,
@@ -42,25 +33,22 @@ def sweep(
         str | None, Option(help="A cluster to join. Default: RAY_ADDRESS, or a private Ray.")
     ] = None,
     as_json: Json = False,
-    column: Columns = None,
-    header: Header = None,
-    date_order: DateOrder = None,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    hints: Hints,
+    stores: Arguments,
 ) -> None:
     """Search a space of networks. The same command again resumes it."""
-    from dstlab.search.loading import parse_override
+    from dstlab.spec.loading import parse_override
 
     with progress_display() as on_progress:
         result = dstlab.sweep(
             spec,
-            read(data, column, header, date_order),
+            Files(data or None, hints),
             name=name,
             overrides=dict(map(parse_override, overrides or ())),
             ray_address=ray_address,
             on_progress=on_progress,
-            workspace=workspace,
-            tracking_uri=tracking_uri,
+            **stores,
         )
     output.show(result, views.sweep, as_json)
     if result.state == "interrupted":
@@ -72,50 +60,49 @@ def sweep(
 
 
 @app.command()
+@with_groups
 def status(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="A sweep's name.")] = None,
     as_json: Json = False,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    stores: Arguments,
 ) -> None:
     """List the sweeps, or rank one sweep's trials."""
     if name is None:
-        output.show(
-            dstlab.sweeps(workspace=workspace, tracking_uri=tracking_uri), views.sweeps, as_json
-        )
+        output.show(dstlab.sweeps(**stores), views.sweeps, as_json)
     else:
         output.show(
-            dstlab.status(name, workspace=workspace, tracking_uri=tracking_uri),
+            dstlab.status(name, **stores),
             views.sweep,
             as_json,
         )
 
 
 @app.command()
+@with_groups
 def report(
     name: SweepName,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
-    bin_width: BinWidth = 50,
+    bin_width: BinWidth = None,
     as_json: Json = False,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    stores: Arguments,
 ) -> None:
     """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
-    result = dstlab.report(
-        name, out=out, bin_width=bin_width, workspace=workspace, tracking_uri=tracking_uri
-    )
+    result = dstlab.report(name, out=out, bin_width=bin_width, **stores)
     output.show(result, views.report, as_json)
 
 
 @app.command()
+@with_groups
 def ui(
     port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
-    workspace: WorkspaceFolder = None,
-    tracking_uri: TrackingUri = None,
+    *,
+    stores: Arguments,
 ) -> None:
     """Browse sweeps, trials, fits and models in the MLflow UI."""
     with contextlib.suppress(KeyboardInterrupt):
-        dstlab.ui(port=port, workspace=workspace, tracking_uri=tracking_uri)
+        dstlab.ui(port=port, **stores)
 
 
 @app.command()

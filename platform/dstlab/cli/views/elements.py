@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
 
-from dstlab.data.columns import unit_of
-from dstlab.text import cell
+from dstlab.evaluation.text import cell, severe
+from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.evaluation.scores import Scores
@@ -42,17 +42,16 @@ def simulated_label(simulated: bool) -> str:
     return " (simulated data)" if simulated else ""
 
 
-def scores(result: Scores, target: str) -> str:
-    unit = f" {unit_of(target)}".rstrip()
-    r = "-" if result.corr is None else f"{result.corr:.3f}"
-    text = (
-        f"RMSE {cell(result.rmse)}{unit}, bias {cell(result.bias)}, r {r}, {result.hours:,} hours"
-    )
-    if target != "dst":
-        return text
-    if not result.severe_hours:
-        return f"{text}; none below -200 nT"
-    return f"{text}; below -200 nT: RMSE {result.severe_rmse:.1f} nT, {result.severe_hours:,} hours"
+def scores(result: Scores, name: str) -> str:
+    target, r = target_named(name), "-" if result.corr is None else f"{result.corr:.3f}"
+    rmse, bias = target.amount(cell(result.rmse)), cell(result.bias)
+    return f"RMSE {rmse}, bias {bias}, r {r}, {result.hours:,} hours{severe(result, target)}"
+
+
+def severe_header(names: Iterable[str]) -> str:
+    """For a column of `severe_rmse`, of models of these targets."""
+    marks = {t.mark(t.levels.severe) if t.levels else "-" for t in map(target_named, names)}
+    return marks.pop() if len(marks) == 1 and "-" not in marks else "severe"
 
 
 def utc(time: datetime.datetime | None) -> str | None:

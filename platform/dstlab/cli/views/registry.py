@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dstlab.cli.views.elements import View, simulated_label, table
+from dstlab.cli.views.elements import View, severe_header, simulated_label, table
+from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.registry.catalogue import Version
@@ -23,15 +24,15 @@ def promotion(result: Promotion) -> View:
             f"challenger, v{version.version}": verdict.challenger,
             f"champion, v{rival.version}": verdict.champion,
         }
-        headers = ["", "hours", "RMSE", "bias", "hours < -50 nT", "RMSE", "hours < -200 nT", "RMSE"]
-        rows = []
+        headers, target, rows = ["", "hours", "RMSE", "bias"], target_named(version.target), []
+        for level in (target.levels.storm, target.levels.severe) if target.levels else ():
+            headers += [f"hours {target.mark(level)}", "RMSE"]
         for role, side in sides.items():
             every, storms = side.overall, side.storms
             rows.append([role, every.hours, every.rmse, every.bias])
-            if version.target == "dst":
-                rows[-1] += [storms.hours, storms.rmse, every.severe_hours, every.severe_rmse]
+            rows[-1] += [storms.hours, storms.rmse, every.severe_hours, every.severe_rmse]
         yield "\nOn hours that neither has seen:"
-        yield table(headers[: len(rows[0])], rows)
+        yield table(headers, [row[: len(headers)] for row in rows])
         yield ""
     if verdict:
         yield verdict.reason
@@ -63,5 +64,5 @@ def models(results: list[Version]) -> View:
         ]
         for each in results
     ]
-    scores = ["test RMSE", "< -200 nT", "gate RMSE"]
+    scores = ["test RMSE", severe_header(each.target for each in results), "gate RMSE"]
     yield table(["model", "version", "aliases", *scores, "gate", "sweep", "made"], rows)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from rich.table import Table
 
-from dstlab.cli.views.elements import View, scores, simulated_label, table
-from dstlab.text import SHORT_NAMES, numbers, setting
+from dstlab.cli.views.elements import View, scores, severe_header, simulated_label, table
+from dstlab.evaluation.text import SHORT_NAMES, numbers, setting
+from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
@@ -16,10 +17,11 @@ if TYPE_CHECKING:
 
 
 _SHOWN_UNDER_A_BUDGET = 15  # of hundreds, most of them short-lived
+_RETRY = " The same command tries it again."
 
 
 def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
-    severe = result.target == "dst"
+    severe = target_named(result.target).levels
     headers = [
         "trial",
         "state",
@@ -32,7 +34,7 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
         [
             trial.number,
             trial.state,
-            max(trial.objective_by_rung, default=None),
+            trial.reached,
             *(setting(trial.params.get(name)) for name in result.searched),
             trial.latest_val_rmse,
             trial.test and trial.test.rmse,
@@ -40,7 +42,7 @@ def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
         ]
         for trial in trials
     ]
-    return table(headers + (["< -200"] if severe else []), rows)
+    return table(headers + ([severe_header([result.target])] if severe else []), rows)
 
 
 def sweep(result: Sweep) -> View:
@@ -64,7 +66,7 @@ def sweep(result: Sweep) -> View:
         yield f"val is the mean over leads, and test is {result.leads[-1]} h ahead."
     for trial in shown:
         if trial.error:
-            yield f"Trial {trial.number} failed: {trial.error}."
+            yield f"Trial {trial.number} failed: {trial.error}.{_RETRY * trial.will_retry}"
     if result.test:
         trials = ", ".join(map(numbers, result.best_trials))
         yield f"\nPooled test score of each fold's best model (from trials {trials}):"
@@ -94,9 +96,8 @@ def sweeps(results: list[Sweep]) -> View:
         ]
         for each in results
     ]
-    yield table(
-        ["sweep", "state", "complete trials", "best val RMSE", "test RMSE", "< -200 nT"], rows
-    )
+    severe = severe_header(each.target for each in results)
+    yield table(["sweep", "state", "complete trials", "best val RMSE", "test RMSE", severe], rows)
 
 
 def report(result: Report) -> View:

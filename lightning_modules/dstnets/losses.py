@@ -1,0 +1,32 @@
+"""A loss is a function of (predicted, y) that gives a value for each sequence and scored step."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from torch import Tensor
+
+Loss = Callable[[Tensor, Tensor], Tensor]
+_Array = TypeVar("_Array", Tensor, Any)  # NumPy's serve too
+
+
+def squared_error(predicted: _Array, y: _Array) -> _Array:
+    if predicted.shape[-y.ndim :] != y.shape:  # broadcasting would pair every step with every other
+        raise ValueError(f"y has the shape {tuple(y.shape)}, and outputs {tuple(predicted.shape)}")
+    return (predicted - y) ** 2
+
+
+def weighted_sum(losses: _Array, counted: _Array) -> _Array:
+    """Over the last axes, (batch, scored), whose weights are `counted`."""
+    return losses.reshape(*losses.shape[:-2], -1) @ counted.reshape(-1)
+
+
+def mean_loss(loss: Loss, predicted: Tensor, y: Tensor, counted: Tensor | None = None) -> Tensor:
+    losses = loss(predicted, y)
+    if counted is None:
+        return losses.mean()
+    return weighted_sum(losses.reshape(*counted.shape, -1).mean(-1), counted) / counted.sum()
+
+
+def drift(errors: Tensor, counted: Tensor) -> Tensor:
+    """What each sequence's mean error adds to the mean squared error."""
+    return ((counted * errors).sum(1) ** 2 / (counted.sum(1) + 1e-30)).sum() / counted.sum()

@@ -1,1 +1,0 @@
-"""Files to one hourly table, and from there to features, folds and sequences."""

@@ -1,1 +1,0 @@
-"""A sweep's report: findings in, one HTML page and its figures and tables out."""

@@ -1,0 +1,66 @@
+"""Values as text, wherever they are shown. This is light, so `--help` can use it."""
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from dstlab.table.targets import Target
+
+if TYPE_CHECKING:
+    from dstlab.evaluation.scores import Scores
+
+_NUMERIC = re.compile(r"-[\d.]+( to -?[\d.]+| \(-?[\d.]+ to -?[\d.]+\))?")
+
+SHORT_NAMES = {
+    "hidden_units": "units",
+    "input_dropout": "di",
+    "recurrent_dropout": "dr",
+    "hidden_dropout": "dh",
+    "learning_rate": "rate",
+    "batch_size": "batch",
+    "max_epochs": "epochs",
+    "weight_decay": "decay",
+}
+
+
+def cell(value: Any) -> str:
+    """A cell of a table. None is a dash."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.2f}" if abs(value) < 1e6 else f"{value:.1e}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def cell_name(name: str) -> str:
+    if ":" in name:  # a user's own, by its import path
+        return name.partition(":")[2]
+    return name.upper() if name in ("gru", "lstm") else name.title()
+
+
+def setting(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(value) or "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def inert(value: Any) -> Any:
+    """A cell of a CSV file, which a spreadsheet will not run as a formula."""
+    risky = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+    return "'" + value if risky and not _NUMERIC.fullmatch(value) else value
+
+
+def numbers(trials: Iterable[int]) -> str:
+    """Trials that are averaged, as in "3+0+5"."""
+    return "+".join(map(str, trials))
+
+
+def severe(result: "Scores", target: Target) -> str:
+    """The clause that follows an overall score, if the target has storm levels."""
+    if not target.levels:
+        return ""
+    past = target.past(target.levels.severe)
+    if not result.severe_hours:
+        return f"; none {past}"
+    rmse = target.amount(f"{result.severe_rmse:.1f}")
+    return f"; {past}: RMSE {rmse}, {result.severe_hours:,} hours"

@@ -1,0 +1,1 @@
+"""What networks read: the task, inputs with their gaps filled, folds and sequences."""

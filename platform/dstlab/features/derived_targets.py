@@ -1,0 +1,34 @@
+"""Targets that are computed from the table's columns."""
+
+import numpy as np
+import pandas as pd
+
+from dstlab.features.arrays import build_features
+from dstlab.features.task import Task
+from dstlab.table.access import require_column
+from dstlab.table.columns import SIMULATED
+from dstlab.table.derived import sqrt_pressure
+from dstlab.table.ring_current import AK1
+from dstlab.table.targets import Target
+
+
+def _ak1(table: pd.DataFrame) -> pd.DataFrame:
+    features = build_features(table, ["vbs", "sqrt_pressure"], Task())
+    dst = AK1.dst(*features.matrix(["vbs", "sqrt_pressure"]).T)
+    measured = features.usable & ~features.filled
+    return table.assign(ak1=np.where(measured, dst, np.nan), **{SIMULATED: 1.0})
+
+
+def _dst_star(table: pd.DataFrame) -> pd.DataFrame:
+    for column in ("dst", "n", "v"):
+        require_column(table, column, 'the target "dst_star"')
+    return table.assign(dst_star=table["dst"] - AK1.b * sqrt_pressure(table) + AK1.c)
+
+
+_DERIVED = {"ak1": _ak1, "dst_star": _dst_star}
+
+
+def with_target(table: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """The table, with the target added if it is one of ours and no column has its name."""
+    derive = _DERIVED.get(target.name)
+    return derive(table) if derive and target.name not in table else table

@@ -1,0 +1,31 @@
+"""What stands in for a missing input."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+GapPolicy = Literal["hold", "interpolate"]
+
+
+def fill_gaps(
+    values: NDArray[np.float64], policy: GapPolicy, limit: int
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Fill every NaN of a series that has some value, and say which rows can be trusted.
+
+    "hold" repeats the last value and trusts it for `limit` rows: it never looks ahead.
+    "interpolate" draws a line across gaps of up to `limit` rows, and trusts none of a longer one.
+    Rows that are not trusted are still filled, so that they can warm up a network for later
+    rows: with the last value, or with the first where there is none before.
+    """
+    rows = np.arange(len(values))
+    known = np.flatnonzero(~np.isnan(values))
+    place = np.searchsorted(known, rows, side="right") - 1
+    before = known[np.maximum(place, 0)]
+    if policy == "hold":
+        return values[before], (place >= 0) & (rows - before <= limit)
+
+    after = known[np.minimum(place + 1, len(known) - 1)]
+    bridged = (before < rows) & (rows < after) & (after - before - 1 <= limit)
+    line = np.interp(rows, known, values[known])
+    return np.where(bridged, line, values[before]), bridged | (rows == before)

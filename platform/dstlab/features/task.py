@@ -1,0 +1,113 @@
+"""The task: what is predicted, how far ahead, and what a model may read to do so."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from dstlab.features.gaps import GapPolicy
+from dstlab.features.inputs import columns_behind
+from dstlab.table.columns import span_of
+from dstlab.table.periods import HOUR
+from dstlab.table.targets import DST, Target, target_named
+
+MAX_LEAD = 240
+MAX_LEADS = 12
+
+
+def _leads(written: Any) -> tuple[int, ...]:
+    leads = written if isinstance(written, list | tuple) else [written]
+    if not 1 <= len(leads) <= MAX_LEADS:
+        raise ValueError(f"it must list from 1 to {MAX_LEADS} leads, not {len(leads)}.")
+    if wrong := [lead for lead in leads if type(lead) is not int or not 0 <= lead <= MAX_LEAD]:
+        raise ValueError(f"a lead is whole hours from 0 to {MAX_LEAD}, not {wrong[0]!r}.")
+    return tuple(sorted(set(leads)))
+
+
+_Leads = Annotated[
+    tuple[int, ...],
+    PlainValidator(_leads),
+    PlainSerializer(lambda leads: list(leads) if leads[1:] else leads[0]),
+]
+_Target = Annotated[
+    Target,
+    PlainValidator(lambda given: given if isinstance(given, Target) else target_named(str(given))),
+    PlainSerializer(lambda target: target.name),
+]
+
+
+@dataclass(frozen=True)
+class Contract:
+    """What a model's scores rest on. Only models that share one can compete.
+
+    Attributes:
+        lag: How many hours late it reads the target, or None if it never does.
+        looks_ahead: Whether it reads anything that is not yet known at the time of issue.
+    """
+
+    target: str
+    leads: tuple[int, ...]
+    lag: int | None
+    looks_ahead: bool
+
+    def __str__(self) -> str:
+        reads = "without reading it" if self.lag is None else f"from its values {self.lag} h late"
+        leads, ahead = ", ".join(map(str, self.leads)), " and looks ahead" * self.looks_ahead
+        return f"predicts {self.target} at a lead of {leads} h {reads}{ahead}"
+
+
+class Task(BaseModel):
+    """A spec's `data`, but for the inputs. All of its durations are in hours.
+
+    As an input, the target is known only up to `target_lag` before the other columns.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
+
+    target: _Target = DST
+    leads: _Leads = Field((0,), alias="lead")
+    target_lag: int = Field(0, ge=0, le=MAX_LEAD, strict=True)
+    gaps: GapPolicy = "hold"
+    max_gap_hours: int = Field(72, ge=0, strict=True)
+
+    @property
+    def step(self) -> pd.Timedelta:
+        """The time between rows."""
+        return HOUR
+
+    @property
+    def lead(self) -> int:
+        """The longest."""
+        return self.leads[-1]
+
+    def at_lead(self, *leads: int) -> Self:
+        return self.model_copy(update={"leads": leads})
+
+    def rows(self, hours: int) -> int:
+        """Here alone does a duration become a count of rows."""
+        return hours * HOUR // self.step
+
+    def contract(self, inputs: Iterable[str]) -> Contract:
+        columns = columns_behind(*inputs)
+        lag = self.target_lag if any(map(self.target.is_read_from, columns)) else None
+        others = [column for column in columns if not self.target.is_read_from(column)]
+        ahead = any(self.gaps == "interpolate" or span_of(column) > 1 for column in others)
+        return Contract(self.target.name, self.leads, lag, ahead)
+
+    def leaks(self, inputs: Iterable[str], span_hours: int = 1) -> Iterator[str]:
+        """A sentence for each input that can hold the answer.
+
+        `span_hours` is how long the data repeat each value of the target, if that is known.
+        """
+        for name in inputs:
+            kin = list(filter(self.target.is_read_from, {name, *columns_behind(name)}))
+            span = max([span_hours, *map(span_of, kin)])
+            if kin and self.leads[0] + self.target_lag < span:
+                why = f", since one value of it stands for {span} hours" * (span > 1)
+                yield (
+                    f'The input "{name}" reads the target "{self.target.name}" in the hour that '
+                    f"is predicted{why}. Remove it, or make data.lead and data.target_lag add up "
+                    f"to {span} or more."
+                )

@@ -1,0 +1,59 @@
+"""Which name a model may take. A name keeps to one contract, and to real or to simulated data."""
+
+import dataclasses
+import re
+
+from dstlab.errors import InputError
+from dstlab.features.task import Contract
+from dstlab.forecasting.built_in import DEFAULT_MODEL, is_built_in
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.registry.catalogue import Catalogue, ensemble_of
+from dstlab.registry.packaging import download
+from dstlab.tracking.layout import SIMULATED
+from dstlab.tracking.workspace import Workspace
+
+
+class Places:
+    def __init__(self, catalogue: Catalogue, workspace: Workspace, ensemble: Ensemble) -> None:
+        self._catalogue, self._workspace = catalogue, workspace
+        self._contract, self._simulated = ensemble.contract, ensemble.simulated
+
+    def default(self) -> str:
+        """The target and the leads, and what it reads too if that name is another contract's.
+
+        The target's bare name is not given to a model that reads the target.
+        """
+        ours, label = self._contract, "-simulated" * self._simulated
+        name = re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[:40] or "model"
+        first, last = ours.leads[0], ours.leads[-1]
+        name += f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
+        holder = self._holder(name + label)
+        if holder == ours or not (holder or (ours.lag is not None and not last)):
+            return name + label
+        reads = "-wind" if ours.lag is None else f"-lag{ours.lag}h"
+        return name + reads + "-lookahead" * ours.looks_ahead + label
+
+    def check(self, name: str) -> None:
+        model = self._catalogue.find_model(name)
+        if is_built_in(name):
+            problem = "is the name of a built-in model"
+        elif ensemble_of(name):
+            problem = "is the kind of name that fold models get"
+        elif self._simulated and name == DEFAULT_MODEL:
+            problem = "is kept for models of real data"
+        elif model and (SIMULATED in model.tags) != self._simulated:
+            problem = f"learnt from {'real' if self._simulated else 'simulated'} data"
+        elif (holder := self._holder(name)) and holder != self._contract:
+            problem = f"{holder}, and this sweep {self._contract}, so they cannot compete"
+        else:
+            return
+        raise InputError(f'"{name}" {problem}. Choose another name with --as.')
+
+    def _holder(self, name: str) -> Contract | None:
+        """The champion's. If that cannot be loaded, only its target and leads are known."""
+        if not (champion := self._catalogue.champion(name)):
+            return None
+        try:
+            return download(champion.source, champion.label, self._workspace).contract
+        except InputError:
+            return dataclasses.replace(self._contract, target=champion.target, leads=champion.leads)

@@ -1,0 +1,1 @@
+"""A sweep's report: one HTML page, with its figures and tables."""

@@ -1,0 +1,86 @@
+"""What a report is made from."""
+
+import contextlib
+import dataclasses
+from typing import NamedTuple
+
+from dstlab.errors import InputError
+from dstlab.evaluation.assessment import Comparison, Predicted, compare
+from dstlab.features.task import MAX_LEAD
+from dstlab.forecasting.baselines import BASELINES, persistence
+from dstlab.forecasting.predictions import forecast, reads_target
+from dstlab.reporting.importance import importances
+from dstlab.search.assembly import Assembly
+from dstlab.search.rungs import on_one_scale
+from dstlab.table.periods import Period
+from dstlab.tracking.records import Sweep
+
+
+class Look(NamedTuple):
+    """A trial's validation scores at one rung, and what the sweep had spent by then."""
+
+    objective: float
+    val_rmse: float
+    storm_rmse: float | None
+    core_minutes: float
+
+
+class Findings:
+    """All that concerns test hours comes from each fold's best model, on the hours that it tests.
+
+    Attributes:
+        looks: By trial and rung. Without a budget, only complete trials have one.
+        estimates: Each scored trial's objective, on the scale of the complete ones.
+        by_lead: The test hours. `hours` are those of the longest lead, as are all scores here.
+        beside_baselines: Their scores on the hours that the baselines can predict too.
+        untouched: The scores of the folds whose test hours validate no fold.
+    """
+
+    def __init__(self, sweep: Sweep, assembly: Assembly, bin_width: int | None) -> None:
+        self.sweep, self.assembly, self.ensemble = sweep, assembly, assembly.ensemble
+        self.spec, self.target = assembly.manifest.spec, assembly.ensemble.task.target
+        self.looks = _looks(sweep)
+        scored = [t for t in sweep.trials if t.state != "failed" and t.reached]
+        self.estimates = on_one_scale({t.number: t.objective_by_rung for t in scored})
+        self.setting_importance = importances(
+            [{name: trial.params.get(name) for name in sweep.searched} for trial in scored],
+            [self.estimates[trial.number] for trial in scored],
+        )
+
+        self.by_lead = {k: assembly.hours[assembly.hours["lead"] == k] for k in sweep.leads}
+        self.hours = self.by_lead[sweep.leads[-1]]
+        own = Predicted("this sweep", self.ensemble.task, self.hours, sweep.simulated)
+        (self.own,) = compare([own], bin_width).models
+        self.beside_baselines: Comparison = compare([own, *self._baselines()], bin_width)
+        untouched = self.hours[self.hours["fold"].isin(sweep.untouched_folds)]
+        self.untouched = None
+        if len(untouched):
+            (self.untouched,) = compare([dataclasses.replace(own, hours=untouched)]).models
+
+    def _baselines(self) -> list[Predicted]:
+        """Those that predict nearly all test hours. Persistence counts if ours reads the target."""
+        task, table, results = self.ensemble.task, self.assembly.table, []
+        rivals = [
+            m for m in BASELINES.values() if m.task.target == self.target and not reads_target(m)
+        ]
+        if reads_target(self.ensemble):
+            rivals.insert(0, persistence(min(task.lead + task.target_lag, MAX_LEAD), self.target))
+        for rival in rivals:
+            with contextlib.suppress(InputError):
+                predictions = forecast(rival, table, Period.between(None, None), "calibrated")
+                results.append(Predicted.of(rival, predictions, table))
+        return [r for r in results if self.hours.index.isin(r.hours.index).mean() >= 0.95]
+
+
+def _looks(sweep: Sweep) -> dict[int, dict[int, Look]]:
+    by_trial, spent = {}, 0.0
+    for t in sorted(sweep.trials, key=lambda trial: trial.number):
+        spent += t.fit_seconds  # without a budget, trials run in the order of their numbers
+        looks = by_trial[t.number] = {
+            s.rung: Look(s.objective, s.val_rmse, s.storm_rmse, s.spent_seconds / 60)
+            for s in t.rungs
+        }
+        if t.objective is not None and t.validation:
+            minutes = looks[t.rung].core_minutes if looks else spent / 60
+            looks[t.rung] = Look(t.objective, t.validation.rmse or 0, t.val_storm_rmse, minutes)
+    return by_trial

@@ -1,0 +1,143 @@
+"""What the report says of forecasts as such: each lead, and the probabilities of storms."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from dstlab.evaluation.classes import Roc, class_rocs
+from dstlab.evaluation.leads import LeadSkill, lead_skill
+from dstlab.evaluation.probabilistic import storm_odds
+from dstlab.evaluation.scores import rms
+from dstlab.evaluation.style import BLUE, ORANGE, in_unit, panels
+from dstlab.evaluation.tables import Table
+from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.predictions import reads_target
+from dstlab.reporting.findings import Findings
+from dstlab.reporting.parts import Exhibit, Heading, Part
+from dstlab.reporting.score_figures import draw_odds
+from dstlab.table.targets import Target
+
+
+def leads(findings: Findings) -> Iterator[Part]:
+    model = findings.ensemble
+    if not (model.task.lead or reads_target(model)):
+        return
+    skills = [
+        lead_skill(
+            hours,
+            findings.assembly.table[findings.target.name],
+            k,
+            k + model.task.target_lag if reads_target(model) else None,
+        )
+        for k, hours in findings.by_lead.items()
+    ]
+    columns: dict[str, list[Any]] = {
+        "lead, h": [s.lead for s in skills],
+        "hours": [s.scores.hours for s in skills],
+        "RMSE": [s.scores.rmse for s in skills],
+        "r": [s.scores.corr and f"{s.scores.corr:.3f}" for s in skills],
+        "late by, h": [s.late_hours for s in skills],
+    }
+    caption = "A forecast is late by the shift that best aligns it with the observations."
+    if "gp_predicted" in findings.hours:
+        errors = (f["gp_predicted"] - f["observed"] for f in findings.by_lead.values())
+        columns["RMSE with the GP"] = list(map(rms, errors))
+    if reads_target(model):
+        columns["persistence"] = [s.persistence_rmse for s in skills]
+        columns["skill"] = [s.skill for s in skills]
+        caption += " Persistence is late by its whole lead. Skill is 1 - MSE / its MSE."
+    yield Heading("Each lead")
+    rows = list(zip(*columns.values(), strict=True))
+    yield Exhibit("leads", Table("", list(columns), rows), caption)
+    if len(skills) > 1:
+        yield Exhibit("leads", _lead_figure(skills, findings.target))
+        yield f"All that follows is {skills[-1].lead} h ahead, unless it names its lead."
+
+
+def classes(findings: Findings) -> Iterator[Part]:
+    if not (target := findings.target).levels:
+        return
+    with_process = "gp_std" in findings.hours
+    mean, std = ("gp_predicted", "gp_std") if with_process else ("predicted", "std")
+    rocs = {
+        lead: class_rocs(hours["observed"].to_numpy(float), Normal.of(hours, mean, std), target)
+        for lead, hours in findings.by_lead.items()
+    }
+    best: list[list[Any]] = []
+    every: list[list[Any]] = []
+    for name in rocs[max(rocs)]:
+        for lead, roc in ((lead, each[name]) for lead, each in rocs.items()):
+            point = roc.best
+            rates = [point.percent, point.tpr, f"{point.fpr:.4f}"] if point else [None] * 3
+            best.append([name, lead, roc.hours, round(roc.expected_hours), *rates])
+            every += [[name, lead, p.percent, p.tpr, p.fpr, p == point] for p in roc.points]
+    source = "Gaussian process, rescaled" if with_process else "calibrated σ"
+    yield Heading("Class probabilities")
+    headers = ["class", "lead, h", "hours", "expected", "best threshold, %", "TPR", "FPR"]
+    yield Exhibit(
+        "classes",
+        Table("", headers, best),
+        f"Probabilities come from the {source}. Their sum is the hours expected. The best "
+        "threshold is the one nearest to a true positive rate of 1 with no false positives. It is "
+        "read off these test hours, so it describes them, and is no setting.",
+    )
+    headers = ["class", "lead, h", "threshold, %", "TPR", "FPR", "best"]
+    longest = [
+        [*row[:4], f"{row[4]:.4f}", "best" * bool(row[5])] for row in every if row[1] == max(rocs)
+    ]
+    yield Exhibit("roc", Table("ROC", headers, longest), whole=Table("", headers, every))
+    yield Exhibit("roc", _roc_figure(rocs), "Thresholds from 10 to 90 %. Rings mark the best.")
+
+    raw = "gp_raw_std" if with_process else "spread"
+    if findings.hours[raw].any():
+        before = "the Gaussian process's own" if with_process else "the spread of the networks"
+        caption = (
+            f"Before rescaling, σ is {before}. It is rescaled on validation hours. "
+            "Probabilities stated for fewer than ten hours are left out."
+        )
+        yield Exhibit("rescaling", _rescaling_figure(findings, mean, raw, std), caption)
+
+
+def _lead_figure(skills: list[LeadSkill], target: Target) -> Figure:
+    figure, (axes,) = panels(size=(6.5, 3.8))
+    hours = [skill.lead for skill in skills]
+    ours, theirs = np.array([(s.scores.rmse, s.persistence_rmse) for s in skills], float).T
+    axes.plot(hours, ours, "o-", color=BLUE, label="this sweep")
+    if not np.isnan(theirs).all():
+        axes.plot(hours, theirs, "s--", color=ORANGE, label="persistence")
+    axes.set(xlabel="Lead (h)", ylabel=in_unit("Test RMSE", target), xticks=hours, ylim=(0, None))
+    axes.legend(frameon=False)
+    return figure
+
+
+def _roc_figure(rocs: dict[int, dict[str, Roc]]) -> Figure:
+    figure, axes = panels(1, 3, size=(10, 3.6))
+    colours = colormaps["viridis"](np.linspace(0.05, 0.85, len(rocs)))
+    for panel, name in zip(axes, rocs[max(rocs)], strict=True):
+        for (lead, each), colour in zip(rocs.items(), colours, strict=True):
+            points, best = each[name].points, each[name].best
+            fpr, tpr = [p.fpr for p in points], [p.tpr for p in points]
+            panel.plot(fpr, tpr, ".-", color=colour, label=f"{lead} h ahead")
+            if best:
+                panel.plot(best.fpr, best.tpr, "o", color=colour, mfc="none", ms=9)
+        panel.set_title(f"{name} ({rocs[max(rocs)][name].hours:,} h)", loc="left", size=10)
+        panel.set_xlabel("False positive rate")
+        panel.locator_params(axis="x", nbins=3)
+    axes[0].set_ylabel("True positive rate")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return figure
+
+
+def _rescaling_figure(findings: Findings, mean: str, raw: str, std: str) -> Figure:
+    hours, target = findings.hours, findings.target
+    figure, axes = panels(1, 3, size=(10, 3.7), sharey=True)
+    observed = hours["observed"].to_numpy(float)
+    both = {"after": Normal.of(hours, mean, std), "before rescaling": Normal.of(hours, mean, raw)}
+    for panel, level in zip(axes, target.odds_levels, strict=True):
+        draw_odds(panel, {k: storm_odds(observed, f, level, target.side) for k, f in both.items()})
+        panel.set_title(target.past(level), loc="left", size=10)
+        panel.label_outer()
+    return figure

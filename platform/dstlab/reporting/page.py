@@ -1,0 +1,54 @@
+"""Write the report: one HTML file that needs nothing else, and a folder of its exhibits."""
+
+import base64
+import csv
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from dstlab.evaluation.style import save
+from dstlab.evaluation.text import cell, inert
+from dstlab.reporting.findings import Findings
+from dstlab.reporting.parts import Exhibit, Heading, Part
+from dstlab.reporting.sections import parts
+
+
+def write_report(findings: Findings, page: Path, folder: Path) -> None:
+    """Figures go to `folder` as PNG and PDF, and tables as CSV."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    templates.filters["cell"] = cell
+    simulated = findings.ensemble.simulated
+    blocks = [_block(part, folder, simulated=simulated) for part in parts(findings)]
+    html = templates.get_template("page.html").render(
+        findings=findings, blocks=blocks, simulated=simulated
+    )
+    page.write_text(html, encoding="utf-8")
+
+
+def _block(part: Part, folder: Path, *, simulated: bool) -> dict[str, Any]:
+    if isinstance(part, Heading):
+        return {"heading": part.text}
+    if not isinstance(part, Exhibit):
+        return {"paragraph": part}
+
+    path = folder / (f"simulated-{part.name}" if simulated else part.name)
+    if isinstance(part.content, Figure):
+        if simulated:
+            part.content.supxlabel("Simulated data", size=9, x=0.99, ha="right")
+        for suffix in (".png", ".pdf"):
+            save(part.content, path.with_suffix(suffix))
+        image = base64.b64encode(path.with_suffix(".png").read_bytes()).decode()
+        width = round(96 * part.content.get_figwidth())
+        return {"image": image, "width": width, "name": part.name, "caption": part.caption}
+
+    table = part.whole or part.content
+    with path.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(inert, row) for row in [table.headers, *table.rows])
+    return {"table": part.content, "caption": part.caption}

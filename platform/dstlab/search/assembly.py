@@ -1,0 +1,134 @@
+"""Gather a recorded sweep's best fold models into an ensemble."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from dstlab.errors import InputError
+from dstlab.evaluation.scores import Scores, score
+from dstlab.features.inputs import columns_behind
+from dstlab.forecasting.building import FoldModel, build_ensemble, hours_tested
+from dstlab.forecasting.card import Card
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.model_files import load_ensemble, save_ensemble
+from dstlab.search.choosing import FoldModels
+from dstlab.search.versions import code_hash
+from dstlab.spec.spec import MAX_TOP
+from dstlab.tracking.fits import StoredFit
+from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.records import Manifest
+from dstlab.training.results import Epoch
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """A sweep's ensemble, and what stands behind it.
+
+    Attributes:
+        table: The hourly table that the sweep was given.
+        hours: See `hours_tested`.
+        curves, run_ids: Each fit's, by its key.
+    """
+
+    manifest: Manifest
+    table: pd.DataFrame
+    ensemble: Ensemble
+    hours: pd.DataFrame
+    curves: dict[str, tuple[Epoch, ...]]
+    run_ids: dict[str, str]
+
+    def test_scores(self, folds: Sequence[int]) -> Scores:
+        """At the longest lead."""
+        hours = self.hours[self.hours["fold"].isin(folds)]
+        hours = hours[hours["lead"] == self.ensemble.leads[-1]]
+        return score(hours["observed"], hours["predicted"], self.ensemble.task.target)
+
+    def with_companion(self, companion: "Assembly", handover_hours: int) -> "Assembly":
+        ours, theirs = self.manifest, companion.manifest
+        differing = {
+            "target": ours.spec.task.target != theirs.spec.task.target,
+            "leads": self.ensemble.leads != companion.ensemble.leads,
+            "folds": ours.folds != theirs.folds,
+        }
+        if names := [name for name, differs in differing.items() if differs]:
+            raise InputError(
+                f'The companion "{theirs.name}" must have the same {" and ".join(names)} as '
+                f'"{ours.name}".'
+            )
+        needed, spare = (set(columns_behind(*a.ensemble.inputs)) for a in (self, companion))
+        if needed <= spare:
+            raise InputError(
+                f'"{theirs.name}" reads every column that "{ours.name}" does, so it could never '
+                "take over. Sweep a companion on fewer inputs, such as the preset field-only."
+            )
+        if handover_hours < 0:
+            raise InputError(f"The hours before a handover cannot be {handover_hours}.")
+        ensemble = self.ensemble.joined(companion.ensemble, handover_hours)
+        return dataclasses.replace(
+            self, ensemble=ensemble, run_ids=self.run_ids | companion.run_ids
+        )
+
+
+def assemble(sweep: SweepReader, top: int | None = None) -> Assembly:
+    """For each fold, average the `top` trials that are best on that fold's validation hours."""
+    summary = sweep.summary
+    if not summary.complete_trials:
+        raise InputError(f'The sweep "{summary.name}" has no complete trial yet.')
+    if top is not None and not 1 <= top <= min(MAX_TOP, summary.complete_trials):
+        raise InputError(
+            f"--top must be from 1 to {min(MAX_TOP, summary.complete_trials)}, not {top}: "
+            f'"{summary.name}" has {summary.complete_trials} complete trials.'
+        )
+    with tempfile.TemporaryDirectory() as temporary:
+        return _assemble(sweep, top, Path(temporary))
+
+
+def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
+    manifest, table = sweep.manifest(downloads), sweep.table(downloads)
+    curves, run_ids, models = {}, {}, []
+
+    @functools.cache
+    def fits(trial: int, fold: int) -> list[StoredFit]:
+        runs = sweep.fits(manifest, trial, fold, downloads)
+        for run_id, fit in runs.items():
+            curves[fit.key], run_ids[fit.key] = fit.record.curve, run_id
+        return list(runs.values())
+
+    choice = FoldModels(manifest.spec, fits)
+    for fold in range(1, len(manifest.folds) + 1):
+        trials = choice.best_trials(sweep.summary.trials, fold, top or manifest.spec.top)
+        models += choice.of(trials, fold)
+    ensemble = _built_once(sweep, manifest, models, table, downloads)
+    return Assembly(
+        manifest, table, ensemble, hours_tested(ensemble, models, table), curves, run_ids
+    )
+
+
+def _built_once(
+    sweep: SweepReader,
+    manifest: Manifest,
+    models: list[FoldModel],
+    table: pd.DataFrame,
+    folder: Path,
+) -> Ensemble:
+    """The sweep's run keeps it, so that a report and a promotion have the very same stages."""
+    with_process = manifest.spec.gaussian_process
+    choice = code_hash(), with_process, [model.trials for model in models]
+    path = f"ensembles/{hashlib.sha256(repr(choice).encode()).hexdigest()[:16]}"
+    if kept := sweep.attached(path, folder):
+        with contextlib.suppress(InputError):  # its upload was cut short
+            return load_ensemble(kept, manifest.name)
+    card = Card(sweep=manifest.name, simulated=manifest.simulated, members=())
+    ensemble = build_ensemble(
+        card, models, manifest.folds, manifest.users_code, table if with_process else None
+    )
+    save_ensemble(ensemble, folder / "built")
+    sweep.attach(folder / "built", path)
+    return ensemble

@@ -1,0 +1,1 @@
+"""Code that is stored inside models, and runs wherever they are served."""

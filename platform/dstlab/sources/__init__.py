@@ -1,0 +1,1 @@
+"""Get files and read them into the table."""

@@ -1,0 +1,105 @@
+"""One source, read and checked, at its own cadence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dstlab.errors import InputError
+from dstlab.sources.formats import parse
+from dstlab.sources.formats.source import Rows, Source
+from dstlab.sources.formats.swpc import as_measured_at_l1
+from dstlab.sources.hints import Hints
+from dstlab.sources.names import TIME_PARTS, is_a_time, rename
+from dstlab.sources.reading.refusal import Refusal
+from dstlab.sources.reading.stamps import read_stamps
+from dstlab.sources.reading.times import read_times
+from dstlab.sources.reading.values import clean
+from dstlab.table.coordinates import rotate
+
+HOUR_SECONDS, DAY_SECONDS = 3600, 86400
+
+
+@dataclass(frozen=True)
+class Part:
+    """`values` has a float column per quantity, indexed by the start of each row's interval.
+
+    Attributes:
+        labels: The source's own label for each column, and for each part of the time.
+        notes: What was assumed or changed, for the user to know.
+    """
+
+    source: str
+    format: str
+    values: pd.DataFrame
+    labels: dict[str, str]
+    cadence_seconds: int
+    at_l1: bool
+    notes: tuple[str, ...]
+
+
+def read_source(source: Source) -> Part:
+    return read_part(parse(source), source.name, source.hints)
+
+
+def read_part(rows: Rows, source: str, hints: Hints) -> Part:
+    if rows.cells.empty:
+        raise InputError(f"{source} has no rows of data.")
+    rows, refuse = as_measured_at_l1(rows, source), Refusal(source, rows.place)
+    names, notes = rename(list(rows.cells.columns), hints.columns, source)
+    cells = {name: rows.cells.iloc[:, k] for k, name in names.items()}
+    labels = {name: str(column.name) for name, column in cells.items()}
+    clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
+
+    times = read_times(clock, hints.date_order, refuse)
+    for label in filter(is_a_time, () if "time" in hints.columns else list(cells)):
+        other = read_stamps(cells.pop(label), hints.date_order, refuse)
+        differing = np.abs((pd.DatetimeIndex(other) - times).total_seconds()) > 14 * 60
+        problem = f'differs from the time in "{label}". Choose one with --column time=LABEL'
+        refuse(clock.get("time", other), differing, problem)
+    cadence = _cadence(times, source)
+    if rows.unnamed:
+        raise InputError(f"{source} {rows.unnamed}.")
+    if rows.at_l1 and len(times) == 1:
+        cadence = 60
+    if cadence == HOUR_SECONDS and (times != times.floor("h")).any():
+        past = times - times.floor("h")
+        if (past != pd.Timedelta(minutes=30)).any():
+            problem = "is not on the hour. Stamp hourly means with the hour's start, or its middle"
+            refuse(pd.Series(times, rows.cells.index), past.astype("int64") != 0, problem)
+        times = times.floor("h")
+        notes.append("its hourly means are stamped at half past, and moved to the hour's start")
+
+    cleaned = {name: clean(c, name, refuse, notes, raw=rows.at_l1) for name, c in cells.items()}
+    values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
+    if values.columns.empty:
+        raise InputError(f"{source} has times, but no column of numbers.")
+    _add_gsm(values, cadence, notes)
+    return Part(source, rows.format, values, labels, cadence, rows.at_l1, (*rows.notes, *notes))
+
+
+def _cadence(times: pd.DatetimeIndex, source: str) -> int:
+    steps = np.diff(np.unique(times.to_numpy("datetime64[s]"))).astype(int)
+    if len(steps) and not (steps % DAY_SECONDS).any():
+        raise InputError(f"{source} holds daily data, and dstlab needs hourly or finer data.")
+    if len(steps) > 1 and steps.min() > HOUR_SECONDS and not (steps % HOUR_SECONDS).any():
+        raise InputError(
+            f"{source} has a row every {steps.min() // HOUR_SECONDS} hours, and dstlab needs "
+            "hourly or finer data."
+        )
+    return min(HOUR_SECONDS, int(np.median(steps))) if len(steps) else HOUR_SECONDS
+
+
+def _add_gsm(values: pd.DataFrame, cadence_seconds: int, notes: list[str]) -> None:
+    """Rotate GSE's components, at the middle of each interval, where GSM ones are lacking."""
+    if "by_gse" not in values or "bz_gse" not in values:
+        if "bz_gse" in values and "bz_gsm" not in values:
+            notes.append("Bz is in GSE, and cannot be rotated to GSM without By in GSE")
+        return
+    gsm = values.reindex(columns=["by_gsm", "bz_gsm"]).to_numpy(copy=True)
+    lacking = np.isnan(gsm) & values[["by_gse", "bz_gse"]].notna().all(axis=1).to_numpy()[:, None]
+    if lacking.any():
+        middles = pd.DatetimeIndex(values.index) + pd.Timedelta(seconds=cadence_seconds / 2)
+        rotated = rotate(middles, values["by_gse"], values["bz_gse"], "gse", "gsm")
+        values[["by_gsm", "bz_gsm"]] = np.where(lacking, np.column_stack(rotated), gsm)
+        notes.append(f"GSE's By and Bz are rotated to GSM in {lacking.any(axis=1).sum():,} rows")

@@ -1,0 +1,1 @@
+"""What a sweep is asked to do. docs/spec.md explains each key."""

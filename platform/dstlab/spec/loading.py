@@ -1,0 +1,122 @@
+"""Find a spec by name or path, read its YAML, and apply overrides."""
+
+import copy
+import re
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dstlab.errors import InputError, suggest
+from dstlab.sources.text import read_text
+from dstlab.spec.spec import Spec
+from dstlab.storage.files import PathLike
+
+_MAX_BYTES = 2**20
+_MAX_VALUES = 100_000
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML as people expect it: 1e-3 is a number, dates stay text, and a key stands once."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f'the key "{key.value}" stands twice'
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
+)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+
+
+def preset_texts() -> dict[str, str]:
+    """The YAML of each preset, by name. Its first line is a comment that says what it is for."""
+    files = sorted(resources.files("dstlab.search_spaces").iterdir(), key=lambda file: file.name)
+    return {
+        file.name.removesuffix(".yaml"): file.read_text(encoding="utf-8")
+        for file in files
+        if file.name.endswith(".yaml")
+    }
+
+
+def load_spec(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any]) -> Spec:
+    """Read a preset, a YAML file or a mapping. Overrides have dotted keys, like search.trials."""
+    document = dict(source) if isinstance(source, Mapping) else _read(str(source))
+    document = _plain(document, [_MAX_VALUES])
+    for key, value in overrides.items():
+        _assign(document, key.split("."), _plain(value, [_MAX_VALUES]), key)
+    return Spec.parse(document)
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE, where the value is YAML."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set takes KEY=VALUE, such as search.trials=4, not "{text}".')
+    return key.strip(), _parse_yaml(value, f"--set {key}")
+
+
+def _read(source: str) -> dict[str, Any]:
+    presets, path = preset_texts(), Path(source).expanduser()
+    if source in presets:
+        text = presets[source]
+    elif path.is_file():
+        text = read_text(path, _MAX_BYTES)
+    else:
+        raise InputError(f'"{source}" is neither a preset nor a file. {suggest(source, presets)}')
+    document = _parse_yaml(text, source)
+    if not isinstance(document, dict):
+        raise InputError(f"{source} must hold keys such as data, folds, search and space.")
+    return document
+
+
+def _parse_yaml(text: str, source: str) -> Any:
+    try:
+        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        advice = " Indent with spaces." if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{source}{line}: {error.problem}.{advice}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid YAML: {error}") from None
+
+
+def _plain(value: Any, budget: list[int], depth: int = 0) -> Any:
+    """A copy in dicts and lists that share nothing. Bounded, as YAML's aliases can explode."""
+    budget[0] -= 1
+    if budget[0] < 0 or depth > 20:
+        raise InputError(f"The spec is too large: the limit is {_MAX_VALUES:,} values, 20 deep.")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, budget, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, budget, depth + 1) for item in value]
+    return value
+
+
+def _assign(node: Any, steps: list[str], value: Any, key: str) -> None:
+    step, *rest = steps
+    if isinstance(node, list) and not step.isdecimal():
+        # A setting given for a list of blocks applies to them all.
+        for item in node:
+            _assign(item, steps, copy.deepcopy(value), key)
+        return
+    if not isinstance(node, dict | list) or (isinstance(node, list) and int(step) >= len(node)):
+        raise InputError(f'Cannot set {key}: the spec has no place for "{step}" there.')
+    place: Any = int(step) if isinstance(node, list) else step
+    if not rest:
+        node[place] = value
+        return
+    if isinstance(node, dict) and not isinstance(node.get(place), dict | list):
+        node[place] = {}
+    _assign(node[place], rest, value, key)

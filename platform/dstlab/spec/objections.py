@@ -1,0 +1,43 @@
+"""What makes a sweep unsound, though it could run. A stored one only gets a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dstlab.features.arrays import fill_columns
+from dstlab.features.users_inputs import looks_ahead
+from dstlab.plugins.loading import import_paths, is_import_path
+from dstlab.spec.space import Space
+from dstlab.spec.spec import Spec
+from dstlab.table.periods import HOUR
+from dstlab.training.settings import MODULE_PREFIX, Settings
+
+
+def objections(spec: Spec, table: pd.DataFrame) -> Iterator[str]:
+    task, inputs = spec.task, spec.space.inputs
+    changes = np.flatnonzero(table[task.target.name].diff().abs() > 0)
+    yield from task.leaks(inputs, int(np.gcd.reduce(np.diff(changes))) * task.step // HOUR)
+    for path in dict.fromkeys(import_paths(inputs)):
+        if looks_ahead(path, fill_columns(table, [path], task)[0]):
+            yield f'The input "{path}" looks ahead: its values change when later hours are removed.'
+    for block in spec.space.blocks:
+        yield from _idle_settings(Space((block,)))
+
+
+def _idle_settings(space: Space) -> Iterator[str]:
+    """A setting that a cell would ignore is a mistake, and would fill a sweep with twins."""
+    (block,), defaults = space.blocks, dict(Settings())
+    changed = [name for name in block if name not in defaults or block[name] != (defaults[name],)]
+    for cell in space.choices("cell"):
+        if is_import_path(cell):
+            from dstlab.training.users_modules import idle_settings  # it imports torch
+
+            for name in filter(idle_settings(cell).__contains__, changed):
+                yield (
+                    f'space.{name} would do nothing to "{cell}". To give it an argument of that '
+                    f"name, set space.{MODULE_PREFIX}{name}."
+                )
+        else:
+            for name in (name for name in changed if name.startswith(MODULE_PREFIX)):
+                yield f"space.{name} is for a module of your own, and no built-in cell."

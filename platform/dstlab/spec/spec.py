@@ -1,0 +1,156 @@
+"""The spec: what to predict, on which folds, from which space. Its JSON reads back as the same."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    JsonValue,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from dstlab.errors import InputError, suggest
+from dstlab.evaluation.selection import Objective, usual_storms
+from dstlab.features.folds import NAMED_FOLDS, Fold, Periods
+from dstlab.features.inputs import PAPER_INPUTS
+from dstlab.features.task import Task
+from dstlab.spec.messages import parse
+from dstlab.spec.space import MAX_POINTS, Space, check_setting
+from dstlab.storage.formats import current, upgraded
+
+MAX_FOLDS = 50
+MAX_TOP = 20
+MAX_STARTS = 100
+OUR_SAMPLERS = ("auto", "grid", "random", "tpe")
+_DEFAULT_TRIALS = 20
+_BUDGET_OBJECTIVE = {"storm_weight": 4, "storm_share": 0.001, "drift_discount": 0.5}
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Data(Task):
+    inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
+
+
+class AutomaticFolds(_Section):
+    count: int = Field(5, ge=3, le=MAX_FOLDS, strict=True)
+
+
+class Search(_Section):
+    core_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
+    sampler: str = Field(default_factory=lambda got: "auto" if got["core_minutes"] else "tpe")
+    sampler_options: dict[str, JsonValue] = {}
+    start: tuple[dict[str, Any], ...] = Field((), max_length=MAX_STARTS)
+    start_from: str | None = None
+    trials: int | None = Field(None, ge=1, le=MAX_POINTS, strict=True)
+    prune: bool = True
+    seed: int = Field(0, ge=0, strict=True)
+    max_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.sampler_options and self.sampler in OUR_SAMPLERS:
+            raise InputError(
+                f'search.sampler_options are for a class, such as TPESampler, not "{self.sampler}".'
+            )
+        for k, point in enumerate(self.start):
+            for name, value in point.items():
+                check_setting(name, value, f"search.start.{k}.{name}")
+        return self
+
+
+def _space(written: Any, info: ValidationInfo) -> Space:
+    return Space.parse(written, info.data.get("data", Data()).inputs)
+
+
+_Space = Annotated[Space, PlainValidator(_space), PlainSerializer(lambda space: space.written)]
+
+
+class Spec(_Section):
+    format: int = current("spec")
+    data: Data = Data()
+    folds: str | tuple[Fold, ...] | AutomaticFolds = AutomaticFolds()
+    holdout: Periods = ()
+    seeds: int = Field(3, ge=1, le=100, strict=True)
+    combine: Literal["mean", "best"] = "mean"
+    top: int = Field(1, ge=1, le=MAX_TOP, strict=True)
+    gaussian_process: bool = Field(False, strict=True)
+    search: Search = Search()
+    objective: Objective = Field(default_factory=dict, validate_default=True)
+    space: _Space = Field(default_factory=dict, validate_default=True)
+
+    @classmethod
+    def parse(cls, document: Mapping[str, Any]) -> "Spec":
+        given = {key: value for key, value in document.items() if value is not None}
+        return parse(cls, upgraded("spec", {"format": 1} | given, "The spec"))
+
+    @functools.cached_property
+    def task(self) -> Task:
+        return Task(**self.data.model_dump(exclude={"inputs"}))
+
+    @property
+    def has_budget(self) -> bool:
+        return self.search.core_minutes is not None
+
+    @functools.cached_property
+    def trials(self) -> int:
+        """The most that it may have."""
+        unlimited = self.search.sampler == "grid" or self.has_budget
+        wanted = self.search.trials or (MAX_POINTS if unlimited else _DEFAULT_TRIALS)
+        if self.space.size > MAX_POINTS:
+            return wanted
+        return sum(1 for _ in zip(range(wanted), self.space.points(), strict=False))
+
+    @field_validator("folds", mode="before")
+    @classmethod
+    def _one_kind_of_folds(cls, written: Any) -> Any:
+        if isinstance(written, str):
+            if written not in NAMED_FOLDS:
+                raise InputError(f'folds cannot be "{written}". {suggest(written, NAMED_FOLDS)}')
+            return written
+        if isinstance(written, list):
+            if not 1 <= len(written) <= MAX_FOLDS:
+                raise InputError(f"folds must list 1 to {MAX_FOLDS} folds, not {len(written)}.")
+            return tuple(parse(Fold, fold, f"folds.{i}") for i, fold in enumerate(written))
+        if not isinstance(written, Mapping):
+            raise InputError(
+                "folds must be wintoft2021, {count: N}, or a list of blocks with the keys "
+                f"train, validation and test, not {written!r}."
+            )
+        return parse(AutomaticFolds, written, "folds")
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _with_defaults(cls, written: Any, info: ValidationInfo) -> Any:
+        if not isinstance(written, Mapping):
+            return written
+        level = written.get("storm_level")
+        budget = _BUDGET_OBJECTIVE if info.data.get("search", Search()).core_minutes else {}
+        given = {**budget, **({} if level is None else {"storm_share": None}), **written}
+        target = info.data.get("data", Data()).target
+        if level is None and given.get("storm_share") is None:
+            given |= usual_storms(target)
+        upward = not target.levels and isinstance(level, int | float) and level > 0
+        return {"storm_side": "above" if upward else target.side} | given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.data.inputs not in (PAPER_INPUTS, *self.space.choices("inputs")):
+            raise InputError("data.inputs would go unused, as space has its own. Set space.inputs.")
+        if self.search.sampler == "grid" and self.space.size > MAX_POINTS:
+            problem = f"The grid has {self.space.size:,} points, and the limit is {MAX_POINTS:,}"
+            if math.isinf(self.space.size):
+                problem = "A grid cannot cover a range of real numbers"
+            raise InputError(f"{problem}. List fewer values, or set search.sampler to tpe.")
+        self.objective.count_in(self.task)
+        return self

@@ -1,0 +1,1 @@
+"""How anything is kept: whole or not at all, and in a format that later releases can open."""

@@ -1,0 +1,25 @@
+"""Read the table: a float column per quantity, indexed by every UTC hour from first to last."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dstlab.errors import InputError, suggest
+from dstlab.table.columns import SIMULATED
+from dstlab.table.derived import DERIVED
+
+
+def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np.float64]:
+    """A column's values, or an error that says what it was needed for."""
+    if column not in table:
+        known = [name for name in [*table.columns, *DERIVED] if name != column]
+        raise InputError(
+            f'The data have no column "{column}", needed for {purpose}. {suggest(column, known)}'
+        )
+    if table[column].isna().all():
+        raise InputError(f'Column "{column}", needed for {purpose}, is missing in every hour.')
+    return table[column].to_numpy(np.float64)
+
+
+def is_simulated(table: pd.DataFrame) -> bool:
+    return SIMULATED in table and bool((table[SIMULATED] == 1).any())

@@ -1,0 +1,55 @@
+"""The columns that dstlab knows by name. A table may hold any others."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """A quantity, the range that is physically possible, and fill values besides runs of nines.
+
+    A run of nines outside the range, such as 999.9 nT, always stands for a missing value.
+    """
+
+    unit: str
+    low: float
+    high: float
+    fills: tuple[float, ...] = ()
+    span_hours: int = 1  # that one value covers, and so is repeated for
+
+
+_COMPONENT = Column("nT", -500, 500)
+
+COLUMNS = {
+    "b": Column("nT", 0, 500),
+    "bx": _COMPONENT,
+    "by_gse": _COMPONENT,
+    "bz_gse": _COMPONENT,
+    "by_gsm": _COMPONENT,
+    "bz_gsm": _COMPONENT,
+    "temperature": Column("K", 0, 1e8, (9999999, 1e7)),
+    "n": Column("per cm³", 0, 900),
+    "v": Column("km/s", 50, 5000),
+    "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99)),
+    "kp": Column("", 0, 9, (99, 9.9), span_hours=3),
+    "dst": Column("nT", -3000, 500, (-999, -999.9)),
+    "sym_h": Column("nT", -3000, 500, (-999, -999.9)),
+    "ae": Column("nT", 0, 9000),
+    "ap": Column("nT", 0, 400, span_hours=3),
+    "f107": Column("sfu", 0, 5000, (999.9,), span_hours=24),
+    "al": Column("nT", -9000, 9000),
+    "au": Column("nT", -9000, 9000),
+}
+
+GROUND_INDICES = ["kp", "dst", "sym_h", "ae", "ap", "f107", "al", "au"]  # measured at the Earth
+
+# A column that is 1 in every row that the simulator made, so that the label survives in files.
+SIMULATED = "simulated"
+
+
+def unit_of(name: str) -> str:
+    """The unit of a column, or "" if it has none or is the user's own."""
+    return COLUMNS[name].unit if name in COLUMNS else ""
+
+
+def span_of(name: str) -> int:
+    return COLUMNS[name].span_hours if name in COLUMNS else 1

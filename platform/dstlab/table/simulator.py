@@ -1,0 +1,73 @@
+"""A seeded, simulated solar wind and its Dst: good for demos and tests, and for no science."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dstlab.table.columns import SIMULATED
+from dstlab.table.derived import sqrt_pressure, vbs
+from dstlab.table.periods import Period
+from dstlab.table.ring_current import AK2, Series
+
+
+def simulate(period: Period, seed: int) -> pd.DataFrame:
+    """An hourly table of quiet wind, fast streams, ejecta and gaps. Dst is AK2's, plus noise."""
+    times = pd.date_range(period.first, period.last, freq="h", name="time", unit="s")
+    random, hours = np.random.default_rng(seed), len(times)
+
+    v = 380 * np.exp(0.1 * _red_noise(random, hours, 40))
+    n = 6 * np.exp(0.4 * _red_noise(random, hours, 15))
+    field = np.array([_red_noise(random, hours, memory) for memory in (30, 12, 3)])
+    field *= [[3], [3], [2]]
+
+    # A fast stream piles up plasma and field ahead of itself, and leaves thin wind behind.
+    for span, phase in _events(random, hours, every_hours=400, lasting_hours=(70, 150)):
+        pile_up = np.exp(-(((phase - 0.12) / 0.08) ** 2))
+        body = np.sin(np.pi * phase**0.7) ** 2
+        v[span] += random.uniform(120, 320) * body
+        n[span] *= (1 + 2.5 * pile_up) * (1 - 0.5 * body)
+        field[:, span] *= 1 + 1.3 * pile_up
+
+    # An ejection is a shock, then a flux rope whose field turns through half a circle.
+    for span, phase in _events(random, hours, every_hours=550, lasting_hours=(18, 42)):
+        strength = min(random.lognormal(2.6, 0.45), 50)
+        angle = random.uniform(0, 2 * np.pi) + random.choice([-1, 1]) * np.pi * phase
+        v[span] += 9 * strength * (1 - phase)
+        n[span] *= 1 + 2 * np.exp(-phase / 0.12)
+        field[1:, span] += (
+            strength * np.sin(np.pi * phase) * np.array([np.sin(angle), np.cos(angle)])
+        )
+
+    b = np.sqrt((field**2).sum(axis=0) + 2)
+    table = pd.DataFrame({"b": b, "by_gsm": field[1], "bz_gsm": field[2], "n": n, "v": v}, times)
+    table = table.round(1)
+    dst = AK2.dst(vbs(table), sqrt_pressure(table)) + 3 * _red_noise(random, hours, 10)
+    table["dst"] = dst.round()
+
+    for span, _ in _events(random, hours, every_hours=700, lasting_hours=(1, 14)):
+        lost = ["n", "v"] if random.random() < 0.7 else ["b", "by_gsm", "bz_gsm", "n", "v"]
+        table.loc[times[span], lost] = np.nan
+    table[SIMULATED] = 1.0
+    return table
+
+
+def _red_noise(random: np.random.Generator, hours: int, memory_hours: float) -> Series:
+    """An autoregressive series of unit variance."""
+    kept = np.exp(-1 / memory_hours)
+    kicks = np.sqrt(1 - kept**2) * random.standard_normal(hours)
+    return np.array(list(itertools.accumulate(kicks, lambda level, kick: kept * level + kick)))
+
+
+def _events(
+    random: np.random.Generator, hours: int, every_hours: float, lasting_hours: tuple[int, int]
+) -> Iterator[tuple[slice, Series]]:
+    """Events that never overlap: the rows of each, and how far along it each row is (0 to 1)."""
+    end = 0
+    while True:
+        start = end + 1 + int(random.exponential(every_hours))
+        end = start + int(random.integers(*lasting_hours))
+        if end > hours:
+            return
+        yield slice(start, end), np.linspace(0, 1, end - start)

@@ -1,0 +1,33 @@
+"""Each benchmark runs, at a size that measures nothing."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+FOLDER = Path(__file__).parents[1] / "scripts" / "benchmarks"
+
+
+def run(name, *options):
+    command = [sys.executable, FOLDER / f"{name}.py", "--tiny", *options]
+    return subprocess.check_output(command, text=True, timeout=900)
+
+
+def test_steps():
+    rows = [line.split("|")[1].strip() for line in run("steps").splitlines()]
+    assert rows[2:6] == ["dstlab", "dstlab's kernel alone", "torch.nn", "torch loop"]
+
+
+def test_sweeps():
+    results = json.loads(run("sweeps", "--json"))
+    assert list(results) == ["overhead", "predict", "hours", "scale"]
+    assert results["scale"]["fits"] == 25
+
+
+def test_search(tmp_path):
+    assert run("search", "budget", "folds", "peer", "--out", tmp_path).count("test_rmse") == 3
+    assert next(tmp_path.glob("*/search.png")).stat().st_size > 10_000
