@@ -23,20 +23,21 @@ folds:                    # those of mirikitani2011
 seeds: 3
 top: 4
 objective: {storm_weight: 1, drift_discount: 0}     # plain RMSE, as all of these hours are storms
-search: {core_minutes: 15}
+search: {core_minutes: 10}
 
 space:
   method: genetic
-  cell: sigmoid
+  cell: [sigmoid, elman]  # the paper's logistic units, or EDDA's tanh
+  bias: [true, false]
   hidden_units: {low: 2, high: 10}
   scaling: [maxabs, zscore]
-  output_limit: {low: 1.2, high: 20, log: true}     # a wide sigmoid is nearly linear
+  output_limit: 10        # not searched: the validation storms are too mild to punish a tight one
   storm_weight: {low: 0, high: 1}
   window: 48
   stride: 96
-  max_epochs: 3000        # generations
+  max_epochs: 1500        # generations
   population: {low: 10, high: 100, log: true}
   selection_power: {low: 3, high: 1000, log: true}
   crossover_rate: {low: 0, high: 1}
   mutation_rate: {low: 0.3, high: 1}
-  mutation_std: {low: 0.03, high: 1, log: true}
+  mutation_std: {low: 0.02, high: 1, log: true}

@@ -103,10 +103,12 @@ def _private_ray(home: Path) -> Iterator[None]:
 
 
 def _start_local(sockets: str) -> None:
-    no_metrics = {"enable_metrics_collection": False}
+    # Ray warns on the terminal at four times this many processes, and trials' actors count too.
+    starting = max(16, os.cpu_count() or 1)
+    system = {"enable_metrics_collection": False, "worker_maximum_startup_concurrency": starting}
     try:
         ray.init(
-            "local", include_dashboard=False, _temp_dir=sockets, _system_config=no_metrics, **_QUIET
+            "local", include_dashboard=False, _temp_dir=sockets, _system_config=system, **_QUIET
         )
     except Exception as error:  # a plain Exception, if it takes over 30 s
         raise DstlabError(
