@@ -105,3 +105,8 @@ def test_a_sweep_that_would_now_be_refused_resumes_with_warnings_and_its_own_obj
     assert trial.objective == pytest.approx(trial.val_rmse)
     with pytest.raises(dstlab.InputError, match=r"cannot resume.*objective\.storm_level"):
         dstlab.sweep(spec, table, overrides={"objective.storm_level": 20}, workspace=tmp_path)
+
+
+def test_its_champion_keeps_out_a_model_of_another_contract(workspace):
+    with pytest.raises(dstlab.InputError, match="cannot compete"):
+        dstlab.promote("field", model="old", force=True, workspace=workspace)

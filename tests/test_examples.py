@@ -57,6 +57,7 @@ def test_mistakes_in_them_are_named(shared_ray, folder, wind, old, new, cause):
     try:
         (trial,) = dstlab.sweep("my_spec.yaml", wind, overrides={"search.trials": 1}).trials
         message = trial.error
+        assert not trial.will_retry
     except InputError as error:
         message = str(error)
     assert re.search(cause, message)

@@ -1,5 +1,6 @@
 """The bridge from torch to a cell's compiled kernels."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ _PREDICT, _DIFFERENTIATE = (
 _NO_STATES = np.empty((0, 0, 0), np.float32)
 
 
-class Fused:
-    """Runs one network's kernels on float32 CPU tensors, in buffers that it keeps between calls."""
+class Fused(threading.local):
+    """Runs one network's kernels on float32 CPU tensors, in buffers that each thread keeps."""
 
     def __init__(self, cell: str, inputs: int, units: int) -> None:
         self._cell, self._inputs, self._units = cell, inputs, units

@@ -15,16 +15,13 @@ def squared_error(predicted: _Array, y: _Array) -> _Array:
     return (predicted - y) ** 2
 
 
-def weighted_sum(losses: _Array, counted: _Array) -> _Array:
-    """Over the last axes, (batch, scored), whose weights are `counted`."""
-    return losses.reshape(*losses.shape[:-2], -1) @ counted.reshape(-1)
-
-
 def mean_loss(loss: Loss, predicted: Tensor, y: Tensor, counted: Tensor | None = None) -> Tensor:
+    """`counted` weighs the losses along their first axes."""
     losses = loss(predicted, y)
     if counted is None:
         return losses.mean()
-    return weighted_sum(losses.reshape(*counted.shape, -1).mean(-1), counted) / counted.sum()
+    by_weight = losses.reshape(*counted.shape, -1).mean(-1)
+    return (counted * by_weight).sum() / (counted.sum() + 1e-30)
 
 
 def drift(errors: Tensor, counted: Tensor) -> Tensor:

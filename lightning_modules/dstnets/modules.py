@@ -11,6 +11,8 @@ from dstnets.losses import Loss, mean_loss, squared_error
 from dstnets.network import Network
 from dstnets.optimizer import Method, Optimisation, Schedule
 
+_Batch = Sequence[Tensor]
+
 
 class SequenceModule(LightningModule):
     """Fits any `network(x, scored)`, and logs train_loss, val_loss and test_loss.
@@ -29,16 +31,16 @@ class SequenceModule(LightningModule):
         """The outputs at the last `scored` steps, by default all."""
         return self.network(x, x.shape[1] if scored is None else scored)
 
-    def training_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+    def training_step(self, batch: _Batch, batch_idx: int = 0) -> Tensor:
         return self._logged_loss("train_loss", batch)
 
-    def validation_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+    def validation_step(self, batch: _Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self._logged_loss("val_loss", batch)
 
-    def test_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+    def test_step(self, batch: _Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self._logged_loss("test_loss", batch)
 
-    def predict_step(self, batch: Tensor | Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+    def predict_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         """At the steps that y has, or at all if the batch is x alone."""
         x, *rest = [batch] if isinstance(batch, Tensor) else batch
         return self(x, rest[0].shape[1] if rest else None)
@@ -48,7 +50,7 @@ class SequenceModule(LightningModule):
             self.parameters(), self.trainer.estimated_stepping_batches
         )
 
-    def _logged_loss(self, name: str, batch: Sequence[Tensor]) -> Tensor:
+    def _logged_loss(self, name: str, batch: _Batch) -> Tensor:
         x, y, *counted = batch
         if y.ndim < 2:
             raise ValueError(f"y must have the shape (batch, last steps), not {tuple(y.shape)}")

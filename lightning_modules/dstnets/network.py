@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from dstnets.cells import CELLS
 from dstnets.fused import Fused
 from dstnets.head import Head
-from dstnets.losses import Loss, drift, mean_loss, squared_error
+from dstnets.losses import drift, mean_loss, squared_error
 
 # The kernels keep some memory per unit and per step on the stack.
 MAX_UNITS = 512
@@ -105,30 +105,26 @@ class Network(nn.Module):
         return self._run_each(population, x, masks, scored)
 
     def backpropagate(
-        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, loss: Loss = squared_error
+        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0
     ) -> tuple[float, float]:
-        """Set `weights.grad` to the gradient of the mean loss, less a `discount` of its `drift`.
+        """Set `weights.grad` for the mean squared error, less a `discount` of its `drift`.
 
-        `counted` is the weight of each scored step. Returns the weighted sum of the losses, and
-        the sum of the weights. The squared error of one output takes a single compiled pass.
+        `counted` is the weight of each error. Returns the weighted sum of their squares, and the
+        sum of the weights. A plain head of one output takes a single compiled pass.
         """
         self._check(x, y.shape[1])
-        if not y.shape[:2] == counted.shape == (len(x), y.shape[1]):
+        if not y.shape == counted.shape == (len(x), y.shape[1]):
             raise ValueError(f"y and counted must both have the shape ({len(x)}, scored)")
-        simple = loss is squared_error and y.ndim == 2 and self.head.limit is None
-        if simple and self.head.outputs == 1 and self._can_fuse(x):
+        if self.head.outputs == 1 and self.head.limit is None and self._can_fuse(x):
             masks = self._draw_masks(len(x))
             total, count, gradient = self._kernels.mean_square(
                 self.weights, x, masks, y, counted, discount
             )
         else:
             predicted, count = self(x, y.shape[1]), counted.sum().item()
-            mean = mean_loss(loss, predicted, y, counted)
-            forgiven = discount and discount * drift(predicted - y, counted)
-            total, (gradient,) = (
-                mean.item() * count,
-                torch.autograd.grad(mean - forgiven, self.weights),
-            )
+            loss = mean_loss(squared_error, predicted, y, counted)
+            forgiven, total = discount * drift(predicted - y, counted), loss.item() * count
+            (gradient,) = torch.autograd.grad(loss - forgiven, self.weights)
         self.weights.grad = gradient if self.bias else gradient * self.free
         return total, count
 
@@ -161,7 +157,9 @@ class Network(nn.Module):
 
     def _can_fuse(self, x: Tensor) -> bool:
         plain_floats = x.is_cpu and x.dtype == self.weights.dtype == torch.float32
-        return self.fused and plain_floats and not x.requires_grad and x.shape[1] <= MAX_STEPS
+        traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
+        watched = x.requires_grad or traced or torch.compiler.is_compiling()
+        return self.fused and plain_floats and not watched and x.shape[1] <= MAX_STEPS
 
     def _draw_masks(self, batch: int) -> Tensor:
         """The three masks side by side: drawn once per sequence, and held over time."""

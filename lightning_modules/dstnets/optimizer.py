@@ -51,6 +51,10 @@ class Optimisation:
         )
         if self.schedule == "constant":
             return optimizer
+        if not 0 <= steps < math.inf:
+            raise ValueError(
+                "a one_cycle schedule must know its length: give the Trainer max_steps"
+            )
         one_cycle = torch.optim.lr_scheduler.OneCycleLR(
             optimizer,
             rate,
@@ -95,11 +99,9 @@ def _update(
     if not state:
         state.update(step=0, mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
     state["step"] += 1
-    if (
-        group["clip"]
-        and (norm := math.sqrt((flat := gradient.flatten()).dot(flat))) > group["clip"]
-    ):
-        gradient = gradient * (group["clip"] / norm)
+    clip, flat = group["clip"], gradient.flatten()
+    if clip and (norm := math.sqrt(flat.dot(flat))) > clip:
+        gradient = gradient * (clip / norm)
 
     if group["method"] == "adam":
         direction, decay = state["mean"].lerp_(gradient, 0.1), 0.999

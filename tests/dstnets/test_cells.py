@@ -173,11 +173,3 @@ def test_each_of_several_outputs_is_that_of_a_network_with_its_head_alone(batch)
     d_cell, d_heads = torch.stack(gradients).tensor_split([-15], dim=1)
     expected = torch.cat([d_cell.sum(0), d_heads.flatten()])
     torch.testing.assert_close(gradient, expected, rtol=1e-4, atol=1e-4)
-
-
-def test_backpropagation_takes_any_loss():
-    net, x, y = network("lstm"), noise(3, 9, 3), noise(3, 4, seed=2)
-    total, count = net.backpropagate(x, y, torch.ones(3, 4), loss=lambda p, y: (p - y).abs())
-    expected = torch.nn.functional.l1_loss(net(x, 4), y)
-    assert total / count == pytest.approx(expected.item())
-    torch.testing.assert_close(net.weights.grad, *torch.autograd.grad(expected, net.weights))

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
@@ -121,3 +122,30 @@ def test_bursts_make_the_same_updates_as_single_steps():
 def test_an_unknown_optimiser_is_refused():
     with pytest.raises(ValueError, match="sgd"):
         Optimisation("sgd")
+
+
+def test_a_schedule_of_unknown_length_is_refused():
+    with pytest.raises(ValueError, match="max_steps"):
+        trainer(max_epochs=-1).fit(dstnets.GRUModule(2, 4, schedule="one_cycle"), loader(X, Y))
+
+
+def test_a_mask_may_be_boolean_or_empty_and_loaders_several():
+    module = dstnets.GRUModule(2, 4)
+    fitting = trainer(max_steps=2, val_check_interval=2)
+    fitting.fit(module, loader(X, Y, Y > 100), [loader(X, Y), loader(X, Y, Y < 100)])
+    first, second = (fitting.callback_metrics[f"val_loss/dataloader_idx_{k}"] for k in (0, 1))
+    assert first.item() == pytest.approx(second.item())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_traced_module_follows_its_input():
+    module = dstnets.GRUModule(2, 4).eval()
+    traced = module.to_torchscript(method="trace", example_inputs=X[:2])
+    torch.testing.assert_close(traced(X[2:4]), module(X[2:4]))
+
+
+def test_threads_can_share_a_module():
+    module, inputs = dstnets.GRUModule(2, 32).eval(), torch.randn(100, 16, 300, 2)
+    run = torch.no_grad()(module)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(map(torch.equal, list(pool.map(run, inputs)), map(run, inputs)))

@@ -49,10 +49,8 @@ def report(
     folder = page.with_name(f"{page.stem}-files")
 
     with tempfile.TemporaryDirectory() as temporary:
-        findings, files = (
-            Findings(sweep.summary, assemble(sweep), bin_width),
-            Path(temporary, "report"),
-        )
+        findings = Findings(sweep.summary, assemble(sweep), bin_width)
+        files = Path(temporary, "report")
         files.mkdir()
         write_report(findings, page, files)
         shutil.copytree(files, folder, dirs_exist_ok=True)

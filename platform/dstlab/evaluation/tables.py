@@ -99,7 +99,14 @@ def threshold_table(result: Evaluation) -> Table:
         for s in result.thresholds
     ]
     target = target_named(result.target)
-    headers = [target.column("below" if target.sign < 0 else "from"), "hours", "POD", "POFD", "FAR", "Heidke"]
+    headers = [
+        target.column("below" if target.sign < 0 else "from"),
+        "hours",
+        "POD",
+        "POFD",
+        "FAR",
+        "Heidke",
+    ]
     return Table("Skill at storm thresholds", headers, rows)
 
 

@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from dstlab.features.gaps import GapPolicy
 from dstlab.features.inputs import columns_behind
-from dstlab.table.columns import span_of
 from dstlab.table.periods import HOUR
 from dstlab.table.targets import DST, Target, target_named
 
@@ -26,16 +25,18 @@ def _leads(written: Any) -> tuple[int, ...]:
     return tuple(sorted(set(leads)))
 
 
+def _target(given: Any) -> Target:
+    if not isinstance(given, str | Target):
+        raise ValueError(f"it must be the name of a column, not {given!r}.")
+    return target_named(given) if isinstance(given, str) else given
+
+
 _Leads = Annotated[
     tuple[int, ...],
     PlainValidator(_leads),
     PlainSerializer(lambda leads: list(leads) if leads[1:] else leads[0]),
 ]
-_Target = Annotated[
-    Target,
-    PlainValidator(lambda given: given if isinstance(given, Target) else target_named(str(given))),
-    PlainSerializer(lambda target: target.name),
-]
+_Target = Annotated[Target, PlainValidator(_target), PlainSerializer(lambda target: target.name)]
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,13 @@ class Task(BaseModel):
         return hours * HOUR // self.step
 
     def contract(self, inputs: Iterable[str]) -> Contract:
-        columns = columns_behind(*inputs)
-        lag = self.target_lag if any(map(self.target.is_read_from, columns)) else None
-        others = [column for column in columns if not self.target.is_read_from(column)]
-        ahead = any(self.gaps == "interpolate" or span_of(column) > 1 for column in others)
+        lag, ahead = None, False
+        for column in columns_behind(*inputs):
+            unfinished = target_named(column).span_hours - 1
+            if self.target.is_read_from(column):
+                lag, ahead = self.target_lag, ahead or unfinished > self.target_lag
+            else:
+                ahead = ahead or unfinished > 0 or self.gaps == "interpolate"
         return Contract(self.target.name, self.leads, lag, ahead)
 
     def leaks(self, inputs: Iterable[str], span_hours: int = 1) -> Iterator[str]:
@@ -103,7 +107,7 @@ class Task(BaseModel):
         """
         for name in inputs:
             kin = list(filter(self.target.is_read_from, {name, *columns_behind(name)}))
-            span = max([span_hours, *map(span_of, kin)])
+            span = max([span_hours, *(target_named(column).span_hours for column in kin)])
             if kin and self.leads[0] + self.target_lag < span:
                 why = f", since one value of it stands for {span} hours" * (span > 1)
                 yield (

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.errors import InputError, suggest
 from dstlab.evaluation.scores import Scores
+from dstlab.features.task import Contract
 from dstlab.forecasting import built_in
 from dstlab.registry.gate import Verdict
 from dstlab.storage.formats import current, upgraded
@@ -34,6 +35,7 @@ class Origin(BaseModel):
 
     Attributes:
         test: Its fold models' pooled scores, each on its own fold's test hours.
+        contract: What it reads. A version from release 1.0 has that in its files alone.
         fold_models: For an ensemble, the version of each of its fold models, by name.
     """
 
@@ -45,6 +47,7 @@ class Origin(BaseModel):
     target: str
     leads: tuple[int, ...]
     test: Scores
+    contract: Contract | None = None
     fold_models: dict[str, int] = {}
 
 

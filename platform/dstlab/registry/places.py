@@ -50,9 +50,11 @@ class Places:
         raise InputError(f'"{name}" {problem}. Choose another name with --as.')
 
     def _holder(self, name: str) -> Contract | None:
-        """The champion's. If that cannot be loaded, only its target and leads are known."""
+        """The champion's. Of an old one that cannot be loaded, only the target and leads count."""
         if not (champion := self._catalogue.champion(name)):
             return None
+        if champion.contract:
+            return champion.contract
         try:
             return download(champion.source, champion.label, self._workspace).contract
         except InputError:

@@ -129,6 +129,7 @@ def _register_all(
             target=model.task.target.name,
             leads=model.leads,
             test=assembly.test_scores(model.folds),
+            contract=model.contract,
             fold_models=fold_models,
         )
         trials = (f"fold {m.fold} from trial {numbers(m.trials)}" for m in model.members)

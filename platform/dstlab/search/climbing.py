@@ -1,6 +1,7 @@
 """The strategy of a sweep with a budget: many cheap looks, and then a few complete finalists."""
 
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -14,6 +15,8 @@ from dstlab.search.rungs import Rung, on_one_scale
 from dstlab.search.scoring import Scorer
 from dstlab.search.study import Study
 from dstlab.tracking.records import RungScore, Trial, ranked
+
+_log = logging.getLogger(__name__)
 
 _CLIMBING_PERCENT = 25
 _MIN_RIVALS = 16  # with fewer, the best of a few poor trials would take a costly rung
@@ -126,6 +129,8 @@ class Climbing:
         for trial in finalists:
             yield trial.model_copy(update={"state": "running", "rung": len(self._plan.rungs)})
         if not finalists:
+            if self._keeps_failing:
+                _log.warning("The search has ended after %d failures in a row.", _MOST_FAILURES)
             for trial in self._study.in_state("waiting"):
                 yield trial.model_copy(update={"state": "pruned"})
 

@@ -15,7 +15,7 @@ from dstlab.search.scoring import Scorer
 from dstlab.search.strategy import FoldByFold, Strategy
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
-from dstlab.search.worker import Finished, Message, Mishap
+from dstlab.search.worker import Epochs, Finished, Message, Mishap
 from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
@@ -35,7 +35,7 @@ class _Round:
     jobs: list[FitJob]
     outstanding: set[FitJob]
     cpu_seconds: float = 0
-    mishap: str | None = None
+    mishap: Mishap | None = None
 
 
 class Driver:
@@ -110,15 +110,16 @@ class Driver:
         if isinstance(message, Finished):
             self._fits.add(job, message.files)
             self._pace.add(message)
-            if current:
-                current.outstanding.remove(job)
-                current.cpu_seconds += message.cpu_seconds
+        if not current:
+            return
+        if not isinstance(message, Epochs):
+            current.outstanding.remove(job)
+            current.cpu_seconds += message.cpu_seconds
+            if isinstance(message, Mishap):
+                current.mishap = message
+            else:
                 self._record_fit(number, job, current.rung)
-        elif isinstance(message, Mishap):
-            if current:
-                current.outstanding.remove(job)
-                current.mishap = _describe(job, message.cause)
-        elif current and not self._outbox.is_away:  # a finished fit brings its whole curve
+        elif not self._outbox.is_away:  # a finished fit brings its whole curve
             rung, epochs = current.rung.number, message.epochs
             self._outbox.post(lambda recorder: recorder.log_epochs(number, job, rung, epochs))
 
@@ -185,10 +186,10 @@ class Driver:
         return sweep
 
     def _scored(self, trial: Trial, ended: _Round) -> Trial:
-        if ended.mishap:
-            return trial.model_copy(
-                update={"state": "failed", "error": ended.mishap, "will_retry": True}
-            )
+        if mishap := ended.mishap:
+            failure = {"error": _describe(mishap.job, mishap.cause), "will_retry": mishap.may_pass}
+            cost = {"fit_seconds": trial.fit_seconds + ended.cpu_seconds}
+            return trial.model_copy(update={"state": "failed", **failure, **cost})
         for job in ended.jobs:  # some may have been stored before
             self._record_fit(trial.number, job, ended.rung)
         records = [self._fits[job].record for job in ended.jobs]

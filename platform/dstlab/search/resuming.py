@@ -38,7 +38,8 @@ def manifest_for(workspace: Workspace, name: str, plan: Plan, *, simulated: bool
         )
 
     stored = Manifest.read(path)
-    if _took_storms_for_dsts(kept := stored.spec.objective, spec):
+    kept = stored.spec.objective
+    if stored.storms_as_dsts and kept != spec.objective and _took_storms_for_dsts(kept, spec):
         spec = spec.model_copy(update={"objective": kept})
         if kept.storm_weight > 1:
             _log.warning("This sweep keeps its storm hours: %s.", kept.describe_storms())

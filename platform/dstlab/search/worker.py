@@ -46,11 +46,13 @@ class Finished:
 
 @dataclass(frozen=True)
 class Mishap:
-    """An error other than divergence. Its cause may pass, so it is stored as no fit's result."""
+    """An error other than divergence. It is stored as no fit's result, since its cause may pass."""
 
     trial: int
     job: FitJob
     cause: str
+    may_pass: bool
+    cpu_seconds: float
 
 
 Message = Epochs | Finished | Mishap
@@ -132,8 +134,11 @@ def run_fit(
     except DivergedError as diverged:
         network, frames, error = None, {}, str(diverged)
     except Exception as failure:
-        kind = "" if isinstance(failure, InputError) else f"{type(failure).__name__}: "
-        return Mishap(trial, job, f"failed: {kind}{failure}"[:500].rstrip(".: "))
+        refused = isinstance(failure, InputError)
+        cause = f"failed: {failure if refused else f'{type(failure).__name__}: {failure}'}"
+        lasting = refused and isinstance(failure.__cause__ or failure, TypeError | ValueError)
+        seconds = time.process_time() - cpu_at_start
+        return Mishap(trial, job, cause[:500].rstrip(".: "), not lasting, seconds)
 
     record = FitRecord(
         job=job,

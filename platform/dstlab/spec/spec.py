@@ -91,8 +91,12 @@ class Spec(_Section):
 
     @classmethod
     def parse(cls, document: Mapping[str, Any]) -> "Spec":
-        given = {key: value for key, value in document.items() if value is not None}
-        return parse(cls, upgraded("spec", {"format": 1} | given, "The spec"))
+        return parse(cls, {key: value for key, value in document.items() if value is not None})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_todays_format(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return upgraded("spec", {"format": 1} | given, "The spec")
 
     @functools.cached_property
     def task(self) -> Task:

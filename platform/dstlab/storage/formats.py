@@ -16,7 +16,7 @@ Kind = Literal["workspace", "spec", "manifest", "record", "fit", "network", "mod
 def _with_the_side_of_storms(manifest: Fields) -> Fields:
     """Format 1 took every target's storms to lie below, and had copies of parts of its spec."""
     objective = manifest["objective"] | {"storm_side": "below"}
-    return manifest | {"spec": manifest["spec"] | {"objective": objective}}
+    return manifest | {"spec": manifest["spec"] | {"objective": objective}, "storms_as_dsts": True}
 
 
 MIGRATIONS: dict[Kind, list[Callable[[Fields], Fields]]] = {"manifest": [_with_the_side_of_storms]}

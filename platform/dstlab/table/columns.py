@@ -14,7 +14,6 @@ class Column:
     low: float
     high: float
     fills: tuple[float, ...] = ()
-    span_hours: int = 1  # that one value covers, and so is repeated for
 
 
 _COMPONENT = Column("nT", -500, 500)
@@ -30,12 +29,12 @@ COLUMNS = {
     "n": Column("per cm³", 0, 900),
     "v": Column("km/s", 50, 5000),
     "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99)),
-    "kp": Column("", 0, 9, (99, 9.9), span_hours=3),
+    "kp": Column("", 0, 9, (99, 9.9)),
     "dst": Column("nT", -3000, 500, (-999, -999.9)),
     "sym_h": Column("nT", -3000, 500, (-999, -999.9)),
     "ae": Column("nT", 0, 9000),
-    "ap": Column("nT", 0, 400, span_hours=3),
-    "f107": Column("sfu", 0, 5000, (999.9,), span_hours=24),
+    "ap": Column("nT", 0, 400),
+    "f107": Column("sfu", 0, 5000, (999.9,)),
     "al": Column("nT", -9000, 9000),
     "au": Column("nT", -9000, 9000),
 }
@@ -49,7 +48,3 @@ SIMULATED = "simulated"
 def unit_of(name: str) -> str:
     """The unit of a column, or "" if it has none or is the user's own."""
     return COLUMNS[name].unit if name in COLUMNS else ""
-
-
-def span_of(name: str) -> int:
-    return COLUMNS[name].span_hours if name in COLUMNS else 1

@@ -1,4 +1,4 @@
-"""What dstlab knows of each thing that it may predict. Nothing else tells targets apart by name."""
+"""What dstlab knows of each thing that it may predict."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -24,6 +24,7 @@ class Target:
         side: Where its storms lie: below their `levels`, or at them and above.
         bin_width: For errors by the observed value.
         kin: The other columns from which it can be read.
+        span_hours: What one value stands for, and so is repeated for.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Target:
     levels: Levels | None = None
     bin_width: int = 50
     kin: tuple[str, ...] = ()
+    span_hours: int = 1
 
     @property
     def sign(self) -> int:
@@ -90,11 +92,12 @@ TARGETS = {
         Target("dst_star", "Dst*", "nT", "below", DST_LEVELS, 50, _RING),
         Target("sym_h", "SYM-H", "nT", "below", DST_LEVELS, 50, _RING),
         Target("ak1", "Dst of AK1", "nT", "below", DST_LEVELS, 50),
-        Target("kp", "Kp", "", "above", Levels(4, 5, 7, 8, 9), 1, ("ap",)),
-        Target("ap", "ap", "nT", "above", Levels(27, 48, 132, 207, 400), 50, ("kp",)),
+        Target("kp", "Kp", "", "above", Levels(4, 5, 7, 8, 9), 1, ("ap",), 3),
+        Target("ap", "ap", "nT", "above", Levels(27, 48, 132, 207, 400), 50, ("kp",), 3),
         Target("ae", "AE", "nT", "above", Levels(400, 650, 1000, 1400, 1600), 200, _JETS),
         Target("al", "AL", "nT", "below", Levels(-250, -450, -700, -1150, -1300), 200, _JETS),
         Target("au", "AU", "nT", "above", Levels(150, 230, 350, 500, 550), 100, _JETS),
+        Target("f107", "F10.7", "sfu", span_hours=24),
     )
 }
 

@@ -47,6 +47,7 @@ class Manifest(Stored):
     simulated: bool
     versions: dict[str, str]
     leaders: tuple[dict[str, Any], ...] = ()  # the settings taken from `search.start_from`
+    storms_as_dsts: bool = False  # its objective took any target's storms for Dst's
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from dstlab.features.sequences import Rows, Scored, Sequences, cover
 from dstlab.training.scaling import Floats
-from dstnets.losses import squared_error, weighted_sum
+from dstnets.losses import squared_error
 
 
 class Batch(NamedTuple):
@@ -63,8 +63,7 @@ def mean_square(run: Callable[[Tensor, int], Tensor], batches: Iterable[Batch]) 
     """The error of a network, or of each member of a population, over all the batches."""
     squares = count = 0.0
     for x, y, counted in batches:
-        squares += weighted_sum(
-            squared_error(run(x, y.shape[1]).numpy(), y.numpy()), counted.numpy()
-        )
+        errors = squared_error(run(x, y.shape[1]).numpy(), y.numpy())
+        squares += errors.reshape(*errors.shape[:-2], -1) @ counted.numpy().ravel()
         count += counted.numpy().sum()
     return squares / count

@@ -27,11 +27,12 @@ def descend(
 ) -> None:
     optimisation = Optimisation(**settings.model_dump(include=OPTIMISATION))
     module: Any = SequenceModule(network, optimisation)
-    loader: Any = train
+    loaders: list[Any] = [train]
     if isinstance(network, Network):
-        module, loader = BurstModule(network, optimisation, settings.drift_discount), Bursts(train)
+        module = BurstModule(network, optimisation, settings.drift_discount)
+        loaders = [Bursts(train)]
     elif isinstance(network, UsersNetwork) and defines(type(network.module), "training_step"):
-        module = network.module
+        module, loaders = network.module, [train, validation]
     with _quiet_lightning():
         Trainer(
             accelerator="cpu",
@@ -44,7 +45,7 @@ def descend(
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
-        ).fit(module, loader, validation)
+        ).fit(module, *loaders)
 
 
 class _Score(Callback):

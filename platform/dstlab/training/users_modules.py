@@ -15,7 +15,7 @@ _BUILT_IN_ONLY |= Architecture.model_fields.keys() - {"inputs", "cell", "hidden_
 
 def defines(kind: Any, method: str) -> bool:
     """Whether a class is a LightningModule that has its own form of a method."""
-    if not hasattr(kind, method):
+    if not (isinstance(kind, type) and hasattr(kind, method)):
         return False
     from pytorch_lightning import LightningModule  # seconds, unless the class has imported it
 

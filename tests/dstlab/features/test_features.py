@@ -99,6 +99,8 @@ def test_durations_become_rows_by_the_tasks_step():
         ({"target_lag": 2, "gaps": "interpolate"}, ["ema3(sym_h)"], 2, False),
         ({"gaps": "interpolate"}, ["v"], None, True),
         ({"lead": 1}, ["kp"], None, True),  # whose three hours are not over
+        ({"target": "kp", "lead": 3}, ["ap"], 0, True),
+        ({"target": "kp", "lead": 1, "target_lag": 2}, ["ap"], 2, False),
     ],
 )
 def test_a_contract_says_what_a_model_reads(task, inputs, lag, looks_ahead):

@@ -71,11 +71,7 @@ def status(
     if name is None:
         output.show(dstlab.sweeps(**stores), views.sweeps, as_json)
     else:
-        output.show(
-            dstlab.status(name, **stores),
-            views.sweep,
-            as_json,
-        )
+        output.show(dstlab.status(name, **stores), views.sweep, as_json)
 
 
 @app.command()
