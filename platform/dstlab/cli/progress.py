@@ -14,7 +14,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 
 from dstlab.cli import output
-from dstlab.cli.views.sweeps import leaderboard
+from dstlab.cli.views.sweeps import Leaderboard
 
 if TYPE_CHECKING:
     from dstlab.tracking.records import Progress
@@ -59,7 +59,7 @@ def _panel(progress: Progress) -> Group:
     shown = [trial for trial in sweep.trials if trial.state in ("complete", "waiting")][:_LEADERS]
     shown += [trial for trial in sweep.trials if trial.state == "running"][:_LEADERS]
     bar = ProgressBar(1, done, width=60)
-    return Group(_headline(progress), bar, "\n", leaderboard(sweep, shown))
+    return Group(_headline(progress), bar, "\n", Leaderboard(sweep, shown))
 
 
 class _Lines:

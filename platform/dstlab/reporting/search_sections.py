@@ -23,15 +23,15 @@ def leaderboard(findings: Findings) -> Iterator[Part]:
     unit, levels = findings.target.unit, findings.target.levels
     severe = [f"{findings.target.side} {levels.severe}"] if levels else []
     headers = ["trial", "state", "rung" if findings.spec.has_budget else "folds"]
-    headers += [SHORT_NAMES.get(name, name) for name in findings.sweep.searched]
     headers += ["core-min", "train", "validation", "test", "bias", "r", *severe]
+    headers += [SHORT_NAMES.get(name, name) for name in findings.sweep.searched]
     rows = []
     for t in findings.sweep.trials:
         test = t.test or Scores()
         scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
         settings = [setting(t.params.get(name)) for name in findings.sweep.searched]
         effort = [t.fit_seconds / 60, t.train_rmse, t.latest_val_rmse]
-        rows.append([t.number, t.state, t.reached, *settings, *effort, *scores[: 3 + len(severe)]])
+        rows.append([t.number, t.state, t.reached, *effort, *scores[: 3 + len(severe)], *settings])
     yield Heading("Leaderboard")
     caption = (
         "Each trial's own fold models, ranked by validation. Errors are in "

@@ -9,8 +9,10 @@ from pathlib import Path
 
 import pytest
 from hosts import wait_until
+from rich.console import Console
 
 import dstlab
+from dstlab.cli.views.sweeps import Leaderboard
 
 # Ample time and few trials, so that nothing here depends on how fast the fits are.
 SEARCH = {"core_minutes": 1000, "trials": 18, "sampler": "random"}
@@ -82,6 +84,15 @@ def test_status_shows_the_budget_and_how_far_trials_came(workspace, cli):
     assert "of 1000 core-minutes" in text
     assert ["pruned", "1"] in [line.split()[1:3] for line in text.splitlines()]
     assert "3 more trials are in --json" in text
+
+
+def test_a_narrow_terminal_loses_settings_and_never_scores(workspace):
+    sweep, console = dstlab.status("climb", workspace=workspace), Console(width=56, record=True)
+    console.print(Leaderboard(sweep, sweep.trials[:1]))
+    header, _, row, note = console.export_text().splitlines()
+    assert {"cell", "val", "test"} <= set(header.split())
+    assert f" {sweep.trials[0].test.rmse:.2f} " in row
+    assert note.startswith("A wider terminal would also show")
 
 
 def test_the_report_says_what_was_learnt(workspace, tmp_path, page):

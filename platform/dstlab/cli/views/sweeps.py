@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from rich.table import Table
+from rich.console import Console, ConsoleOptions
 
 from dstlab.cli.views.elements import View, scores, severe_header, simulated_label, table
-from dstlab.evaluation.text import SHORT_NAMES, numbers, setting
+from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting
 from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
@@ -20,29 +21,36 @@ _SHOWN_UNDER_A_BUDGET = 15  # of hundreds, most of them short-lived
 _RETRY = " The same command tries it again."
 
 
-def leaderboard(result: Sweep, trials: Sequence[Trial]) -> Table:
-    severe = target_named(result.target).levels
-    headers = [
-        "trial",
-        "state",
-        "rung" if result.core_minutes else "folds",
-        *(SHORT_NAMES.get(name, name) for name in result.searched),
-        "val",
-        "test",
-    ]
-    rows = [
-        [
-            trial.number,
-            trial.state,
-            trial.reached,
-            *(setting(trial.params.get(name)) for name in result.searched),
-            trial.latest_val_rmse,
-            trial.test and trial.test.rmse,
-            *([trial.test and trial.test.severe_rmse] if severe else []),
-        ]
-        for trial in trials
-    ]
-    return table(headers + ([severe_header([result.target])] if severe else []), rows)
+@dataclass(frozen=True)
+class Leaderboard:
+    """Where a terminal is too narrow, it leaves out the widest settings."""
+
+    sweep: Sweep
+    trials: Sequence[Trial]
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> View:
+        sweep, trials = self.sweep, self.trials
+        settings = {
+            SHORT_NAMES.get(name, name): [setting(trial.params.get(name)) for trial in trials]
+            for name in sweep.searched
+        }
+        columns: dict[str, list[Any]] = {
+            "trial": [trial.number for trial in trials],
+            "state": [trial.state for trial in trials],
+            "rung" if sweep.core_minutes else "folds": [trial.reached for trial in trials],
+            **settings,
+            "val": [trial.latest_val_rmse for trial in trials],
+            "test": [trial.test and trial.test.rmse for trial in trials],
+        }
+        if target_named(sweep.target).levels:
+            columns[severe_header([sweep.target])] = [t.test and t.test.severe_rmse for t in trials]
+        widths = {k: 2 + max(map(len, [k, *map(cell, cells)])) for k, cells in columns.items()}
+        for name in sorted(settings, key=lambda name: -widths[name]):
+            if sum(map(widths.__getitem__, columns)) > options.max_width + 2:
+                del columns[name]
+        yield table(list(columns), list(zip(*columns.values(), strict=True)))
+        if hidden := [name for name in settings if name not in columns]:
+            yield f"A wider terminal would also show {', '.join(hidden)}."
 
 
 def sweep(result: Sweep) -> View:
@@ -56,7 +64,7 @@ def sweep(result: Sweep) -> View:
         f"{result.state.replace('_', ' ')}. "
         f"{result.complete_trials} of {result.planned_trials} trials complete{cost}.\n"
     )
-    yield leaderboard(result, shown)
+    yield Leaderboard(result, shown)
     if hidden := len(result.trials) - len(shown):
         yield f"{hidden:,} more trials are in --json and in the report."
     yield "\nRMSE of each trial's own fold models. Trials are ranked by validation alone."
