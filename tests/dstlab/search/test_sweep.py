@@ -90,10 +90,11 @@ def test_mlflow_nests_fits_under_trials_under_the_sweep(swept, runs_of, mlflow_o
 
 def test_weak_trials_are_pruned_and_diverged_ones_fail(copied, tiny_spec, wind, runs_of):
     good = tiny_spec["space"]
-    # The good trials' fits are stored already, so they are complete before the others report.
     space = [good, good | {"cell": "gru", "learning_rate": [1e-7, 1e30]}]
     overrides = {"space": space, "search.prune": True}
-    result = dstlab.sweep(tiny_spec, wind, name="mixed", overrides=overrides, workspace=copied)
+    for trials in (2, 4):  # so that the good ones are complete before the others report
+        overrides["search.trials"] = trials
+        result = dstlab.sweep(tiny_spec, wind, name="mixed", overrides=overrides, workspace=copied)
 
     assert result.state == "complete"
     assert [trial.state for trial in result.trials] == ["complete", "complete", "pruned", "failed"]
