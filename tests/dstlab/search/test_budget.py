@@ -90,7 +90,7 @@ def test_a_narrow_terminal_loses_settings_and_never_scores(workspace):
     sweep, console = dstlab.status("climb", workspace=workspace), Console(width=56, record=True)
     console.print(Leaderboard(sweep, sweep.trials[:1]))
     header, _, row, note = console.export_text().splitlines()
-    assert {"cell", "val", "test"} <= set(header.split())
+    assert {"trial", "val", "test"} <= set(header.split())
     assert f" {sweep.trials[0].test.rmse:.2f} " in row
     assert note.startswith("A wider terminal would also show")
 
