@@ -11,6 +11,7 @@ import sys
 import psutil
 import pytest
 import yaml
+from processes import listening, survivors
 
 import dstlab
 
@@ -75,15 +76,13 @@ def test_after_ctrl_c_the_same_sweep_resumes_on_a_joined_cluster(
             with pytest.raises(subprocess.TimeoutExpired):
                 driver.wait(0.1)
         children = psutil.Process(driver.pid).children(recursive=True)
-        listening = [
-            c.laddr.ip for p in children for c in p.net_connections() if c.status == "LISTEN"
-        ]
+        addresses = {address.ip for address in listening(children)}
         os.killpg(driver.pid, signal.SIGINT)
         assert json.load(driver.stdout)["state"] == "interrupted"
     assert driver.returncode == 1
-    assert listening
-    assert set(listening) <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert not [p for p in psutil.wait_procs(children, timeout=30)[1] if p.status() != "zombie"]
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert not survivors(children)
     assert dstlab.status("long", workspace=tmp_path).state == "interrupted"
     for level in ("sweep", "trial", "fit"):
         assert "RUNNING" not in {run.info.status for run in runs_of(tmp_path, "long", level)}

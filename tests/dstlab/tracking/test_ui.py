@@ -8,6 +8,7 @@ import sys
 import psutil
 import pytest
 from playwright.sync_api import expect
+from processes import listening, survivors
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +20,11 @@ def address(swept):
         try:
             url = re.search(r"http://\S+", ui.stderr.readline()).group()
             servers = psutil.Process(ui.pid).children(recursive=True)
-            listening = [c for p in servers for c in p.net_connections() if c.status == "LISTEN"]
-            assert {connection.laddr for connection in listening} == {("127.0.0.1", port)}
+            assert listening(servers) == {("127.0.0.1", port)}
             yield url
         finally:
             ui.terminate()
-    assert not [p for p in psutil.wait_procs(servers, timeout=30)[1] if p.status() != "zombie"]
+    assert not survivors(servers)
 
 
 def test_one_can_walk_from_a_sweep_to_a_fits_curves(page, address):
