@@ -110,3 +110,11 @@ def test_a_sweep_that_would_now_be_refused_resumes_with_warnings_and_its_own_obj
 def test_its_champion_keeps_out_a_model_of_another_contract(workspace):
     with pytest.raises(dstlab.InputError, match="cannot compete"):
         dstlab.promote("field", model="old", force=True, workspace=workspace)
+
+
+def test_a_users_own_model_named_operational_stays_theirs(workspace, mlflow_of):
+    with pytest.raises(dstlab.InputError, match="name of a built-in model"):
+        dstlab.promote("field", model="operational", workspace=workspace)
+    assert dstlab.load_model("operational", workspace=workspace).corrected
+    mlflow_of(workspace).rename_registered_model("old", "operational")
+    assert dstlab.load_model("operational", workspace=workspace).name == "operational version 1"

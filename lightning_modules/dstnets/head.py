@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from torch import Tensor
+from torch.nn.functional import linear
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,10 @@ class Head:
         the shape (batch, steps, outputs), without the last axis if there is one output.
         """
         rows = weights.view(-1, h.shape[-1] + 1)
-        gains = (h @ rows[:, :-1].T + rows[:, -1]).unflatten(-1, (self.outputs, 1 + self.drivers))
-        y = gains[..., 0] + (gains[..., 1:] * x[..., None, : self.drivers]).sum(dim=-1)
+        y = linear(h, rows[:, :-1], rows[:, -1])
+        if self.drivers:
+            gains = y.unflatten(-1, (self.outputs, 1 + self.drivers))
+            y = gains[..., 0] + (gains[..., 1:] * x[..., None, : self.drivers]).sum(dim=-1)
         return self.limited(y.squeeze(-1))
 
     def limited(self, y: Tensor) -> Tensor:

@@ -136,7 +136,7 @@ class Network(nn.Module):
     def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
         input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
         matrix, readout = weights.tensor_split([self._cell_size])
-        dropped, cell = x * input_mask[:, None], CELLS[self.cell]
+        dropped, cell = x * input_mask[:, None] if self.has_dropout else x, CELLS[self.cell]
         if self._can_fuse(x):
             h = self._kernels.states(weights, x, masks, scored)
         else:
@@ -146,7 +146,8 @@ class Network(nn.Module):
                 state = cell.step(matrix, x_t, state, recurrent_mask)
                 history.append(state[0])
             h = torch.stack(history[-scored:], dim=1)
-        return self.head(readout, h * hidden_mask[:, None], dropped[:, -scored:])
+        fed = h * hidden_mask[:, None] if self.has_dropout else h
+        return self.head(readout, fed, dropped[:, -scored:])
 
     def _check(self, x: Tensor, scored: int) -> None:
         if x.ndim != 3 or x.shape[2] != self.inputs or not 1 <= scored <= x.shape[1]:

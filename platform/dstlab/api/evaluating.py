@@ -1,22 +1,27 @@
 """Score models."""
 
-import dataclasses
+import os
 from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
 
 from dstlab.api.predicting import load_model
 from dstlab.errors import InputError
 from dstlab.evaluation import assessment
 from dstlab.evaluation.assessment import Comparison, Evaluation, Predicted
-from dstlab.evaluation.scores import score
-from dstlab.forecasting.model import Model, Uncertainty, at_lead
+from dstlab.evaluation.outsiders import read_predictions
+from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
 from dstlab.sources.loading import Data, load_table
 from dstlab.storage.files import PathLike
 from dstlab.table.periods import Moment, Period
 
+_TABLE_SUFFIXES = (".csv", ".parquet", ".gz")
+
 
 def evaluate(
-    model: PathLike | Model,
+    model: PathLike | Model | pd.DataFrame,
     data: Data | None = None,
     *,
     start: Moment | None = None,
@@ -24,14 +29,17 @@ def evaluate(
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
+    target_lag: int | str | None = DEFAULT_LAG,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Evaluation:
     """Score a model on the hours from `start` to `end` that have a prediction and the target.
 
     Args:
+        model: Or a file or DataFrame of anyone's predictions, in the columns of `predict`. Only
+            `time` and `dst_pred` are needed.
         lead: Which of several leads to score. By default the longest, with all in `by_lead`.
-        uncertainty: As in `predict`.
+        uncertainty, target_lag: As in `predict`.
         bin_width: For the error by the observed value. By default 50 nT for Dst.
     """
     return compare(
@@ -42,13 +50,14 @@ def evaluate(
         lead=lead,
         uncertainty=uncertainty,
         bin_width=bin_width,
+        target_lag=target_lag,
         workspace=workspace,
         tracking_uri=tracking_uri,
     ).models[0]
 
 
 def compare(
-    models: Sequence[PathLike | Model],
+    models: Sequence[PathLike | Model | pd.DataFrame],
     data: Data | None = None,
     *,
     start: Moment | None = None,
@@ -56,6 +65,7 @@ def compare(
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
+    target_lag: int | str | None = DEFAULT_LAG,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Comparison:
@@ -65,24 +75,33 @@ def compare(
     """
     if isinstance(models, str) or not isinstance(models, Sequence):
         raise InputError('compare takes a list of models, such as ["dst", "edda"].')
-    period, table = Period.between(start, end), load_table(data)
-    entries = []
-    loaded = [load_model(m, workspace=workspace, tracking_uri=tracking_uri) for m in models]
-    if any(len(model.leads) > 1 for model in loaded):  # the others keep their own lead
-        loaded = [at_lead(model, lead) if len(model.leads) > 1 else model for model in loaded]
-    else:
-        loaded = [at_lead(model, lead) for model in loaded]
-    for model in loaded:
-        by_lead = forecast_leads(model, table, period, uncertainty)
-        report_caveats(model, by_lead[max(by_lead)])
-        each = {k: Predicted.of(model.at_lead(k), frame, table) for k, frame in by_lead.items()}
-        target = model.task.target
-        scores = {
-            k: score(p.hours["observed"], p.hours["predicted"], target) for k, p in each.items()
-        }
-        entries.append(
-            dataclasses.replace(each[max(each)], by_lead=scores if len(each) > 1 else {})
-        )
+    period, lag, table = Period.between(start, end), check_lag(target_lag), load_table(data)
+
+    def load(place: int, model: PathLike | Model | pd.DataFrame) -> Model | Predicted:
+        if isinstance(model, pd.DataFrame):
+            return read_predictions(model, f"table {place}", period)
+        if isinstance(model, str | os.PathLike) and _names_a_file(model):
+            return read_predictions(Path(model).expanduser(), str(model), period)
+        return load_model(model, workspace=workspace, tracking_uri=tracking_uri)
+
+    loaded, entries = [load(*each) for each in enumerate(models, 1)], []
+    several = any(len(each.leads) > 1 for each in loaded)  # then the others keep their own lead
+    for each in loaded:
+        one = each if several and len(each.leads) == 1 else at_lead(each, lead)
+        if isinstance(one, Predicted):
+            entries.append(one.beside(table))
+        else:
+            by_lead = forecast_leads(one, table, period, uncertainty, lag)
+            report_caveats(one, by_lead[max(by_lead)], table, lag)
+            entries.append(Predicted.of(one, by_lead, table, lag))
     comparison = assessment.compare(entries, bin_width)
     assessment.warn_if_unfair(comparison)
     return comparison
+
+
+def _names_a_file(name: PathLike) -> bool:
+    """A bare word is a model's name, whatever files lie about."""
+    path = Path(name).expanduser()
+    if path.suffix.lower() in _TABLE_SUFFIXES and ":/" not in str(name) and not path.is_dir():
+        return True
+    return (not isinstance(name, str) or os.sep in name or bool(path.suffix)) and path.is_file()

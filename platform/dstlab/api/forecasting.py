@@ -4,18 +4,21 @@ import dataclasses
 import logging
 from pathlib import Path
 
-from dstlab.api.predicting import load_model
+import pandas as pd
+
+from dstlab.api.predicting import has_champion, load_model
 from dstlab.errors import DstlabError, InputError
 from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.built_in import DEFAULT_MODEL, PRETRAINED
+from dstlab.forecasting.built_in import DEFAULT_MODEL, OPERATIONAL
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.outlook import Outlook, outlook
+from dstlab.forecasting.situation import Situation
 from dstlab.sources.hints import Hints
-from dstlab.sources.loading import Data, load
+from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.sources.remote import noaa
 from dstlab.storage.files import PathLike
-from dstlab.tracking.workspace import Workspace
+from dstlab.table.periods import Moment, instant
 
 _log = logging.getLogger(__name__)
 
@@ -24,6 +27,8 @@ def forecast(
     model: PathLike | Model | None = None,
     data: Data | None = None,
     *,
+    at: Moment | None = None,
+    out: PathLike | None = None,
     plot: PathLike | None = None,
     base_url: str | None = None,
     workspace: PathLike | None = None,
@@ -34,46 +39,65 @@ def forecast(
     Look at `stale` and `warnings` in the result before you pass it on.
 
     Args:
-        model: By default the champion of "dst", or "pretrained" if there is none.
+        model: By default the champion of "dst", or "operational" if there is none.
         data: By default SWPC's live feeds, with what earlier calls fetched from them.
-        plot: An image file to draw the last three days in.
+        at: A past moment to replay, from only what had been measured by then. Without `data`, it
+            reads what earlier calls fetched, or else the years that `fetch_data` has cached.
+        out: A folder, whose forecasts.jsonl gains a line and whose index.html is redrawn.
+        plot: An image file to draw the forecast in, after the last two days.
         base_url: Where the feeds are. By default DSTLAB_SWPC_URL, or SWPC's own address.
     """
+    moment = None if at is None else instant(at)
+    if moment is not None and moment > _now():
+        raise InputError(
+            f"{moment:%Y-%m-%d %H:%M} UTC lies in the future, so it cannot be replayed."
+        )
     if model is None:
-        model = _default_model(Workspace.locate(workspace, tracking_uri))
+        model = (
+            DEFAULT_MODEL if has_champion(DEFAULT_MODEL, workspace, tracking_uri) else OPERATIONAL
+        )
     loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
-    if data is None:
-        parts, failures = noaa.read_feeds(columns_behind(*loaded.inputs), base_url)
-        if not parts:
-            raise DstlabError(" ".join([*failures, "There are no data to forecast from."]))
-        table = merge(parts, Hints())
+    if out is not None:
+        from dstlab.reporting.forecast_page import prepare, publish
+
+        prepare(folder := Path(out).expanduser())
+
+    if data is None and moment is None:
+        shown = loaded.corrected or plot is not None or out is not None
+        columns = (*columns_behind(*loaded.inputs), *[loaded.task.target.name] * shown)
+        parts, failures = noaa.read_feeds(columns, base_url)
+        try:
+            if not parts:
+                raise InputError("There are no data to forecast from.")
+            situation = Situation.at(_now(), parts, Hints(), replayed=False)
+            result, hours = outlook(loaded, situation)
+        except InputError as error:  # which is no fault of the caller's
+            raise DstlabError(" ".join([*failures, str(error)])) from None
+        result = dataclasses.replace(result, warnings=(*failures, *result.warnings))
     else:
-        (parts, table), failures = load(data), []
-    try:
-        result, recent = outlook(loaded, parts, table)
-    except InputError as error:
-        if data is not None:
-            raise
-        raise DstlabError(" ".join([*failures, str(error)])) from None
-    result = dataclasses.replace(result, warnings=(*failures, *result.warnings))
+        situation = _from_files(data, moment)
+        result, hours = outlook(loaded, situation)
     for warning in result.warnings:
         _log.warning(warning)
+    if out is not None:
+        publish(folder, result, hours, situation.table)
     if plot is not None:
+        from dstlab.evaluation.fan import fan_figure
         from dstlab.evaluation.style import save
-        from dstlab.evaluation.timeline import timeline_figure
 
-        title = f"{loaded.name}, from data until {result.measured_until:%Y-%m-%d %H:%M} UTC"
-        title += " (stale)" * result.stale
-        save(timeline_figure(recent, table, loaded.task.target, title), Path(plot))
+        save(fan_figure(result, hours, situation.table, width=8), Path(plot))
     return result
 
 
-def _default_model(place: Workspace) -> str:
-    if place.server or place.database.exists():
-        from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
-        from dstlab.tracking.client import connect, store_errors
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC").floor("s")
 
-        with store_errors():
-            if Catalogue(connect(place)).champion(DEFAULT_MODEL):
-                return DEFAULT_MODEL
-    return PRETRAINED
+
+def _from_files(data: Data | None, moment: pd.Timestamp | None) -> Situation:
+    cached = noaa.cached_feeds() if data is None else []
+    if moment is not None and any(len(part.until(moment).values) for part in cached):
+        return Situation.at(moment, cached, Hints(), replayed=True)
+    parts, hints = read_parts(data)
+    if moment is None:
+        return Situation(_now(), False, parts, hints, merge(parts, hints))
+    return Situation.at(moment, parts, hints, replayed=True)

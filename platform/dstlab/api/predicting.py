@@ -9,13 +9,14 @@ import pandas as pd
 
 from dstlab.errors import InputError
 from dstlab.features.derived_targets import with_target
-from dstlab.forecasting.built_in import find_built_in
-from dstlab.forecasting.model import Model, Uncertainty, at_lead
+from dstlab.forecasting.built_in import OPERATIONAL, find_built_in
+from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
-from dstlab.forecasting.predictions import forecast_leads, report_caveats
+from dstlab.forecasting.predictions import as_published, forecast_leads, report_caveats
 from dstlab.sources.loading import Data, load_table
 from dstlab.storage.files import PathLike
 from dstlab.table.periods import Moment, Period
+from dstlab.tracking.summaries import may_hold_model
 from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
@@ -31,12 +32,14 @@ def load_model(
 
     Args:
         model: A registered name (its champion), NAME@ALIAS, NAME/VERSION, an MLflow URI, the
-            folder that holds a model's model.json, or a built-in model: pretrained, persistence,
-            burton, ak1, ak2, lund or edda.
+            folder that holds a model's model.json, or a built-in model: operational, pretrained,
+            persistence, burton, ak1, ak2, lund or edda.
     """
     if not isinstance(model, str | os.PathLike):
         return model
-    if isinstance(model, str) and (built_in := find_built_in(model)):
+    # Release 1.0 let users register this name, and theirs must not turn into ours.
+    own = model == OPERATIONAL and has_champion(OPERATIONAL, workspace, tracking_uri)
+    if isinstance(model, str) and not own and (built_in := find_built_in(model)):
         return built_in
     if (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():
         ensemble = load_ensemble(Path(model), str(model))
@@ -49,6 +52,17 @@ def load_model(
     return ensemble
 
 
+def has_champion(name: str, workspace: PathLike | None, tracking_uri: str | None) -> bool:
+    place = Workspace.locate(workspace, tracking_uri)
+    if not place.server and not may_hold_model(place, name):
+        return False
+    from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
+    from dstlab.tracking.client import connect, store_errors
+
+    with store_errors():
+        return Catalogue(connect(place)).champion(name) is not None
+
+
 def predict(
     model: PathLike | Model,
     data: Data | None = None,
@@ -57,6 +71,7 @@ def predict(
     end: Moment | None = None,
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
+    target_lag: int | str | None = DEFAULT_LAG,
     plot: PathLike | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
@@ -71,15 +86,17 @@ def predict(
         lead: Only this one of the model's leads.
         uncertainty: Where σ comes from: "calibrated" on validation hours, the spread of the
             "ensemble", the spread of 100 samples with "dropout" left on, or the model's "gp".
+        target_lag: How many hours late observed values reach a model's correction, or None for
+            never. Inputs keep the lag that they were trained with.
         plot: An image file to draw the predictions in, beside any observations. Of several
             leads it shows the longest.
     """
-    period, table = Period.between(start, end), load_table(data)
+    period, lag, table = Period.between(start, end), check_lag(target_lag), load_table(data)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
     loaded = at_lead(whole, lead)
-    by_lead = forecast_leads(loaded, table, period, uncertainty)
+    by_lead = forecast_leads(loaded, table, period, uncertainty, lag)
     predictions = by_lead[max(by_lead)]
-    report_caveats(loaded, predictions)
+    report_caveats(loaded, predictions, table, lag)
     if plot is not None:
         from dstlab.evaluation.style import save
         from dstlab.evaluation.timeline import timeline_figure
@@ -87,7 +104,8 @@ def predict(
         with contextlib.suppress(InputError):  # without its columns, there is nothing observed
             table = with_target(table, loaded.task.target)
         save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
+    published = {k: as_published(hours, loaded.task.target) for k, hours in by_lead.items()}
     if len(whole.leads) == 1:
-        return predictions.reset_index(names="time")
-    rows = pd.concat(frame.assign(lead=hours) for hours, frame in by_lead.items())
+        return published[whole.leads[0]].reset_index(names="time")
+    rows = pd.concat(frame.assign(lead=hours) for hours, frame in published.items())
     return rows.reset_index(names="time").sort_values(["time", "lead"], ignore_index=True)

@@ -31,8 +31,8 @@ def promote(
     Args:
         name: The sweep.
         model: The registered name. By default the target's ("dst"), with the lead if there is
-            one ("dst-6h"), what it reads if that sets it apart ("dst-lag1h"), and a label if the
-            data were simulated ("dst-simulated").
+            one ("dst-6h"), what it reads if that sets it apart ("dst-lag1h"), and a label if it has
+            the correction ("dst-corrected") or the data were simulated ("dst-simulated").
         top: How many unlike trials to average on each fold. By default the spec's `top`.
         companion: A sweep on fewer inputs, such as the field alone. Its models take over where
             one of the others' inputs has been missing for more than `handover_hours`.
@@ -45,7 +45,9 @@ def promote(
     sweep = SweepReader(client, place, name)
     assembly = assemble(sweep, top)
     if companion is not None:
-        second = assemble(SweepReader(client, place, companion))
+        second = assemble(
+            SweepReader(client, place, companion), correction=assembly.ensemble.corrected
+        )
         assembly = assembly.with_companion(second, handover_hours)
     return promote_sweep(Catalogue(client), place, sweep, assembly, model, table=table, force=force)
 

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from dstlab.errors import InputError
+from dstlab.forecasting.model import DEFAULT_LAG, check_lag
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.page import write_report
 from dstlab.search.assembly import assemble
@@ -29,6 +30,7 @@ def report(
     *,
     out: PathLike | None = None,
     bin_width: int | None = None,
+    target_lag: int | str | None = DEFAULT_LAG,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Report:
@@ -37,9 +39,9 @@ def report(
     Args:
         out: The HTML file. By default NAME-report.html. Its folder, NAME-report-files, is
             made beside it.
-        bin_width: As in `evaluate`.
+        bin_width, target_lag: As in `evaluate`.
     """
-    place = Workspace.locate(workspace, tracking_uri)
+    place, lag = Workspace.locate(workspace, tracking_uri), check_lag(target_lag)
     sweep = SweepReader(connect(place), place, name)
     page = Path(f"{name}-report.html" if out is None else out)
     if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
@@ -49,7 +51,7 @@ def report(
     folder = page.with_name(f"{page.stem}-files")
 
     with tempfile.TemporaryDirectory() as temporary:
-        findings = Findings(sweep.summary, assemble(sweep), bin_width)
+        findings = Findings(sweep.summary, assemble(sweep, lag=lag), bin_width)
         files = Path(temporary, "report")
         files.mkdir()
         write_report(findings, page, files)

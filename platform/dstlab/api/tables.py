@@ -7,7 +7,8 @@ import pandas as pd
 
 from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints
 from dstlab.sources.inspection import Inspection, inspect
-from dstlab.sources.loading import Data, load, load_table
+from dstlab.sources.loading import Data, load_table, read_parts
+from dstlab.sources.reading.merging import merge
 from dstlab.table import simulator
 from dstlab.table.periods import Moment, Period
 
@@ -45,7 +46,8 @@ def inspect_data(
 ) -> Inspection:
     """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
     hints = Hints(columns or {}, header, date_order, min_minutes, shift)
-    return inspect(*load(data, hints))
+    parts, hints = read_parts(data, hints)
+    return inspect(parts, merge(parts, hints))
 
 
 def fetch_data(years: Moment, *, base_url: str | None = None, refresh: bool = False) -> list[Path]:

@@ -13,7 +13,7 @@ from dstlab.sources.hints import DateOrder, Hints
 
 MODEL_HELP = (
     "A registered name (its champion), an MLflow URI, or a built-in model: "
-    "pretrained, persistence, burton, ak1, ak2, lund, edda."
+    "operational, pretrained, persistence, burton, ak1, ak2, lund, edda."
 )
 
 SweepName = Annotated[str, Argument(metavar="NAME", help="The sweep's name.")]
@@ -26,6 +26,9 @@ Data = Annotated[
 ]
 BinWidth = Annotated[
     int | None, Option(metavar="N", min=1, help="For errors by level. For Dst, 50.")
+]
+TargetLag = Annotated[
+    str, Option(metavar="HOURS|none", help="How late observed values reach a model's correction.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Arguments = dict[str, Any]  # for the API
@@ -53,8 +56,15 @@ def _hours(
     end: Annotated[str | None, Option("--to", metavar="T", help="The last, included.")] = None,
     lead: Annotated[int | None, Option(metavar="H", help="One of the model's leads.")] = None,
     uncertainty: Annotated[_Uncertainty, Option(help=_SIGMA)] = "calibrated",
+    target_lag: TargetLag = "1",
 ) -> Arguments:
-    return {"start": start, "end": end, "lead": lead, "uncertainty": uncertainty}
+    return {
+        "start": start,
+        "end": end,
+        "lead": lead,
+        "uncertainty": uncertainty,
+        "target_lag": target_lag,
+    }
 
 
 def _hints(

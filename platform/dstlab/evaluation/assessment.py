@@ -3,25 +3,37 @@
 import functools
 import itertools
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dstlab.errors import InputError
 from dstlab.evaluation.bootstrap import Difference, Interval, intervals, paired_test
+from dstlab.evaluation.leads import Persistence, last_known
 from dstlab.evaluation.levels import Bin, Skill, error_by_bin, skill
-from dstlab.evaluation.probabilistic import Odds, Reliability, reliability, storm_odds
+from dstlab.evaluation.probabilistic import (
+    Coverage,
+    Odds,
+    Reliability,
+    StormScores,
+    coverage_by_forecast,
+    groups_of,
+    reliability,
+    storm_odds,
+    storm_scores,
+)
 from dstlab.evaluation.scores import Scores, score
 from dstlab.evaluation.storms import Storm, find_storms
 from dstlab.features.derived_targets import with_target
-from dstlab.features.task import Task
-from dstlab.forecasting.distribution import Normal
-from dstlab.forecasting.model import Model
+from dstlab.forecasting.baselines import Baseline
+from dstlab.forecasting.distribution import Distribution
+from dstlab.forecasting.model import DEFAULT_LAG, Model, known_lag
 from dstlab.forecasting.predictions import beside_observed
 from dstlab.table.access import is_simulated, require_column
 from dstlab.table.periods import Period, within
+from dstlab.table.targets import Target
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +48,11 @@ class Evaluation(Scores):
         storms: Largest first.
         coverage_95: The share of observations inside its 95 % intervals, if it has a σ.
         reliability: For "all" hours, and for those observed "quiet", in a "storm" and in an
-            "intense" one.
+            "intense" one. Even a perfect forecast holds too few of the hours that turned out worst.
+        reliability_by_forecast: The same for the hours so forecast, by which to judge intervals.
+        coverage_by_lead: For a model with several leads, the main figures of that for each.
+        storm_scores: By level, the threshold-weighted CRPS and the Brier score.
+        persistence: For a model that reads observed values, what repeating the last one scores.
         storm_odds: For each level, how its probabilities of passing it came true.
     """
 
@@ -53,6 +69,10 @@ class Evaluation(Scores):
     coverage_95: float | None
     reliability: dict[str, Reliability]
     storm_odds: dict[int, tuple[Odds, ...]]
+    reliability_by_forecast: dict[str, Reliability]
+    coverage_by_lead: dict[int, dict[str, Coverage]]
+    storm_scores: dict[int, StormScores]
+    persistence: Persistence | None
 
 
 @dataclass(frozen=True)
@@ -65,32 +85,70 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Predicted:
-    """`hours` has the columns observed, predicted and std, without gaps in the first two."""
+    """A model's forecasts, beside what was observed.
 
-    model: str
-    task: Task
-    hours: pd.DataFrame
+    Attributes:
+        by_lead: The hours that have both. Their columns are `observed`, those of
+            `Distribution.frame`, and `persistence` if the model reads values that are `lag` h old.
+    """
+
+    name: str
+    target: Target
+    by_lead: Mapping[int, pd.DataFrame]
     simulated: bool
     seen: tuple[Period, ...] = ()
-    by_lead: dict[int, Scores] = field(default_factory=dict)
+    lag: int | None = None
 
     @classmethod
-    def of(cls, model: Model, predictions: pd.DataFrame, table: pd.DataFrame) -> "Predicted":
-        """Set what `forecast` returned beside the table's observations."""
-        table = with_target(table, target := model.task.target)
-        require_column(table, target.name, "scoring")
-        hours = beside_observed(predictions, table, target).dropna(subset=["observed", "predicted"])
+    def of(
+        cls,
+        model: Model,
+        by_lead: Mapping[int, pd.DataFrame],
+        table: pd.DataFrame,
+        lag: int | None = DEFAULT_LAG,
+    ) -> "Predicted":
+        """From what `forecast_leads` returned for this `lag`."""
+        known = None if isinstance(model, Baseline) else known_lag(model, lag)
         return cls(
-            model.name, model.task, hours, model.simulated or is_simulated(table), model.seen
-        )
+            model.name, model.task.target, by_lead, model.simulated, model.seen, known
+        ).beside(table)
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return tuple(self.by_lead)
+
+    def at_lead(self, lead: int) -> "Predicted":
+        return replace(self, by_lead={lead: self.by_lead[lead]})
+
+    @property
+    def lead(self) -> int:
+        """The longest, which stands for all."""
+        return max(self.by_lead)
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        return self.by_lead[self.lead]
+
+    def beside(self, table: pd.DataFrame) -> "Predicted":
+        """With this table's observations."""
+        table, by_lead = with_target(table, self.target), {}
+        require_column(table, self.target.name, "scoring")
+        for lead, predictions in self.by_lead.items():
+            hours = beside_observed(predictions, table, self.target)
+            if self.lag is not None:
+                hours["persistence"] = last_known(
+                    table[self.target.name], hours.index, lead + self.lag
+                )
+            by_lead[lead] = hours.dropna(subset=["observed", "predicted"])
+        return replace(self, by_lead=by_lead, simulated=self.simulated or is_simulated(table))
 
 
 def compare(entries: Sequence[Predicted], bin_width: int | None = None) -> Comparison:
-    names = [entry.model for entry in entries]
+    names = [entry.name for entry in entries]
     if not names or len(set(names)) < len(names):
         raise InputError(f"Name one model or more, and each once, not: {', '.join(names)}.")
-    if len({entry.task.target for entry in entries}) > 1:
-        targets = ", ".join(f"{entry.model} predicts {entry.task.target.name}" for entry in entries)
+    if len({entry.target for entry in entries}) > 1:
+        targets = ", ".join(f"{entry.name} predicts {entry.target.name}" for entry in entries)
         raise InputError(f"Models of different targets cannot be compared: {targets}.")
     if bin_width is not None and bin_width < 1:
         raise InputError(f"The width of a bin must be 1 or more, not {bin_width}.")
@@ -99,7 +157,7 @@ def compare(entries: Sequence[Predicted], bin_width: int | None = None) -> Compa
     if times.empty:
         raise InputError("No hour of the period has both an observation and every prediction.")
 
-    errors = {e.model: (e.hours["predicted"] - e.hours["observed"])[times] for e in entries}
+    errors = {e.name: (e.hours["predicted"] - e.hours["observed"])[times] for e in entries}
     return Comparison(
         tuple(_evaluate(entry, times, bin_width) for entry in entries),
         tuple(paired_test(times, dict(pair)) for pair in itertools.combinations(errors.items(), 2)),
@@ -119,23 +177,25 @@ def warn_if_unfair(comparison: Comparison) -> None:
 
 
 def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int | None) -> Evaluation:
-    hours, target = entry.hours.loc[times], entry.task.target
-    observed, forecast = hours["observed"].to_numpy(float), Normal.of(hours)
-    mean, groups, side = forecast.mean, {"all": np.ones(len(hours), bool)}, target.side
-    if levels := target.levels:
-        storm, intense = (target.beyond(observed, each) for each in (levels.storm, levels.intense))
-        groups |= {"quiet": ~storm, "storm": storm, "intense": intense}
-    doubts, odds = {}, {}
-    if not np.isnan(forecast.std).any():
-        doubts = {name: reliability(observed[g], forecast[g]) for name, g in groups.items()}
-        odds = {level: storm_odds(observed, forecast, level, side) for level in target.odds_levels}
+    hours, target = entry.hours.loc[times], entry.target
+    observed, forecast = hours["observed"].to_numpy(float), Distribution.of(hours)
+    mean, levels, side = forecast.mean, target.levels, target.side
+    leads = entry.by_lead if len(entry.by_lead) > 1 else {}
+    has_doubts = not np.isnan(forecast.std).any()
+    odds_levels = target.odds_levels if has_doubts else ()
+
+    def reliabilities(values: np.ndarray) -> dict[str, Reliability]:
+        groups = groups_of(values, target) if has_doubts else {}
+        return {name: reliability(observed[g], forecast[g]) for name, g in groups.items()}
+
+    doubts = reliabilities(observed)
     return Evaluation(
         **score(observed, mean, target).model_dump(),
-        model=entry.model,
+        model=entry.name,
         target=target.name,
-        lead=entry.task.lead,
+        lead=entry.lead,
         simulated=entry.simulated,
-        by_lead=entry.by_lead,
+        by_lead={k: score(h["observed"], h["predicted"], target) for k, h in leads.items()},
         seen_hours=int(within(times, entry.seen).sum()),
         intervals=intervals(times, observed, mean),
         bins=error_by_bin(observed, mean, bin_width or target.bin_width) if levels else (),
@@ -143,5 +203,15 @@ def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int | None) 
         storms=find_storms(hours, target),
         coverage_95=doubts["all"].coverage[95] if doubts else None,
         reliability=doubts,
-        storm_odds=odds,
+        storm_odds={k: storm_odds(observed, forecast, k, side) for k in odds_levels},
+        reliability_by_forecast=reliabilities(mean),
+        coverage_by_lead={
+            k: coverage_by_forecast(h["observed"].to_numpy(float), Distribution.of(h), target)
+            for k, h in leads.items()
+            if has_doubts
+        },
+        storm_scores={k: storm_scores(observed, forecast, k, side) for k in odds_levels},
+        persistence=None
+        if entry.lag is None
+        else Persistence.beside(entry.name, hours, leads, entry.lag, target),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.distribution import Distribution
 from dstlab.table.targets import Target
 
 THRESHOLDS_PERCENT = range(10, 100, 10)
@@ -38,7 +38,7 @@ class Roc:
         return min(self.points, key=lambda p: math.hypot(p.fpr, 1 - p.tpr), default=None)
 
 
-def class_rocs(observed: _Series, forecast: Normal, target: Target) -> dict[str, Roc]:
+def class_rocs(observed: _Series, forecast: Distribution, target: Target) -> dict[str, Roc]:
     """For quiet hours, storm hours and extreme ones."""
     (storm, _, extreme), end = target.odds_levels, target.sign * math.inf
     classes = {

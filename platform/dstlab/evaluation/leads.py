@@ -1,50 +1,69 @@
 """Whether a forecast beats persistence, or only repeats it late."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from dstlab.evaluation.bootstrap import Difference, paired_test
 from dstlab.evaluation.scores import Scores, rms, score
 from dstlab.table.periods import HOUR
+from dstlab.table.targets import Target
 
 
 @dataclass(frozen=True)
-class LeadSkill:
-    """A forecast at one lead.
+class Persistence:
+    """The last value that a model could know, which is `lag` hours old at issue, as a forecast.
 
     Attributes:
-        persistence_rmse: That of the last known value. Only a model that reads it has this.
-        skill: 1 - MSE / persistence's MSE, on the hours that have both.
-        late_hours: How far back the forecast must be moved to fit the observations best. For
-            persistence this is the whole lead, and for a timely forecast 0 (Laperre et al. 2020).
+        scores: On the model's hours that have such a value. `by_lead` is as the model's.
+        difference: The paired test of the model against it.
     """
 
-    lead: int
+    lag: int
     scores: Scores
-    persistence_rmse: float | None
-    skill: float | None
-    late_hours: int
+    by_lead: dict[int, Scores]
+    difference: Difference
+
+    @classmethod
+    def beside(
+        cls,
+        model: str,
+        hours: pd.DataFrame,
+        leads: Mapping[int, pd.DataFrame],
+        lag: int,
+        target: Target,
+    ) -> "Persistence | None":
+        def scores(each: pd.DataFrame) -> Scores:
+            both = each[["observed", "persistence"]].dropna()
+            return score(both["observed"], both["persistence"], target)
+
+        if (hours := hours.dropna(subset="persistence")).empty:
+            return None
+        columns = {model: "predicted", f"persistence, {lag} h late": "persistence"}
+        errors = {name: hours[column] - hours["observed"] for name, column in columns.items()}
+        test = paired_test(pd.DatetimeIndex(hours.index), dict(errors))
+        return cls(lag, scores(hours), {lead: scores(each) for lead, each in leads.items()}, test)
 
 
-def lead_skill(
-    hours: pd.DataFrame, series: "pd.Series[float]", lead: int, known_hours_ago: int | None
-) -> LeadSkill:
-    """`hours` has `observed` and `predicted`, and `series` is the target at every hour."""
+def last_known(series: "pd.Series[float]", times: pd.Index, hours_before: int) -> np.ndarray:
+    """Its newest value that is at least so much older than each of the times."""
+    return (
+        series.dropna()
+        .reindex(pd.DatetimeIndex(times) - hours_before * HOUR, method="ffill")
+        .to_numpy()
+    )
 
-    def earlier(by: int) -> "pd.Series[float]":
-        return (
-            series.reindex(pd.DatetimeIndex(hours.index) - by * HOUR).set_axis(hours.index).dropna()
-        )
 
-    def misfit(by: int) -> float:
-        return rms((hours["predicted"] - earlier(by)).dropna())
+def late_hours(predicted: "pd.Series[float]", series: "pd.Series[float]", lead: int) -> int:
+    """How far back a forecast must be moved to fit the observed `series` best.
 
-    theirs = skill = None
-    if known_hours_ago and len(last := earlier(known_hours_ago)):
-        both = hours.loc[last.index]
-        theirs = rms(last - both["observed"])
-        skill = 1 - (rms(both["predicted"] - both["observed"]) / theirs) ** 2 if theirs else None
-    reach = min(lead, 24) + 2
-    shifts = [by for by in sorted(range(-reach, reach + 1), key=abs) if len(earlier(by))]
-    scores = score(hours["observed"], hours["predicted"])
-    return LeadSkill(lead, scores, theirs, skill, min(shifts, key=misfit))
+    For persistence this is the whole lead, and for a timely forecast 0 (Laperre et al. 2020).
+    """
+    misfits, reach = {}, min(lead, 24) + 2
+    for by in sorted(range(-reach, reach + 1), key=abs):
+        earlier = series.reindex(pd.DatetimeIndex(predicted.index) - by * HOUR)
+        if len(errors := (predicted - earlier.to_numpy()).dropna()):
+            misfits[by] = rms(errors)
+    return min(misfits, key=misfits.__getitem__)

@@ -41,8 +41,12 @@ def _rises(
 ) -> dict[str, float]:
     from dstlab.training.inference import run_network  # torch takes seconds to import
 
+    lead = features.task.lead
+
     def error(inputs: Features) -> float:
-        return rms(np.mean([run_network(n, inputs, rows) for n in networks], 0) - target[rows])
+        return rms(
+            np.mean([run_network(n, inputs, rows)[lead].mean for n in networks], 0) - target[rows]
+        )
 
     intact, rises = error(features), {}
     for name, values in features.values.items():

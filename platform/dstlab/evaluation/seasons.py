@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from dstlab.features.arrays import build_features
 from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.model import Model
+from dstlab.forecasting.predictions import forecast
 from dstlab.table.coordinates import rotate
-from dstlab.table.periods import HOUR
+from dstlab.table.periods import HOUR, Period
 
 QUIET_SPEEDS = (350, 400)  # km/s
 QUIET_FIELD_NT = 5.0
@@ -40,9 +40,7 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
         return {}
 
     def predicted(speed: int, polarity: int) -> "pd.Series[float]":
-        features = build_features(quiet_wind(speed, polarity), model.inputs, model.task)
-        rows = np.flatnonzero(features.times.year == 2001)
-        return pd.Series(model.estimate(features, rows, "calibrated").mean, features.times[rows])
+        return forecast(model, quiet_wind(speed, polarity), Period.parse(2001))["predicted"]
 
     maps: dict[str, pd.DataFrame] = {}
     for speed in QUIET_SPEEDS:

@@ -54,6 +54,14 @@ def score_table(comparison: Comparison) -> Table:
         )
     if any(m.lead for m in models):
         rows.append(["Lead, h", *(str(m.lead) for m in models)])
+    for repeated in (m.persistence for m in models if m.persistence):
+        label = f"Persistence's RMSE, {repeated.lag} h late"
+        if label not in (row[0] for row in rows):
+            alike = (
+                m.persistence if m.persistence and m.persistence.lag == repeated.lag else None
+                for m in models
+            )
+            rows.append([label, *(each and f"{each.scores.rmse:.2f}" for each in alike)])
     bars = ", with 95 % intervals" if models[0].intervals else ", too few for intervals"
     return Table(
         f"Scores on {models[0].hours:,} hours{bars}", ["", *(m.model for m in models)], rows
@@ -61,18 +69,25 @@ def score_table(comparison: Comparison) -> Table:
 
 
 def lead_table(result: Evaluation) -> Table:
-    rows = [
-        [lead, s.hours, s.rmse, s.bias, s.corr and f"{s.corr:.3f}", s.severe_rmse]
-        for lead, s in result.by_lead.items()
-    ]
-    headers, target = ["lead, h", "hours", "RMSE", "bias", "r"], target_named(result.target)
-    headers += [target.past(target.levels.severe)] if target.levels else []
-    return Table(f"Each lead of {result.model}", headers, [row[: len(headers)] for row in rows])
+    target, scores = target_named(result.target), result.by_lead.values()
+    columns: dict[str, list[Any]] = {
+        "lead, h": list(result.by_lead),
+        "hours": [s.hours for s in scores],
+        "RMSE": [s.rmse for s in scores],
+    }
+    if result.persistence:
+        columns["persistence"] = [s.rmse for s in result.persistence.by_lead.values()]
+    columns |= {"bias": [s.bias for s in scores], "r": [s.corr and f"{s.corr:.3f}" for s in scores]}
+    if target.levels:
+        columns[target.past(target.levels.severe)] = [s.severe_rmse for s in scores]
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(f"Each lead of {result.model}", list(columns), rows)
 
 
 def difference_table(comparison: Comparison) -> Table:
     rows = []
-    for pair in comparison.differences:
+    against_persistence = (m.persistence.difference for m in comparison.models if m.persistence)
+    for pair in (*comparison.differences, *against_persistence):
         verdict, interval, p = "too few hours to tell", None, None
         if pair.interval and pair.p_value:
             better = pair.model if pair.rmse_difference < 0 else pair.rival
@@ -126,12 +141,35 @@ def storm_table(result: Evaluation, count: int | None = None) -> Table:
     return Table(title, ["peak, UTC", *peaks, "late, h", "r", "NMSE"], rows)
 
 
+def coverage_table(result: Evaluation) -> Table:
+    """For each lead, all hours and those that are forecast to be in a storm."""
+    target, rows = target_named(result.target), []
+    shown = {name: words for name, words in group_names(target).items() if name in ("all", "storm")}
+    for lead, groups in result.coverage_by_lead.items():
+        rows.append(list[Any]([lead]))
+        for each in (groups[name] for name in shown):
+            rows[-1] += [each.hours, *(s and 100 * s for s in (each.within_68, each.within_95))]
+    headers = ["lead, h", "hours", "% in 68 %", "% in 95 %"]
+    headers += [f"forecast {shown['storm']}", *headers[2:]] if "storm" in shown else []
+    return Table("Intervals at each lead", headers, rows)
+
+
+def storm_score_table(result: Evaluation) -> Table:
+    target = target_named(result.target)
+    rows = [
+        [target.past(level), _four_digits(s.crps), f"{s.brier:.5f}", s.brier_skill]
+        for level, s in result.storm_scores.items()
+    ]
+    headers = ["", target.column("threshold-weighted CRPS"), "Brier score", "Brier skill"]
+    return Table("Storm probabilities", headers, rows)
+
+
 def reliability_table(result: Evaluation) -> Table:
     target, rows = target_named(result.target), []
-    for name, r in result.reliability.items():
+    for name, r in result.reliability_by_forecast.items():
         held = (100 * r.coverage[percent] if r.hours else None for percent in (68, 95))
         rows.append([group_names(target)[name], r.hours, *held, r.mean_std, r.crps])
-    headers = ["observed", "hours", "% in 68 % band", "% in 95 % band"]
+    headers = ["forecast", "hours", "% in 68 % band", "% in 95 % band"]
     return Table("Uncertainty", [*headers, target.column("mean σ"), target.column("CRPS")], rows)
 
 

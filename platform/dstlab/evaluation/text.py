@@ -32,6 +32,13 @@ def cell(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def percent(share: float) -> str:
+    """A probability, which is not rounded to a certainty."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "< 1 %" if share < 0.5 else "> 99 %"
+    return f"{100 * share:.0f} %"
+
+
 def cell_name(name: str) -> str:
     if ":" in name:  # a user's own, by its import path
         return name.partition(":")[2]

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from dstlab.evaluation.style import BLUE, INK, ORANGE, label, literal, panels
-from dstlab.forecasting.distribution import INTERVALS, Normal
+from dstlab.forecasting.distribution import INTERVALS, Distribution
 from dstlab.forecasting.predictions import beside_observed
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import HOUR
@@ -18,7 +18,7 @@ from dstlab.table.targets import Target
 def timeline_figure(
     predictions: pd.DataFrame, table: pd.DataFrame, target: Target, title: str
 ) -> Figure:
-    """Draw what `forecast` returned, with the table's observations if it has any."""
+    """Draw a lead's hours from `forecast_leads`, with the table's observations if it has any."""
     figure, (axes,) = panels(size=(9, 4))
     draw_timeline(axes, beside_observed(predictions, table, target), target)
     axes.set_title(
@@ -37,7 +37,7 @@ def timeline_figure(
 
 
 def draw_timeline(axes: Axes, hours: pd.DataFrame, target: Target) -> None:
-    times, observed, forecast = hours.index, hours["observed"], Normal.of(hours)
+    times, observed, forecast = hours.index, hours["observed"], Distribution.of(hours)
     marker = "." if len(times) <= 24 else ""
     if observed.notna().any():
         axes.plot(times, observed, color=INK, linewidth=1.3, marker=marker, label="Observed")

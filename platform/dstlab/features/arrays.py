@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from dstlab.table.access import require_column
 from dstlab.table.periods import HOUR
 
 _log = logging.getLogger(__name__)
+
+Neutral = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Features:
     @property
     def phase(self) -> int:
         """Steps from 1970 to the first row."""
-        return (self.times[0] - pd.Timestamp(0, tz="UTC")) // self.task.step
+        return _phase(self.times[0], self.task)
 
     def at_lead(self, lead: int) -> "Features":
         times = self.times + (lead - self.task.lead) * HOUR
@@ -49,8 +51,10 @@ class Features:
         return np.hstack([self.values[name] for name in inputs])
 
 
-def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Features:
-    whole, usable, missing = fill_columns(table, inputs, task)
+def build_features(
+    table: pd.DataFrame, inputs: Sequence[str], task: Task, neutral: Neutral | None = None
+) -> Features:
+    whole, usable, missing = fill_columns(table, inputs, task, neutral)
     values = {
         name: np.asarray(resolve(name, task.rows).compute(whole), np.float32).reshape(
             len(table), -1
@@ -62,9 +66,13 @@ def build_features(table: pd.DataFrame, inputs: Sequence[str], task: Task) -> Fe
 
 
 def fill_columns(
-    table: pd.DataFrame, inputs: Sequence[str], task: Task
+    table: pd.DataFrame, inputs: Sequence[str], task: Task, neutral: Neutral | None = None
 ) -> tuple[pd.DataFrame, NDArray[np.bool_], NDArray[np.bool_]]:
-    """The columns behind `inputs` without gaps, where all can be trusted, and where any had one."""
+    """The columns behind `inputs` without gaps, where all can be trusted, and where any had one.
+
+    Rows that cannot be trusted only warm a network up. They take a column's two `neutral` values
+    in turn, since a steady wind would be quieter than any real one.
+    """
     columns: dict[str, NDArray[np.float64]] = {}
     usable, missing = np.ones(len(table), bool), np.zeros(len(table), bool)
     for name in inputs:
@@ -74,9 +82,18 @@ def fill_columns(
                 # A line across a gap in the target would carry the answer into the input.
                 policy, raw = "hold", _delayed(raw, task, column)
             columns[column], trusted = fill_gaps(raw, policy, task.rows(task.max_gap_hours))
+            if neutral and column in neutral:
+                turns = (_phase(table.index[0], task) + np.arange(len(raw))) % 2
+                columns[column] = np.where(
+                    trusted, columns[column], np.take(neutral[column], turns)
+                )
             usable &= trusted
             missing |= np.isnan(raw)
     return pd.DataFrame(columns, index=table.index), usable, missing
+
+
+def _phase(time: pd.Timestamp, task: Task) -> int:
+    return (time - pd.Timestamp(0, tz="UTC")) // task.step
 
 
 def _delayed(values: NDArray[np.float64], task: Task, column: str) -> NDArray[np.float64]:

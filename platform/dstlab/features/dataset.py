@@ -1,6 +1,7 @@
 """Features with their target and folds: all that a fit reads."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.features.arrays import Features
-from dstlab.features.folds import Fold, Subset
-from dstlab.features.sequences import Rows
+from dstlab.features.folds import SUBSETS, Fold, Subset
+from dstlab.features.sequences import Cells, Rows
 from dstlab.table.periods import within
 
 
@@ -30,9 +31,29 @@ class Dataset:
         """The observed values, aligned with the features."""
         return self.observed.reindex(self.features.times).to_numpy(np.float32)
 
+    @functools.cached_property
+    def _by_lead(self) -> dict[int, "Dataset"]:
+        return {}
+
     def at_lead(self, lead: int) -> "Dataset":
-        return Dataset(self.features.at_lead(lead), self.observed, self.folds)
+        if lead not in self._by_lead:
+            self._by_lead[lead] = Dataset(self.features.at_lead(lead), self.observed, self.folds)
+        return self._by_lead[lead]
 
     def rows(self, fold: int, subset: Subset) -> Rows:
         chosen = within(self.features.times, self.folds[fold - 1].periods(subset))
         return np.flatnonzero(chosen & self.features.usable & ~np.isnan(self.target))
+
+    def joint(
+        self, leads: Sequence[int], fold: int
+    ) -> tuple[NDArray[np.float32], dict[Subset, Cells]]:
+        """The target with a column for each lead, and each subset's cells of it."""
+        each = [self.at_lead(lead) for lead in leads]
+        cells: dict[Subset, Cells] = {}
+        for subset in SUBSETS:
+            scored = np.zeros((len(self.target), len(leads)), bool)
+            for column, ahead in enumerate(each):
+                scored[ahead.rows(fold, subset), column] = True
+            rows, columns = np.nonzero(scored)
+            cells[subset] = rows, columns
+        return np.column_stack([ahead.target for ahead in each]), cells

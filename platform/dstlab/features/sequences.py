@@ -8,6 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Rows = NDArray[np.intp]
+Cells = Rows | tuple[Rows, Rows]  # of a series, or of an array with a column for each lead
+
+
+def rows_of(cells: Cells) -> Rows:
+    return np.flatnonzero(np.bincount(cells[0])) if isinstance(cells, tuple) else cells
 
 
 def cover(rows: Rows, stride: int, phase: int) -> Rows:
@@ -39,8 +44,9 @@ class Scored:
 
     def __init__(self, y: NDArray[np.float32], stride: int) -> None:
         self.stride = stride
-        self._windows = sliding_window_view(np.pad(y, stride - 1), stride)
+        padded = np.pad(y, [(stride - 1, stride - 1), *[(0, 0)] * (y.ndim - 1)])
+        self._windows = np.moveaxis(sliding_window_view(padded, stride, axis=0), -1, 1)
 
     def __getitem__(self, starts: Rows) -> NDArray[np.float32]:
-        """An array of shape (sequences, stride)."""
+        """An array of shape (sequences, stride), and then y's columns if it has any."""
         return self._windows[starts + (self.stride - 1)]

@@ -13,7 +13,7 @@ from dstlab.table.periods import HOUR
 from dstlab.table.targets import DST, Target, target_named
 
 MAX_LEAD = 240
-MAX_LEADS = 12
+MAX_LEADS = 25
 
 
 def _leads(written: Any) -> tuple[int, ...]:
@@ -46,15 +46,19 @@ class Contract:
     Attributes:
         lag: How many hours late it reads the target, or None if it never does.
         looks_ahead: Whether it reads anything that is not yet known at the time of issue.
+        corrected: Whether observed values correct it, however late they are.
     """
 
     target: str
     leads: tuple[int, ...]
     lag: int | None
     looks_ahead: bool
+    corrected: bool = False
 
     def __str__(self) -> str:
         reads = "without reading it" if self.lag is None else f"from its values {self.lag} h late"
+        if self.corrected:
+            reads = "corrected by its values" if self.lag is None else f"{reads}, with a correction"
         leads, ahead = ", ".join(map(str, self.leads)), " and looks ahead" * self.looks_ahead
         return f"predicts {self.target} at a lead of {leads} h {reads}{ahead}"
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dstlab.features.arrays import Features
+from dstlab.features.arrays import Neutral
 from dstlab.features.sequences import Rows
 from dstlab.features.task import MAX_LEAD, Task
-from dstlab.forecasting.distribution import Normal
-from dstlab.forecasting.model import Uncertainty
+from dstlab.forecasting.distribution import Distribution
+from dstlab.forecasting.model import Evidence, Uncertainty
 from dstlab.table.periods import Period
 from dstlab.table.ring_current import AK1, AK2, BURTON, Series
 from dstlab.table.targets import DST, Target
@@ -29,6 +29,15 @@ class Baseline:
     seen: tuple[Period, ...] = ()
     simulated: bool = False
     companion: None = None
+    corrected: bool = False
+
+    @property
+    def settled_hours(self) -> int:
+        return self.warm_up_hours
+
+    @property
+    def neutral(self) -> Neutral:
+        return {}
 
     @property
     def leads(self) -> tuple[int, ...]:
@@ -37,9 +46,11 @@ class Baseline:
     def at_lead(self, lead: int) -> "Baseline":
         return self
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal:
-        series = features.matrix(self.inputs)[: rows[-1] + 1].astype(float)
-        return Normal(self.run(*series.T)[rows], np.full(len(rows), np.nan))
+    def estimate(
+        self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
+    ) -> dict[int, Distribution]:
+        series = evidence.features.matrix(self.inputs)[: rows[-1] + 1].astype(float)
+        return {self.task.lead: Distribution(self.run(*series.T)[rows], np.full(len(rows), np.nan))}
 
 
 def _elman(driven: Series, feedback: ArrayLike, start: ArrayLike) -> Series:

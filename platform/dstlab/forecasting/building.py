@@ -1,50 +1,30 @@
 """Build an ensemble from trained networks. Each stage is fitted here, on validation predictions."""
 
 import hashlib
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from dstlab.features.arrays import Features, build_features
-from dstlab.features.folds import Fold, Subset
+from dstlab.features.folds import Fold
 from dstlab.features.sequences import Rows
 from dstlab.features.task import Task
-from dstlab.forecasting.calibration import Calibration, reliable_scale
 from dstlab.forecasting.card import Card, Member
-from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.correction import Adjustment, Correction
+from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.ensemble import Ensemble, inputs_of, process_points
-from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.forecasting.fold_models import FoldModel, Issued
+from dstlab.forecasting.gaussian_process import GaussianProcess, reliable_scale
+from dstlab.forecasting.probing import probed
+from dstlab.forecasting.spread import Spread
+from dstlab.forecasting.stages import fold_forecast
 from dstlab.plugins.loading import import_paths
+from dstlab.table.periods import HOUR
 from dstlab.training.results import TrainedNetwork
 
-
-class Fit(Protocol):
-    @property
-    def key(self) -> str: ...
-    def network(self) -> TrainedNetwork: ...
-    def predictions(self, subset: Subset) -> pd.DataFrame: ...
-
-
-@dataclass(frozen=True)
-class FoldModel:
-    """The fits of some `trials` for one lead on one fold, averaged."""
-
-    task: Task
-    fold: int
-    trials: tuple[int, ...]
-    fits: tuple[Fit, ...]
-
-    def predictions(self, subset: Subset) -> pd.DataFrame:
-        """Columns `time`, `observed` and `predicted`."""
-        return self.fits[0].predictions(subset).assign(predicted=self.runs(subset).mean(axis=0))
-
-    def runs(self, subset: Subset) -> NDArray[np.float64]:
-        """A row of predictions for each fit."""
-        return np.array([fit.predictions(subset)["predicted"] for fit in self.fits], float)
+_FITTED_LAGS = (0, 1, 24)  # and never
 
 
 def build_ensemble(
@@ -52,55 +32,98 @@ def build_ensemble(
     models: Sequence[FoldModel],
     folds: Sequence[Fold],
     users_code: Mapping[str, str],
-    table: pd.DataFrame | None,
+    table: pd.DataFrame,
+    *,
+    correction: bool = False,
+    gaussian_process: bool = False,
 ) -> Ensemble:
-    """Give a card its members. With the `table`, each gets a Gaussian process too."""
-    networks = {fit.key: fit.network() for model in models for fit in model.fits}
+    """Give a card its members. `models` are in order of fold, and then of lead."""
+    fits = {fit.key: fit for model in models for fit in model.fits}
+    networks = {key: fit.network() for key, fit in fits.items()}
     members, processes = [], {}
-    for model in models:
-        own, fold = {fit.key: networks[fit.key] for fit in model.fits}, folds[model.fold - 1]
-        paths = import_paths([*(n.settings.cell for n in own.values()), *inputs_of(own.values())])
-        hours = model.predictions("validation")
-        member = Member(
-            task=model.task,
-            fold=model.fold,
-            trials=model.trials,
-            fits=tuple(own),
-            calibration=Calibration.fit(
-                model.runs("validation"), hours["observed"].to_numpy(float)
-            ),
-            seen=tuple(sorted(fold.train + fold.validation)),
-            users_code={path: digest for path, digest in users_code.items() if path in paths},
-        )
-        if table is not None:
-            key = "gp-" + hashlib.sha256(" ".join(own).encode()).hexdigest()[:24]
-            processes[key], scale = _fit_process(list(own.values()), hours, table, model.task)
-            member = member.model_copy(update={"process": key, "process_scale": scale})
-        members.append(member)
+    for leads in _by_fold(models):
+        follower, spreads = _fit_stages(leads, corrected=correction)
+        for model, spread in zip(leads, spreads, strict=True):
+            own, fold = {fit.key: networks[fit.key] for fit in model.fits}, folds[model.fold - 1]
+            cells = (network.settings.cell for network in own.values())
+            paths = import_paths([*cells, *inputs_of(own.values())])
+            member = Member(
+                task=model.task,
+                fold=model.fold,
+                trials=model.trials,
+                fits=tuple(own),
+                spread=spread,
+                correction=follower if model is leads[0] else None,
+                seen=tuple(sorted(fold.train + fold.validation)),
+                users_code={path: digest for path, digest in users_code.items() if path in paths},
+            )
+            if gaussian_process:
+                key = "gp-" + hashlib.sha256(_process_name(own, model).encode()).hexdigest()[:24]
+                hours = model.predictions("validation")
+                processes[key], scale = _fit_process(list(own.values()), hours, table, model.task)
+                member = member.model_copy(update={"process": key, "process_scale": scale})
+            members.append(member)
     card = card.model_copy(update={"members": tuple(members)})
-    return Ensemble(card.sweep, card, networks, processes)
+    return probed(Ensemble(card.sweep, card, networks, processes), table, folds)
 
 
 def hours_tested(
-    ensemble: Ensemble, models: Sequence[FoldModel], table: pd.DataFrame
+    ensemble: Ensemble, models: Sequence[FoldModel], table: pd.DataFrame, lag: int | None
 ) -> pd.DataFrame:
-    """Each member's forecasts for its own fold's test hours.
+    """Each member's forecasts for its own fold's test hours, from what was observed in those.
 
-    The columns are fold, lead, observed, predicted, std and spread. With Gaussian processes there
-    are also gp_predicted, gp_raw_std and gp_std.
+    The columns are fold, lead, observed, the networks' `spread`, and those of `Distribution.frame`.
+    With Gaussian processes there are also gp_predicted, gp_raw_std and gp_std.
     """
     frames = []
-    for member, model in zip(ensemble.card.members, models, strict=True):
-        runs, hours = model.runs("test"), model.predictions("test")
-        forecast = member.calibration.spread(runs)
-        columns = {"std": forecast.std, "spread": runs.std(axis=0)}
-        if member.process:
-            read = _read([ensemble.networks[key] for key in member.fits], hours, table, model.task)
-            gp = ensemble.by_process(member, *read, forecast.mean)
-            raw = gp.std / member.process_scale
-            columns |= {"gp_predicted": gp.mean, "gp_raw_std": raw, "gp_std": gp.std}
-        frames.append(hours.assign(fold=model.fold, lead=model.task.lead, **columns))
-    return pd.concat(frames).set_index("time").sort_index()
+    for leads in _by_fold(models):
+        members = [member for member in ensemble.card.members if member.fold == leads[0].fold]
+        record = Issued.of(leads, "test")
+        forecasts = fold_forecast(members, record.runs, record.observed, lag)
+        for member in members:
+            lead, runs = member.task.lead, record.runs[member.task.lead]
+            hours = forecasts[lead].frame((record.issues + lead * HOUR).rename("time"))
+            known = {"observed": record.answers(member.task), "spread": np.sqrt(runs.variance)}
+            hours = hours.assign(fold=member.fold, lead=lead, **known)[~np.isnan(runs.mean)]
+            if member.process:
+                networks = [ensemble.networks[key] for key in member.fits]
+                read = _read(networks, hours.reset_index(), table, member.task)
+                gp = ensemble.by_process(member, *read, hours["predicted"].to_numpy())
+                raw = gp.std / member.process_scale
+                hours = hours.assign(gp_predicted=gp.mean, gp_raw_std=raw, gp_std=gp.std)
+            frames.append(hours)
+    return pd.concat(frames).sort_index()
+
+
+def _by_fold(models: Sequence[FoldModel]) -> list[list[FoldModel]]:
+    return [list(leads) for _, leads in itertools.groupby(models, lambda model: model.fold)]
+
+
+def _fit_stages(
+    models: Sequence[FoldModel], *, corrected: bool
+) -> tuple[Correction | None, list[Spread]]:
+    """One fold's correction, and the spread at each of its leads."""
+    record, first = Issued.of(models, "validation"), models[0].task
+    correction, by_lag = None, {}
+    if corrected:
+        evidence = record.runs[first.lead], record.observed, first
+        correction = Correction.fit(*evidence)
+        by_lag = {lag: correction.apply(*evidence, tuple(record.runs), lag) for lag in _FITTED_LAGS}
+    spreads = []
+    for task in (model.task for model in models):
+        cases = [
+            Adjustment(),
+            *(each[task.lead] for lag, each in by_lag.items() if lag + task.lead),
+        ]
+        runs, knowable = record.runs[task.lead], not (corrected and task.lead)
+        spreads.append(Spread.fit(runs, record.answers(task), cases, knowable=knowable))
+    return correction, spreads
+
+
+def _process_name(networks: Mapping[str, TrainedNetwork], model: FoldModel) -> str:
+    """Joint networks are the same at every lead, and their processes are not."""
+    joint = any(network.joint_leads for network in networks.values())
+    return " ".join([*networks, *[str(model.task.lead)] * joint])
 
 
 def _fit_process(
@@ -112,7 +135,7 @@ def _fit_process(
     depth = np.abs(observed - np.median(observed))
     process = GaussianProcess.fit(points, observed - predicted, depth + 0.1 * depth.mean() + 1e-9)
     residual, std = process.predict(points)
-    return process, reliable_scale(observed, Normal(predicted + residual, std))
+    return process, reliable_scale(observed, Distribution(predicted + residual, std))
 
 
 def _read(

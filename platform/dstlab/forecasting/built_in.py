@@ -6,14 +6,14 @@ from dstlab.forecasting.baselines import BASELINES, find_baseline
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.model_files import load_ensemble
 
-DEFAULT_MODEL, PRETRAINED = "dst", "pretrained"
-PRETRAINED_FOLDER = Path(__file__).with_name("pretrained")
-NAMES = (PRETRAINED, *BASELINES)
+DEFAULT_MODEL, PRETRAINED, OPERATIONAL = "dst", "pretrained", "operational"
+FOLDERS = {name: Path(__file__).with_name(name) for name in (OPERATIONAL, PRETRAINED)}
+NAMES = (*FOLDERS, *BASELINES)
 
 
 def is_built_in(name: str) -> bool:
-    return name == PRETRAINED or find_baseline(name) is not None
+    return name in FOLDERS or find_baseline(name) is not None
 
 
 def find_built_in(name: str) -> Model | None:
-    return load_ensemble(PRETRAINED_FOLDER, name) if name == PRETRAINED else find_baseline(name)
+    return load_ensemble(FOLDERS[name], name) if name in FOLDERS else find_baseline(name)

@@ -1,12 +1,14 @@
 """All about a model but its arrays: the content of model.json."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dstlab.features.folds import Periods
 from dstlab.features.task import Task
 from dstlab.forecasting.calibration import Calibration
+from dstlab.forecasting.correction import Correction
+from dstlab.forecasting.spread import Spread
 from dstlab.storage.formats import current
 
 _Key = Annotated[str, Field(pattern=r"^[0-9a-z-]+$")]  # it names a file
@@ -17,6 +19,8 @@ class Member(BaseModel):
 
     Attributes:
         fits: Its networks' keys.
+        spread: How its errors are distributed. A model from release 1.0 has a `calibration`.
+        correction: That of its whole fold, which the member of the shortest lead holds.
         process: The key of the Gaussian process on its residuals, if it has one.
         process_scale: The factor on that process's σ.
         users_code: For each import path that it runs, a hash of the source behind it.
@@ -29,15 +33,29 @@ class Member(BaseModel):
     fold: int
     trials: tuple[int, ...]
     fits: tuple[_Key, ...]
-    calibration: Calibration
+    calibration: Calibration | None = None
+    spread: Spread | None = None
+    correction: Correction | None = None
     process: _Key | None = None
     process_scale: float = 1.0
     seen: Periods
     users_code: dict[str, str] = {}
 
+    @model_validator(mode="after")
+    def _has_doubts(self) -> Self:
+        if not (self.spread or self.calibration):
+            raise ValueError("a member has neither a spread nor a calibration")
+        return self
+
 
 class Card(BaseModel):
-    """The companion members, if any, take over after `handover_hours` of a gap that they lack."""
+    """A model.
+
+    Attributes:
+        handover_hours: The companion members, if any, take over after so long a gap that they lack.
+        neutral: The quartiles of each column that it reads, which stand in where no data are. A
+            model from release 1.0 has none, and repeats the nearest row.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -45,4 +63,5 @@ class Card(BaseModel):
     sweep: str
     simulated: bool
     handover_hours: int | None = None
+    neutral: dict[str, tuple[float, float]] = {}
     members: tuple[Member, ...]

@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstlab.errors import InputError
-from dstlab.features.arrays import Features
+from dstlab.features.arrays import Features, Neutral
 from dstlab.features.inputs import resolve
 from dstlab.features.sequences import Rows
 from dstlab.features.task import Contract, Task
 from dstlab.forecasting.card import Card, Member
-from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.correction import MEMORY_HOURS
+from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.gaussian_process import GaussianProcess
-from dstlab.forecasting.model import Companion, Uncertainty
+from dstlab.forecasting.model import Companion, Evidence, Uncertainty
+from dstlab.forecasting.runs import Runs
+from dstlab.forecasting.stages import averaged, disagreement, fold_forecast
 from dstlab.plugins.source import changed_since
 from dstlab.table.periods import Period
 from dstlab.training.results import TrainedNetwork
-
-DROPOUT_SAMPLES = 100
 
 _Array = NDArray[np.float64]
 
@@ -31,26 +32,28 @@ _Array = NDArray[np.float64]
 class Ensemble:
     """The mean of its members, each of which is the mean of its networks.
 
-    As a `Model`, it stands for its main members at its longest lead.
+    As a `Model`, it stands for its main members, at all their leads or `only` at one.
     """
 
     name: str
     card: Card
     networks: dict[str, TrainedNetwork]
     processes: dict[str, GaussianProcess]
+    only: int | None = None
 
     def part(self, folds: Sequence[int], name: str) -> "Ensemble":
         """The members from these folds, under another name."""
         return self._of((m for m in self.card.members if m.fold in folds), name)
 
     def at_lead(self, lead: int) -> "Ensemble":
-        return self._of((m for m in self.card.members if m.task.lead == lead), self.name)
+        return dataclasses.replace(self, only=lead)
 
     def joined(self, companion: "Ensemble", handover_hours: int) -> "Ensemble":
         extra = (m.model_copy(update={"role": "companion"}) for m in companion.card.members)
         update = {
             "members": (*self.card.members, *extra),
             "handover_hours": handover_hours,
+            "neutral": companion.card.neutral | self.card.neutral,
             "simulated": self.simulated or companion.simulated,
         }
         return Ensemble(
@@ -62,10 +65,12 @@ class Ensemble:
 
     @property
     def fingerprint(self) -> str:
-        """The same for models that predict the same, whichever sweep made them."""
-        fitted = {"trials", "calibration", "process_scale"}
-        card = self.card.model_dump_json(exclude={"sweep": True, "members": {"__all__": fitted}})
-        return hashlib.sha256(card.encode()).hexdigest()[:16]
+        """The same for the same networks and stages, whichever sweep or release fitted those."""
+        fitted = {"trials", "calibration", "spread", "correction", "process_scale"}
+        card = self.card.model_copy(update={"format": 1}).model_dump_json(
+            exclude={"sweep": True, "neutral": True, "members": {"__all__": fitted}}
+        )
+        return hashlib.sha256((card + "corrected" * self.corrected).encode()).hexdigest()[:16]
 
     def changed_code(self) -> str | None:
         """A sentence, if a user's own code that it runs is not what it was trained with."""
@@ -80,8 +85,7 @@ class Ensemble:
     @property
     def members(self) -> list[Member]:
         """The main ones, at the longest lead."""
-        lead = self.leads[-1]
-        return [m for m in self.card.members if m.role == "main" and m.task.lead == lead]
+        return self._mains(self.leads[-1])
 
     @property
     def companion(self) -> Companion | None:
@@ -98,7 +102,16 @@ class Ensemble:
 
     @property
     def leads(self) -> tuple[int, ...]:
-        return tuple(sorted({member.task.lead for member in self.card.members}))
+        every = tuple(sorted({member.task.lead for member in self.card.members}))
+        return every if self.only is None else (self.only,)
+
+    @property
+    def corrected(self) -> bool:
+        return any(member.correction for member in self.card.members)
+
+    @property
+    def neutral(self) -> Neutral:
+        return self.card.neutral
 
     @property
     def task(self) -> Task:
@@ -112,7 +125,8 @@ class Ensemble:
             for member in self.card.members
         ]
         lag = min((contract.lag for contract in each if contract.lag is not None), default=None)
-        return Contract(each[0].target, self.leads, lag, any(c.looks_ahead for c in each))
+        ahead = any(contract.looks_ahead for contract in each)
+        return Contract(each[0].target, self.leads, lag, ahead, self.corrected)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -125,6 +139,12 @@ class Ensemble:
         return history + math.ceil(rows / self.task.rows(1))
 
     @property
+    def settled_hours(self) -> int:
+        spreads = (member.spread for member in self._mains())
+        hours = max(spread.settled_hours if spread else math.inf for spread in spreads)
+        return int(min(hours, self.warm_up_hours))
+
+    @property
     def seen(self) -> tuple[Period, ...]:
         return tuple(sorted({period for member in self.card.members for period in member.seen}))
 
@@ -132,37 +152,75 @@ class Ensemble:
     def simulated(self) -> bool:
         return self.card.simulated
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal:
-        from dstlab.training.inference import run_network  # torch takes seconds to import
+    def estimate(
+        self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
+    ) -> dict[int, Distribution]:
+        from dstlab.forecasting.running import sample_dropout  # torch takes seconds to import
 
+        self._check(uncertainty)
+        folds = [self.by_fold(fold, evidence, rows, uncertainty) for fold in self.folds]
+        result = {lead: averaged([fold[lead][0] for fold in folds]) for lead in self.leads}
+        runs = {lead: [fold[lead][1] for fold in folds] for lead in self.leads}
+        if uncertainty == "ensemble":
+            return {k: Distribution(result[k].mean, disagreement(runs[k])) for k in self.leads}
+        if uncertainty == "dropout":
+            fits = {lead: [key for m in self._mains(lead) for key in m.fits] for lead in self.leads}
+            for lead, each in sample_dropout(fits, self.networks, evidence.features, rows).items():
+                shift = result[lead].mean - np.mean([fold.mean for fold in runs[lead]], axis=0)
+                result[lead] = Distribution(each.mean + shift, each.std)
+        return result
+
+    def by_fold(
+        self, fold: int, evidence: Evidence, rows: Rows, uncertainty: Uncertainty = "calibrated"
+    ) -> dict[int, tuple[Distribution, Runs]]:
+        """A fold model's forecast at each lead, and the runs behind it."""
+        from dstlab.forecasting.running import run_members
+
+        features, lag = evidence.features, evidence.lag if self.corrected else None
+        members = [
+            m
+            for m in self._mains()
+            if m.fold == fold and (m.task.lead in self.leads or (m.correction and lag is not None))
+        ]
+        needed = np.zeros(rows[-1] + 1, bool)
+        needed[rows] = needed[np.maximum(rows - 1, 0)] = True  # for the change since the last row
+        if lag is not None:
+            needed[max(0, rows[0] - self.task.rows(MEMORY_HOURS)) :] = True
+        run = np.flatnonzero(needed & features.usable[: len(needed)])
+        runs, span = run_members(members, self.networks, features, run), slice(run[0], len(needed))
+        observed, history = evidence.observed[span], evidence.history_hours[span]
+        forecasts = fold_forecast(members, runs, observed, lag, history, alone=not self.folds[1:])
+        result = {}
+        for member in (member for member in members if member.task.lead in self.leads):
+            lead = member.task.lead
+            forecast = forecasts[lead][rows - run[0]]
+            if uncertainty == "gp":
+                forecast = self.by_process(member, features, rows, forecast.mean)
+            result[lead] = forecast, runs[lead][rows - run[0]]
+        return result
+
+    def by_process(
+        self, member: Member, features: Features, rows: Rows, mean: _Array
+    ) -> Distribution:
+        """A member's mean, corrected by its Gaussian process, and with that one's σ."""
+        points = process_points((self.networks[key] for key in member.fits), features, rows, mean)
+        residual, std = self.processes[member.process or ""].predict(points)
+        return Distribution(mean + residual, member.process_scale * std)
+
+    def _check(self, uncertainty: Uncertainty) -> None:
         if uncertainty == "ensemble" and len(self._networks) == 1:
             raise InputError(f"{self.name} is a single network, so it has no ensemble spread.")
         if uncertainty == "gp" and not all(member.process for member in self.members):
             raise InputError(
                 f"{self.name} has no Gaussian process. Sweep with gaussian_process: true."
             )
-        if uncertainty == "dropout":
-            return self._sample(features, rows)
-        forecasts, all_runs = [], []
-        for member in self.members:
-            networks = [self.networks[key] for key in member.fits]
-            runs = np.array([run_network(network, features, rows) for network in networks], float)
-            forecast = member.calibration.spread(runs)
-            if uncertainty == "gp":
-                forecast = self.by_process(member, features, rows, forecast.mean)
-            forecasts.append(forecast)
-            all_runs.append(runs)
-        mean = np.mean([forecast.mean for forecast in forecasts], axis=0)
-        if uncertainty == "ensemble":
-            return Normal(mean, np.concatenate(all_runs).std(axis=0, ddof=1))
-        # No hours are left to calibrate the average on, so it gets its members' typical σ.
-        return Normal(mean, np.sqrt(np.mean([forecast.std**2 for forecast in forecasts], axis=0)))
+        if uncertainty == "dropout" and not any(n.settings.has_dropout for n in self._networks):
+            raise InputError(
+                f"{self.name} was trained without dropout, so there is none to sample."
+            )
 
-    def by_process(self, member: Member, features: Features, rows: Rows, mean: _Array) -> Normal:
-        """A member's mean, corrected by its Gaussian process, and with that one's σ."""
-        points = process_points((self.networks[key] for key in member.fits), features, rows, mean)
-        residual, std = self.processes[member.process or ""].predict(points)
-        return Normal(mean + residual, member.process_scale * std)
+    def _mains(self, lead: int | None = None) -> list[Member]:
+        return [m for m in self.card.members if m.role == "main" and lead in (None, m.task.lead)]
 
     @property
     def _networks(self) -> list[TrainedNetwork]:
@@ -171,24 +229,6 @@ class Ensemble:
     def _of(self, members: Iterable[Member], name: str) -> "Ensemble":
         card = self.card.model_copy(update={"members": tuple(members)})
         return dataclasses.replace(self, name=name, card=card)
-
-    def _sample(self, features: Features, rows: Rows) -> Normal:
-        """The mean and spread of runs with dropout left on, dealt out among the networks."""
-        from dstlab.training.inference import run_network
-
-        networks = self._networks
-        if not any(network.settings.has_dropout for network in networks):
-            raise InputError(
-                f"{self.name} was trained without dropout, so there is none to sample."
-            )
-        count = len(networks) * -(-DROPOUT_SAMPLES // len(networks))
-        mean, squares = np.zeros((2, len(rows)))
-        for k in range(count):  # Welford's running variance
-            run = run_network(networks[k % len(networks)], features, rows, dropout_seed=k)
-            step = run - mean
-            mean += step / (k + 1)
-            squares += step * (run - mean)
-        return Normal(mean, np.sqrt(squares / (count - 1)))
 
 
 def inputs_of(networks: Iterable[TrainedNetwork]) -> tuple[str, ...]:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dstlab.forecasting.distribution import Distribution
+
 _Array = NDArray[np.float64]
 
 INDUCING_POINTS = 200
@@ -134,3 +136,20 @@ def _diagonal(x: _Array) -> _Array:
 
 def _chunks(rows: _Array) -> list[_Array]:
     return [rows[first : first + _CHUNK_HOURS] for first in range(0, len(rows), _CHUNK_HOURS)]
+
+
+def reliable_scale(observed: _Array, forecast: Distribution) -> float:
+    """The factor on σ that makes storm probabilities most reliable, by the Brier score.
+
+    A storm here is an hour among the twentieth farthest from the median.
+    """
+    usual = np.median(observed)
+    reach = np.percentile(np.abs(observed - usual), 95)
+    happened = np.abs(observed - usual) > reach
+
+    def brier(scale: float) -> float:
+        wide = Distribution(forecast.mean, scale * forecast.std)
+        stated = wide.probability("below", usual - reach) + wide.probability("above", usual + reach)
+        return float(np.mean((stated - happened) ** 2))
+
+    return float(min(np.geomspace(0.5, 4, 43), key=brier))

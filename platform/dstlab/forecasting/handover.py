@@ -31,12 +31,14 @@ def companion_share(
 
 
 def blend(main: pd.DataFrame, companion: pd.DataFrame, share: NDArray[np.float64]) -> pd.DataFrame:
-    """Mix their `mean` and `std`, and say in `model` which made each row."""
+    """Mix their distributions, and say in `model` which made each row."""
+    if main["predicted"].isna().all():
+        main = main.reindex(columns=companion.columns)
+    companion = companion.reindex(columns=main.columns)
     result = main.where(pd.Series(share < 1, main.index), companion, axis=0)
-    blended = (share > 0) & (share < 1)
-    for name in ("mean", "std"):
-        mixed = main[name] + share * (companion[name] - main[name])
-        result[name] = result[name].mask(blended, mixed)
+    blended, numbers = (share > 0) & (share < 1), main.select_dtypes(float).columns
+    ours, theirs = main.loc[blended, numbers], companion.loc[blended, numbers]
+    result.loc[blended, numbers] = ours + (theirs - ours).mul(share[blended], axis=0)
     return result.assign(model=np.select([share == 0, blended], ["main", "blend"], "companion"))
 
 

@@ -1,23 +1,68 @@
 """What every model offers."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
 
 from dstlab.errors import InputError
-from dstlab.features.arrays import Features
+from dstlab.features.arrays import Features, Neutral, build_features
+from dstlab.features.inputs import columns_behind
 from dstlab.features.sequences import Rows
-from dstlab.features.task import Task
-from dstlab.forecasting.distribution import Normal
-from dstlab.table.periods import Period
+from dstlab.features.task import MAX_LEAD, Task
+from dstlab.forecasting.distribution import Distribution
+from dstlab.forecasting.runs import Series
+from dstlab.table.periods import HOUR, Period
 
 Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
 
 
-class Model(Protocol):
-    """Anything that `predict` and `evaluate` can run. It estimates for its longest lead."""
+DEFAULT_LAG = 1
 
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a model may go by, with a row for each time of issue.
+
+    Attributes:
+        observed: The target, or NaN. A correction reads it `lag` hours late, or never.
+        history_hours: How long the inputs have been usable without a break.
+    """
+
+    features: Features
+    observed: Series
+    lag: int | None
+    history_hours: Series
+
+    @classmethod
+    def of(cls, model: "Model", table: pd.DataFrame, lag: int | None) -> "Evidence":
+        """For a model that starts from a neutral state, its rows begin before the table's."""
+        task, name = model.task.at_lead(0), model.task.target.name
+        if model.neutral:
+            start = table.index[0] - model.warm_up_hours * HOUR
+            table = table.reindex(pd.date_range(start, table.index[-1], freq=task.step))
+        features, rows = (
+            build_features(table, model.inputs, task, model.neutral),
+            np.arange(len(table)),
+        )
+        last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
+        observed = table.reindex(columns=[name])[name].to_numpy(float)
+        return cls(features, observed, lag, (rows - last_break) / task.rows(1))
+
+
+class _WithLeads(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def leads(self) -> tuple[int, ...]: ...
+
+    def at_lead(self, lead: int) -> Any: ...
+
+
+class Model(_WithLeads, Protocol):
+    """Anything that `predict` and `evaluate` can run. Its `task` is that of its longest lead."""
 
     @property
     def task(self) -> Task: ...
@@ -30,6 +75,17 @@ class Model(Protocol):
         """The history after which a value no longer depends on where the data begin."""
 
     @property
+    def settled_hours(self) -> int:
+        """The history after which it hardly does."""
+
+    @property
+    def neutral(self) -> Neutral: ...
+
+    @property
+    def corrected(self) -> bool:
+        """Whether observed values of the target correct it."""
+
+    @property
     def seen(self) -> tuple[Period, ...]:
         """The periods that it was trained or chosen on."""
 
@@ -38,14 +94,14 @@ class Model(Protocol):
         """Whether it learnt from simulated data."""
 
     @property
-    def leads(self) -> tuple[int, ...]: ...
-
-    @property
     def companion(self) -> "Companion | None": ...
 
     def at_lead(self, lead: int) -> "Model": ...
 
-    def estimate(self, features: Features, rows: Rows, uncertainty: Uncertainty) -> Normal: ...
+    def estimate(
+        self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
+    ) -> dict[int, Distribution]:
+        """For each lead, as issued at the sorted `rows`, whose inputs are usable."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +112,37 @@ class Companion:
     handover_hours: int
 
 
-def at_lead(model: Model, lead: int | None) -> Model:
-    """The model for one of its leads, by default the longest."""
+_Source = TypeVar("_Source", bound=_WithLeads)
+
+
+def at_lead(model: _Source, lead: int | None) -> _Source:
+    """The model for one of its leads, or else for all."""
     if lead is None:
         return model
     if lead not in model.leads:
         leads = ", ".join(map(str, model.leads))
         raise InputError(f"{model.name} has no lead of {lead} h. It has: {leads}.")
     return model.at_lead(lead)
+
+
+def reads_target(model: Model) -> bool:
+    """Whether it is among the inputs."""
+    return model.task.target.name in columns_behind(*model.inputs)
+
+
+def known_lag(model: Model, lag: int | None) -> int | None:
+    """The age of the newest observed value that it may read, if its correction has this `lag`."""
+    lags = [model.task.target_lag] * reads_target(model) + [lag] * model.corrected
+    return min((hours for hours in lags if hours is not None), default=None)
+
+
+def check_lag(written: object) -> int | None:
+    """Hours, as a number or as text. None and "none" mean that no observed value ever comes."""
+    text = str(written).strip().lower()
+    if text == "none":
+        return None
+    if not (text.isascii() and text.isdecimal() and len(text) < 9 and int(text) <= MAX_LEAD):
+        raise InputError(
+            f'The target\'s lag must be whole hours from 0 to {MAX_LEAD}, or none, not "{written}".'
+        )
+    return int(text)

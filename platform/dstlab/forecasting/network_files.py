@@ -24,6 +24,8 @@ def encode_network(network: TrainedNetwork) -> bytes:
         "target.spread": network.target_scaling.spread,
     }
     header = {"format": current("network"), "settings": network.settings.model_dump(mode="json")}
+    if network.joint_leads:
+        header["joint_leads"] = network.joint_leads
     return save(arrays, {"dstlab": json.dumps(header)})
 
 
@@ -37,6 +39,7 @@ def load_network(path: Path) -> TrainedNetwork:
             {k.removeprefix(_NETWORK): a for k, a in arrays.items() if k.startswith(_NETWORK)},
             Scaling(arrays["input.centre"], arrays["input.spread"]),
             Scaling(arrays["target.centre"], arrays["target.spread"]),
+            tuple(header.get("joint_leads", ())),
         )
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """Run any model over a table, and make the table of its predictions."""
 
+import contextlib
 import logging
 from typing import get_args
 
@@ -7,12 +8,19 @@ import numpy as np
 import pandas as pd
 
 from dstlab.errors import InputError, suggest
-from dstlab.features.arrays import build_features, report_gaps
+from dstlab.features.arrays import report_gaps
 from dstlab.features.derived_targets import with_target
 from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.distribution import INTERVALS, Normal
+from dstlab.forecasting.distribution import INTERVALS, Distribution
 from dstlab.forecasting.handover import blend, companion_share
-from dstlab.forecasting.model import Companion, Model, Uncertainty
+from dstlab.forecasting.model import (
+    DEFAULT_LAG,
+    Companion,
+    Evidence,
+    Model,
+    Uncertainty,
+    reads_target,
+)
 from dstlab.table.access import is_simulated
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import HOUR, Period, within
@@ -23,118 +31,136 @@ _log = logging.getLogger(__name__)
 _Mask = np.typing.NDArray[np.bool_]
 
 
-def forecast(
-    model: Model, table: pd.DataFrame, period: Period, uncertainty: Uncertainty
-) -> pd.DataFrame:
-    """A row for each hour of the period that the table reaches, indexed by the hour predicted.
+def forecast_leads(
+    model: Model,
+    table: pd.DataFrame,
+    period: Period,
+    uncertainty: Uncertainty = "calibrated",
+    lag: int | None = DEFAULT_LAG,
+) -> dict[int, pd.DataFrame]:
+    """For each lead with which the table reaches the period, a row for each hour predicted.
 
-    Hours in gaps past the limit have no value. `filled` marks hours with a filled input, and
-    `warm_up` those whose history is cut short by such a gap or by the start of the data. With a
-    companion, `model` says which made the row: "main", "companion" or a "blend".
+    It has the columns of `Distribution.frame`, which are empty in gaps past the limit. `filled`
+    marks hours with a filled input, and `warm_up` those whose history is cut short by such a gap
+    or by the start of the data. With a companion, `model` says which made the row: "main",
+    "companion" or a "blend".
     """
     if uncertainty not in get_args(Uncertainty):
         advice = suggest(uncertainty, get_args(Uncertainty))
         raise InputError(f'The uncertainty cannot be "{uncertainty}". {advice}')
     if reads_target(model):
         table = with_target(table, model.task.target)
-    times = pd.DatetimeIndex(table.index) + model.task.lead * HOUR
-    wanted = within(times, [period])
-    if not wanted.any():
+    elif model.corrected:
+        with contextlib.suppress(InputError):  # without its columns, nothing is observed
+            table = with_target(table, model.task.target)
+    times = {lead: pd.DatetimeIndex(table.index) + lead * HOUR for lead in model.leads}
+    asked = {lead: mask for lead, each in times.items() if (mask := within(each, [period])).any()}
+    if not asked:
+        first, last = times[model.leads[0]][0], times[model.leads[-1]][-1]
         raise InputError(
             "The period asked for lies outside the data, which allow predictions from "
-            f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M}."
+            f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
+    wanted = np.any(list(asked.values()), axis=0)
     if companion := model.companion:
-        hours = _with_companion(model, companion, table, wanted, uncertainty)[wanted]
+        issued = _with_companion(model, companion, table, wanted, uncertainty, lag)
     else:
-        hours = _run(model, table, wanted, uncertainty)[wanted]
-    if hours["mean"].isna().all():
-        raise InputError("No hour of the period asked for has the inputs that the model needs.")
+        issued = _run(model, table, wanted, uncertainty, lag)
 
-    values = pd.DataFrame(_columns(Normal.of(hours, "mean"), model.task.target), hours.index)
-    result = values.join(hours.drop(columns=["mean", "std"]))
-    if model.simulated or is_simulated(table):
-        result[SIMULATED] = 1
+    result = {}
+    for lead, mask in asked.items():
+        hours = result[lead] = issued[lead][mask[wanted]].set_axis(times[lead][mask])
+        if hours["predicted"].isna().all():
+            raise InputError("No hour of the period asked for has the inputs that the model needs.")
+        if model.simulated or is_simulated(table):
+            hours[SIMULATED] = 1
     return result
 
 
-def forecast_leads(
-    model: Model, table: pd.DataFrame, period: Period, uncertainty: Uncertainty
-) -> dict[int, pd.DataFrame]:
-    """The same for each of the model's leads with which the table reaches the period."""
-    leads = [
-        lead
-        for lead in model.leads
-        if period.overlaps(Period(table.index[0] + lead * HOUR, table.index[-1] + lead * HOUR))
-    ]
-    return {
-        lead: forecast(model.at_lead(lead), table, period, uncertainty)
-        for lead in leads or model.leads
-    }
-
-
-def reads_target(model: Model) -> bool:
-    return model.task.target.name in columns_behind(*model.inputs)
+def forecast(model: Model, table: pd.DataFrame, period: Period) -> pd.DataFrame:
+    """The same for its longest lead alone."""
+    lead = model.leads[-1]
+    return forecast_leads(model.at_lead(lead), table, period)[lead]
 
 
 def _run(
-    model: Model, table: pd.DataFrame, wanted: _Mask, uncertainty: Uncertainty
-) -> pd.DataFrame:
-    """A row for each of the table's, with a mean and σ where it is wanted and can be had."""
-    features = build_features(table, model.inputs, model.task)
-    mean, std = np.full((2, len(table)), np.nan)
-    if len(rows := np.flatnonzero(wanted & features.usable)):
-        estimate = model.estimate(features, rows, uncertainty)
-        mean[rows], std[rows] = estimate.mean, estimate.std
-    rows = np.arange(len(table))
-    last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
-    warm_up = features.usable & (rows - last_break < model.task.rows(model.warm_up_hours))
-    columns = {"mean": mean, "std": std, "filled": features.filled, "warm_up": warm_up}
-    return pd.DataFrame(columns, index=features.times)
+    model: Model,
+    table: pd.DataFrame,
+    wanted: _Mask,
+    uncertainty: Uncertainty,
+    lag: int | None,
+    needed: _Mask | bool = True,
+) -> dict[int, pd.DataFrame]:
+    """By lead, the `wanted` times of issue, with a forecast where it is `needed` and possible."""
+    evidence = Evidence.of(model, table, lag)
+    features = evidence.features
+    shown = np.flatnonzero(wanted) + len(features.times) - len(table)
+    usable, short = features.usable[shown], evidence.history_hours[shown] < model.warm_up_hours
+    flags = pd.DataFrame({"filled": features.filled[shown], "warm_up": usable & short})
+    if not len(places := np.flatnonzero(usable & needed)):
+        return dict.fromkeys(model.leads, flags.assign(predicted=np.nan, std=np.nan))
+    estimates = model.estimate(evidence, shown[places], uncertainty)
+    return {k: each.frame(places).reindex(flags.index).join(flags) for k, each in estimates.items()}
 
 
 def _with_companion(
-    model: Model, companion: Companion, table: pd.DataFrame, wanted: _Mask, uncertainty: Uncertainty
-) -> pd.DataFrame:
+    model: Model,
+    companion: Companion,
+    table: pd.DataFrame,
+    wanted: _Mask,
+    uncertainty: Uncertainty,
+    lag: int | None,
+) -> dict[int, pd.DataFrame]:
     """The companion's σ is always its calibrated one, since it may have no other."""
     ours, theirs = columns_behind(*model.inputs), columns_behind(*companion.model.inputs)
     if absent := [name for name in ours if name not in table or table[name].isna().all()]:
-        alone = _run(companion.model, table, wanted, "calibrated")
+        alone = _run(companion.model, table, wanted, "calibrated", lag)
         _log.warning("The data have no %s, so the companion runs alone.", " and no ".join(absent))
-        return alone.assign(model="companion")
+        return {lead: hours.assign(model="companion") for lead, hours in alone.items()}
 
-    main = _run(model, table, wanted, uncertainty)
-    share = companion_share(table, ours, theirs, companion.handover_hours, model.task)
-    share[main["mean"].isna()] = 1
-    other = _run(companion.model, table, wanted & (share > 0), "calibrated")
-    share[other["mean"].isna()] = 0
-    return blend(main, other, share)
+    main, longest = _run(model, table, wanted, uncertainty, lag), model.leads[-1]
+    share = companion_share(table, ours, theirs, companion.handover_hours, model.task)[wanted]
+    share[main[longest]["predicted"].isna()] = 1
+    other = _run(companion.model, table, wanted, "calibrated", lag, needed=share > 0)
+    share[other[longest]["predicted"].isna()] = 0
+    return {lead: blend(main[lead], other[lead], share) for lead in main}
 
 
-def _columns(forecast: Normal, target: Target) -> dict[str, np.ndarray]:
+def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """The columns that users get: intervals and probabilities, under the target's name."""
+    forecast = Distribution.of(hours)
     columns = {"pred": forecast.mean, "std": forecast.std}
     for percent in INTERVALS:
         columns[f"low_{percent}"], columns[f"high_{percent}"] = forecast.interval(percent)
+    named = {f"{target.name}_{name}": values for name, values in columns.items()}
     odds = {target.odds_column(k): forecast.probability(target.side, k) for k in target.odds_levels}
-    return {f"{target.name}_{name}": values for name, values in columns.items()} | odds
+    marks = hours.filter(["filled", "warm_up", "model", SIMULATED])
+    return pd.DataFrame(named | odds, hours.index).join(marks)
 
 
-def beside_observed(predictions: pd.DataFrame, table: pd.DataFrame, target: Target) -> pd.DataFrame:
-    """The columns observed, predicted and std. The first is empty if the table lacks the target."""
-    hours = predictions[[f"{target.name}_pred", f"{target.name}_std"]]
-    observed = table.reindex(predictions.index, columns=[target.name])[target.name]
-    return hours.set_axis(["predicted", "std"], axis=1).assign(observed=observed)
+def beside_observed(hours: pd.DataFrame, table: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """With the column `observed`, which is empty if the table lacks the target."""
+    return hours.assign(observed=table.reindex(hours.index, columns=[target.name])[target.name])
 
 
-def report_caveats(model: Model, predictions: pd.DataFrame) -> None:
-    """Tell the user what `forecast` has marked."""
-    usable = predictions[f"{model.task.target.name}_pred"].notna().to_numpy()
+def report_caveats(
+    model: Model, predictions: pd.DataFrame, table: pd.DataFrame, lag: int | None
+) -> None:
+    """Tell the user what `forecast_leads` has marked."""
+    usable = predictions["predicted"].notna().to_numpy()
     report_gaps(usable, predictions["filled"].to_numpy(), model.task, model.name)
     if short := predictions["warm_up"].sum():
         _log.warning(
             f"{short:,} hours have less than the {model.warm_up_hours} h of history that "
             f"{model.name} needs, so they are less accurate. Earlier data would mend that."
         )
+    target = model.task.target
+    if not model.corrected and lag != DEFAULT_LAG:
+        _log.warning(f"{model.name} has no correction, so the target's lag changes nothing.")
+    elif model.corrected and (lag is None or table.filter([target.name]).isna().all(axis=None)):
+        _log.info(f"{model.name} has no observed {target.label}, and goes by the wind alone.")
+    elif model.corrected:
+        _log.info(f"{model.name} is corrected by observed {target.label} that is {lag} h late.")
     if "model" in predictions and (count := predictions["model"].ne("main").sum()):
         _log.info(f"The companion takes part in {count:,} hours.")
     if SIMULATED in predictions:

@@ -53,8 +53,8 @@ def judge(
     frames, span = [], Period(unseen[0], unseen[-1])
     for role, model in (("challenger", challenger), ("champion", champion)):
         try:
-            by_lead = forecast_leads(model, table, span, "calibrated")
-            frames.append([Predicted.of(model, each, table).hours for each in by_lead.values()])
+            by_lead = forecast_leads(model, table, span)
+            frames.append(list(Predicted.of(model, by_lead, table).by_lead.values()))
         except InputError as error:
             return Verdict(passed=False, reason=f"The {role} cannot be scored. {error}")
         for hours in frames[-1]:

@@ -24,9 +24,13 @@ class Places:
         The target's bare name is not given to a model that reads the target.
         """
         ours, label = self._contract, "-simulated" * self._simulated
-        name = re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[:40] or "model"
+        name = (
+            re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[: 40 - 16 * ours.corrected]
+            or "model"
+        )
         first, last = ours.leads[0], ours.leads[-1]
         name += f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
+        name += "-corrected" * ours.corrected
         holder = self._holder(name + label)
         if holder == ours or not (holder or (ours.lag is not None and not last)):
             return name + label
@@ -35,7 +39,7 @@ class Places:
 
     def check(self, name: str) -> None:
         model = self._catalogue.find_model(name)
-        if is_built_in(name):
+        if is_built_in(name) and not model:
             problem = "is the name of a built-in model"
         elif ensemble_of(name):
             problem = "is the kind of name that fold models get"

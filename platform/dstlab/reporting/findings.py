@@ -8,7 +8,8 @@ from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Comparison, Predicted, compare
 from dstlab.features.task import MAX_LEAD
 from dstlab.forecasting.baselines import BASELINES, persistence
-from dstlab.forecasting.predictions import forecast, reads_target
+from dstlab.forecasting.model import known_lag, reads_target
+from dstlab.forecasting.predictions import forecast_leads
 from dstlab.reporting.importance import importances
 from dstlab.search.assembly import Assembly
 from dstlab.search.rungs import on_one_scale
@@ -48,26 +49,30 @@ class Findings:
         )
 
         self.by_lead = {k: assembly.hours[assembly.hours["lead"] == k] for k in sweep.leads}
-        self.hours = self.by_lead[sweep.leads[-1]]
-        own = Predicted("this sweep", self.ensemble.task, self.hours, sweep.simulated)
+        self.hours, lag = self.by_lead[sweep.leads[-1]], known_lag(self.ensemble, assembly.lag)
+        own = Predicted("this sweep", self.target, self.by_lead, sweep.simulated, lag=lag)
+        own = own.beside(assembly.table)
         (self.own,) = compare([own], bin_width).models
-        self.beside_baselines: Comparison = compare([own, *self._baselines()], bin_width)
-        untouched = self.hours[self.hours["fold"].isin(sweep.untouched_folds)]
+        own = dataclasses.replace(own.at_lead(own.lead), lag=None)
+        self.beside_baselines: Comparison = compare([own, *self._baselines(lag)], bin_width)
+        untouched = own.hours[own.hours["fold"].isin(sweep.untouched_folds)]
         self.untouched = None
         if len(untouched):
-            (self.untouched,) = compare([dataclasses.replace(own, hours=untouched)]).models
+            (self.untouched,) = compare(
+                [dataclasses.replace(own, by_lead={own.lead: untouched})]
+            ).models
 
-    def _baselines(self) -> list[Predicted]:
+    def _baselines(self, lag: int | None) -> list[Predicted]:
         """Those that predict nearly all test hours. Persistence counts if ours reads the target."""
         task, table, results = self.ensemble.task, self.assembly.table, []
         rivals = [
             m for m in BASELINES.values() if m.task.target == self.target and not reads_target(m)
         ]
-        if reads_target(self.ensemble):
-            rivals.insert(0, persistence(min(task.lead + task.target_lag, MAX_LEAD), self.target))
+        if lag is not None and task.lead + lag:
+            rivals.insert(0, persistence(min(task.lead + lag, MAX_LEAD), self.target))
         for rival in rivals:
             with contextlib.suppress(InputError):
-                predictions = forecast(rival, table, Period.between(None, None), "calibrated")
+                predictions = forecast_leads(rival, table, Period.between(None, None))
                 results.append(Predicted.of(rival, predictions, table))
         return [r for r in results if self.hours.index.isin(r.hours.index).mean() >= 0.95]
 

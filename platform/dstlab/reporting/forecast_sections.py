@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from dstlab.evaluation.classes import Roc, class_rocs
-from dstlab.evaluation.leads import LeadSkill, lead_skill
+from dstlab.evaluation.leads import late_hours
 from dstlab.evaluation.probabilistic import storm_odds
 from dstlab.evaluation.scores import rms
 from dstlab.evaluation.style import BLUE, ORANGE, in_unit, panels
 from dstlab.evaluation.tables import Table
-from dstlab.forecasting.distribution import Normal
-from dstlab.forecasting.predictions import reads_target
+from dstlab.forecasting.distribution import Distribution
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.parts import Exhibit, Heading, Part
 from dstlab.reporting.score_figures import draw_odds
@@ -22,48 +22,43 @@ from dstlab.table.targets import Target
 
 
 def leads(findings: Findings) -> Iterator[Part]:
-    model = findings.ensemble
-    if not (model.task.lead or reads_target(model)):
+    own, series = findings.own, findings.assembly.table[findings.target.name]
+    if not (own.lead or own.persistence):
         return
-    skills = [
-        lead_skill(
-            hours,
-            findings.assembly.table[findings.target.name],
-            k,
-            k + model.task.target_lag if reads_target(model) else None,
-        )
-        for k, hours in findings.by_lead.items()
-    ]
+    ours = list((own.by_lead or {own.lead: own}).values())
     columns: dict[str, list[Any]] = {
-        "lead, h": [s.lead for s in skills],
-        "hours": [s.scores.hours for s in skills],
-        "RMSE": [s.scores.rmse for s in skills],
-        "r": [s.scores.corr and f"{s.scores.corr:.3f}" for s in skills],
-        "late by, h": [s.late_hours for s in skills],
+        "lead, h": list(findings.by_lead),
+        "hours": [s.hours for s in ours],
+        "RMSE": [s.rmse for s in ours],
+        "r": [s.corr and f"{s.corr:.3f}" for s in ours],
+        "late by, h": [late_hours(h["predicted"], series, k) for k, h in findings.by_lead.items()],
     }
     caption = "A forecast is late by the shift that best aligns it with the observations."
     if "gp_predicted" in findings.hours:
         errors = (f["gp_predicted"] - f["observed"] for f in findings.by_lead.values())
         columns["RMSE with the GP"] = list(map(rms, errors))
-    if reads_target(model):
-        columns["persistence"] = [s.persistence_rmse for s in skills]
-        columns["skill"] = [s.skill for s in skills]
-        caption += " Persistence is late by its whole lead. Skill is 1 - MSE / its MSE."
+    if repeated := own.persistence:
+        columns["persistence"] = [s.rmse for s in repeated.by_lead.values() or [repeated.scores]]
+        pairs = zip(columns["RMSE"], columns["persistence"], strict=True)
+        columns["skill"] = [1 - (mine / theirs) ** 2 if theirs else None for mine, theirs in pairs]
+        caption += (
+            f" Persistence repeats the value from {repeated.lag} h before the time of issue. "
+            "Skill is 1 - MSE / its MSE."
+        )
     yield Heading("Each lead")
     rows = list(zip(*columns.values(), strict=True))
     yield Exhibit("leads", Table("", list(columns), rows), caption)
-    if len(skills) > 1:
-        yield Exhibit("leads", _lead_figure(skills, findings.target))
-        yield f"All that follows is {skills[-1].lead} h ahead, unless it names its lead."
+    if len(rows) > 1:
+        yield Exhibit("leads", _lead_figure(columns, findings.target))
+        yield f"All that follows is {own.lead} h ahead, unless it names its lead."
 
 
 def classes(findings: Findings) -> Iterator[Part]:
     if not (target := findings.target).levels:
         return
     with_process = "gp_std" in findings.hours
-    mean, std = ("gp_predicted", "gp_std") if with_process else ("predicted", "std")
     rocs = {
-        lead: class_rocs(hours["observed"].to_numpy(float), Normal.of(hours, mean, std), target)
+        lead: class_rocs(hours["observed"].to_numpy(float), _stated(hours), target)
         for lead, hours in findings.by_lead.items()
     }
     best: list[list[Any]] = []
@@ -74,7 +69,7 @@ def classes(findings: Findings) -> Iterator[Part]:
             rates = [point.percent, point.tpr, f"{point.fpr:.4f}"] if point else [None] * 3
             best.append([name, lead, roc.hours, round(roc.expected_hours), *rates])
             every += [[name, lead, p.percent, p.tpr, p.fpr, p == point] for p in roc.points]
-    source = "Gaussian process, rescaled" if with_process else "calibrated σ"
+    source = "Gaussian process, rescaled" if with_process else "predicted distribution"
     yield Heading("Class probabilities")
     headers = ["class", "lead, h", "hours", "expected", "best threshold, %", "TPR", "FPR"]
     yield Exhibit(
@@ -98,16 +93,21 @@ def classes(findings: Findings) -> Iterator[Part]:
             f"Before rescaling, σ is {before}. It is rescaled on validation hours. "
             "Probabilities stated for fewer than ten hours are left out."
         )
-        yield Exhibit("rescaling", _rescaling_figure(findings, mean, raw, std), caption)
+        yield Exhibit("rescaling", _rescaling_figure(findings, raw), caption)
 
 
-def _lead_figure(skills: list[LeadSkill], target: Target) -> Figure:
+def _stated(hours: pd.DataFrame) -> Distribution:
+    if "gp_std" in hours:
+        return Distribution(hours["gp_predicted"].to_numpy(), hours["gp_std"].to_numpy())
+    return Distribution.of(hours)
+
+
+def _lead_figure(columns: dict[str, list[Any]], target: Target) -> Figure:
     figure, (axes,) = panels(size=(6.5, 3.8))
-    hours = [skill.lead for skill in skills]
-    ours, theirs = np.array([(s.scores.rmse, s.persistence_rmse) for s in skills], float).T
-    axes.plot(hours, ours, "o-", color=BLUE, label="this sweep")
-    if not np.isnan(theirs).all():
-        axes.plot(hours, theirs, "s--", color=ORANGE, label="persistence")
+    hours = columns["lead, h"]
+    axes.plot(hours, columns["RMSE"], "o-", color=BLUE, label="this sweep")
+    if "persistence" in columns:
+        axes.plot(hours, columns["persistence"], "s--", color=ORANGE, label="persistence")
     axes.set(xlabel="Lead (h)", ylabel=in_unit("Test RMSE", target), xticks=hours, ylim=(0, None))
     axes.legend(frameon=False)
     return figure
@@ -131,11 +131,12 @@ def _roc_figure(rocs: dict[int, dict[str, Roc]]) -> Figure:
     return figure
 
 
-def _rescaling_figure(findings: Findings, mean: str, raw: str, std: str) -> Figure:
+def _rescaling_figure(findings: Findings, raw: str) -> Figure:
     hours, target = findings.hours, findings.target
     figure, axes = panels(1, 3, size=(10, 3.7), sharey=True)
     observed = hours["observed"].to_numpy(float)
-    both = {"after": Normal.of(hours, mean, std), "before rescaling": Normal.of(hours, mean, raw)}
+    after = _stated(hours)
+    both = {"after": after, "before rescaling": Distribution(after.mean, hours[raw].to_numpy())}
     for panel, level in zip(axes, target.odds_levels, strict=True):
         draw_odds(panel, {k: storm_odds(observed, f, level, target.side) for k, f in both.items()})
         panel.set_title(target.past(level), loc="left", size=10)

@@ -5,30 +5,21 @@ import csv
 from pathlib import Path
 from typing import Any
 
-import jinja2
 from matplotlib.figure import Figure
 
 from dstlab.evaluation.style import save
-from dstlab.evaluation.text import cell, inert
+from dstlab.evaluation.text import inert
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.parts import Exhibit, Heading, Part
 from dstlab.reporting.sections import parts
+from dstlab.reporting.templates import render
 
 
 def write_report(findings: Findings, page: Path, folder: Path) -> None:
     """Figures go to `folder` as PNG and PDF, and tables as CSV."""
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    templates.filters["cell"] = cell
     simulated = findings.ensemble.simulated
     blocks = [_block(part, folder, simulated=simulated) for part in parts(findings)]
-    html = templates.get_template("page.html").render(
-        findings=findings, blocks=blocks, simulated=simulated
-    )
+    html = render("page.html", findings=findings, blocks=blocks, simulated=simulated)
     page.write_text(html, encoding="utf-8")
 
 

@@ -71,7 +71,7 @@ def storms_figure(hours: pd.DataFrame, storms: Sequence[Storm], target: Target) 
 def calibration_figure(result: Evaluation, target: Target) -> Figure:
     count = 2 if result.storm_odds else 1
     figure, axes = panels(1, count, size=(5 * count, 4.6))
-    groups = {name: r for name, r in result.reliability.items() if r.hours}
+    groups = {name: r for name, r in result.reliability_by_forecast.items() if r.hours}
     if len(groups) > 1:
         del groups["all"]
     names = {name: f"{group_names(target)[name]} ({r.hours:,} h)" for name, r in groups.items()}
@@ -79,6 +79,20 @@ def calibration_figure(result: Evaluation, target: Target) -> Figure:
     _draw_shares(axes[0], held, "Stated interval (%)", "Observations inside (%)")
     if result.storm_odds:
         draw_odds(axes[1], {target.past(k): odds for k, odds in result.storm_odds.items()})
+    return figure
+
+
+def pit_figure(result: Evaluation, target: Target) -> Figure:
+    groups = {name: r for name, r in result.reliability_by_forecast.items() if r.hours}
+    groups.pop("quiet", None)  # which is nearly all
+    figure, axes = panels(1, len(groups), size=(1 + 3 * len(groups), 3.2), sharey=True)
+    for panel, (name, r) in zip(axes, groups.items(), strict=True):
+        panel.bar(np.arange(5, 100, 10), 100 * np.array(r.pit), 9, color=COLOURS[0])
+        panel.axhline(10, color=INK, linewidth=0.8)
+        which = "All hours" if name == "all" else f"Forecast {group_names(target)[name]}"
+        panel.set_title(f"{which} ({r.hours:,} h)", loc="left", size=10)
+        panel.set_xlabel("Percentile of the forecast")
+    axes[0].set_ylabel("Observations (%)")
     return figure
 
 

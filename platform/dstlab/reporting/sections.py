@@ -47,6 +47,13 @@ def _answer(findings: Findings) -> Iterator[Part]:
         folds = ", ".join(map(str, findings.sweep.untouched_folds))
         said = _sentence(untouched, target)
         yield f"On the folds whose test hours never validate ({folds}): {said}."
+    if findings.ensemble.corrected:
+        lag, label = findings.assembly.lag, target.label
+        yield (
+            f"On test hours, the correction is given no observed {label}."
+            if lag is None
+            else f"On test hours, observed {label} that is {lag} h late corrects the networks."
+        ) + " Validation scores are those of the networks alone."
     yield from findings.sweep.warnings
 
     beside = findings.beside_baselines
@@ -106,11 +113,22 @@ def _calibration(findings: Findings) -> Iterator[Part]:
     own = findings.own
     yield Heading("Calibration")
     caption = (
-        "Each fold model's σ is calibrated on its own validation hours. A reliable forecast lies "
-        "on the diagonal. Probabilities stated for fewer than ten hours are left out."
+        "Each fold model's spread is fitted to its own validation hours. Hours are grouped by what "
+        "was forecast. A reliable forecast lies on the diagonal. Probabilities stated for fewer "
+        "than ten hours are left out."
     )
     yield Exhibit("calibration", score_figures.calibration_figure(own, findings.target), caption)
     yield Exhibit("calibration", tables.reliability_table(own))
+    caption = (
+        "Where in its forecast's distribution each observation fell. An honest one gives level "
+        "bars. High ends mean intervals that are too narrow, and a slope means a bias."
+    )
+    yield Exhibit("pit", score_figures.pit_figure(own, findings.target), caption)
+    if own.coverage_by_lead:
+        yield Exhibit("coverage-by-lead", tables.coverage_table(own))
+    if own.storm_scores:
+        caption = "Brier skill is against always stating the frequency in these hours."
+        yield Exhibit("storm-scores", tables.storm_score_table(own), caption)
 
 
 def _seasons(findings: Findings) -> Iterator[Part]:

@@ -14,9 +14,11 @@ import pandas as pd
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores, score
 from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.building import FoldModel, build_ensemble, hours_tested
+from dstlab.forecasting.building import build_ensemble, hours_tested
 from dstlab.forecasting.card import Card
 from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.fold_models import FoldModel
+from dstlab.forecasting.model import DEFAULT_LAG
 from dstlab.forecasting.model_files import load_ensemble, save_ensemble
 from dstlab.search.choosing import FoldModels
 from dstlab.search.versions import code_hash
@@ -33,7 +35,7 @@ class Assembly:
 
     Attributes:
         table: The hourly table that the sweep was given.
-        hours: See `hours_tested`.
+        hours: See `hours_tested`. A correction there has observed values `lag` hours late.
         curves, run_ids: Each fit's, by its key.
     """
 
@@ -41,6 +43,7 @@ class Assembly:
     table: pd.DataFrame
     ensemble: Ensemble
     hours: pd.DataFrame
+    lag: int | None
     curves: dict[str, tuple[Epoch, ...]]
     run_ids: dict[str, str]
 
@@ -76,8 +79,17 @@ class Assembly:
         )
 
 
-def assemble(sweep: SweepReader, top: int | None = None) -> Assembly:
-    """For each fold, average the `top` trials that are best on that fold's validation hours."""
+def assemble(
+    sweep: SweepReader,
+    top: int | None = None,
+    lag: int | None = DEFAULT_LAG,
+    *,
+    correction: bool | None = None,
+) -> Assembly:
+    """For each fold, average the `top` trials that are best on that fold's validation hours.
+
+    `correction` overrides the spec's, for a companion, which must follow its main model in that.
+    """
     summary = sweep.summary
     if not summary.complete_trials:
         raise InputError(f'The sweep "{summary.name}" has no complete trial yet.')
@@ -87,11 +99,16 @@ def assemble(sweep: SweepReader, top: int | None = None) -> Assembly:
             f'"{summary.name}" has {summary.complete_trials} complete trials.'
         )
     with tempfile.TemporaryDirectory() as temporary:
-        return _assemble(sweep, top, Path(temporary))
+        return _assemble(sweep, top, lag, correction, Path(temporary))
 
 
-def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
+def _assemble(
+    sweep: SweepReader, top: int | None, lag: int | None, correction: bool | None, downloads: Path
+) -> Assembly:
     manifest, table = sweep.manifest(downloads), sweep.table(downloads)
+    if correction is not None:
+        spec = manifest.spec.model_copy(update={"correction": correction})
+        manifest = manifest.model_copy(update={"spec": spec})
     curves, run_ids, models = {}, {}, []
 
     @functools.cache
@@ -107,7 +124,7 @@ def _assemble(sweep: SweepReader, top: int | None, downloads: Path) -> Assembly:
         models += choice.of(trials, fold)
     ensemble = _built_once(sweep, manifest, models, table, downloads)
     return Assembly(
-        manifest, table, ensemble, hours_tested(ensemble, models, table), curves, run_ids
+        manifest, table, ensemble, hours_tested(ensemble, models, table, lag), lag, curves, run_ids
     )
 
 
@@ -119,16 +136,14 @@ def _built_once(
     folder: Path,
 ) -> Ensemble:
     """The sweep's run keeps it, so that a report and a promotion have the very same stages."""
-    with_process = manifest.spec.gaussian_process
-    choice = code_hash(), with_process, [model.trials for model in models]
+    stages = manifest.spec.model_dump(include={"correction", "gaussian_process"})
+    choice = code_hash(), stages, [model.trials for model in models]
     path = f"ensembles/{hashlib.sha256(repr(choice).encode()).hexdigest()[:16]}"
     if kept := sweep.attached(path, folder):
         with contextlib.suppress(InputError):  # its upload was cut short
             return load_ensemble(kept, manifest.name)
     card = Card(sweep=manifest.name, simulated=manifest.simulated, members=())
-    ensemble = build_ensemble(
-        card, models, manifest.folds, manifest.users_code, table if with_process else None
-    )
+    ensemble = build_ensemble(card, models, manifest.folds, manifest.users_code, table, **stages)
     save_ensemble(ensemble, folder / "built")
     sweep.attach(folder / "built", path)
     return ensemble

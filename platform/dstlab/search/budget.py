@@ -86,7 +86,7 @@ class Budget:
         return float(max(1, whole / affordable) ** _COST_EXPONENT)
 
     def _count(self, rung: Rung) -> int:
-        return len(rung.folds) * rung.seeds * len(self._plan.spec.task.leads)
+        return len(rung.folds) * rung.seeds * len(self._plan.spec.leads_by_network)
 
     def _recent(self) -> list[Trial]:
         timed = (trial for trial in reversed(self._study.trials) if trial.rungs)

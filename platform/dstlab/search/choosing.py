@@ -7,7 +7,7 @@ import pandas as pd
 
 from dstlab.evaluation.selection import best_team, shortlist
 from dstlab.features.folds import Subset
-from dstlab.forecasting.building import FoldModel
+from dstlab.forecasting.fold_models import FoldModel
 from dstlab.spec.spec import Spec
 from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.records import Trial
@@ -26,7 +26,7 @@ class FoldModels:
         for trial in trials:
             fits = sorted(self.fits(trial, fold), key=lambda fit: fit.record.job.seed)
             for lead, members in chosen.items():
-                seeds = [fit for fit in fits if fit.record.job.lead == lead]
+                seeds = [fit for fit in fits if lead in fit.record.job.leads]
                 if self.spec.combine == "best":
                     seeds = [min(seeds, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
                 members += seeds

@@ -65,6 +65,7 @@ class Driver:
             simulated=manifest.simulated,
             target=plan.spec.task.target.name,
             leads=plan.spec.task.leads,
+            corrected=plan.spec.correction,
             searched=plan.spec.space.searched,
             planned_trials=plan.spec.trials,
             core_minutes=plan.spec.search.core_minutes,
@@ -155,7 +156,7 @@ class Driver:
 
     def progress(self) -> Progress:
         spec, rounds = self._plan.spec, [r for each in self._rounds.values() for r in each]
-        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.task.leads)
+        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.leads_by_network)
         left = sum(len(r.outstanding) for r in rounds)
         spent = self._study.fit_seconds + sum(r.cpu_seconds for r in rounds)
         if minutes := spec.search.core_minutes:

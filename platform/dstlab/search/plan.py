@@ -76,7 +76,7 @@ class Plan:
         return [job for fold in rung.folds for job in self.jobs(settings, fold, rung.seeds)]
 
     def jobs(self, settings: Settings, fold: int, seeds: int) -> list[FitJob]:
-        """The fits of some settings on one fold: one per lead and seed."""
+        """The fits of some settings on one fold: one per seed and lead, or per seed if joint."""
         # Defaults are left out, so that a setting added later does not change the keys.
         identity = [
             self.data_hash + self.code.digest,
@@ -85,11 +85,20 @@ class Plan:
             fold,
             self._written_folds[fold - 1],
         ]
-        jobs = []
-        for lead, seed in itertools.product(self.spec.task.leads, range(seeds)):
-            written = self.spec.task.at_lead(lead).model_dump(mode="json", exclude_defaults=True)
-            key = _digest(json.dumps([*identity, written, seed]).encode())
-            jobs.append(FitJob(key=key, settings=settings, lead=lead, fold=fold, seed=seed))
+        jobs, joint = [], self.spec.joint
+        for leads, seed in itertools.product(self.spec.leads_by_network, range(seeds)):
+            written = self.spec.task.at_lead(*leads).model_dump(mode="json", exclude_defaults=True)
+            key = _digest(json.dumps([*identity, written, seed, *["joint"] * joint]).encode())
+            jobs.append(
+                FitJob(
+                    key=key,
+                    settings=settings,
+                    lead=leads[-1],
+                    joint_leads=leads if joint else (),
+                    fold=fold,
+                    seed=seed,
+                )
+            )
         return jobs
 
     @functools.cached_property

@@ -17,7 +17,7 @@ from dstlab.tracking.workspace import Workspace
 _log = logging.getLogger(__name__)
 
 # No stored fit or ranking depends on these. Folds and inputs count by what they come to.
-_FREE = ("top", "gaussian_process", "search.", "folds", "data.inputs")
+_FREE = ("top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
 
 
 def manifest_for(workspace: Workspace, name: str, plan: Plan, *, simulated: bool) -> Manifest:

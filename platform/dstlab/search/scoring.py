@@ -10,7 +10,7 @@ import pandas as pd
 from dstlab.evaluation.scores import Scores, rms, score
 from dstlab.evaluation.storms import flattening
 from dstlab.features.folds import Subset, untouched_folds
-from dstlab.forecasting.building import FoldModel
+from dstlab.forecasting.fold_models import FoldModel
 from dstlab.search.choosing import FoldModels, pooled
 from dstlab.search.plan import Plan
 from dstlab.search.rungs import Rung

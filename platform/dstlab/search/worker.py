@@ -14,11 +14,11 @@ from dstlab.errors import InputError
 from dstlab.evaluation.scores import score
 from dstlab.features.dataset import Dataset
 from dstlab.features.folds import SUBSETS, Subset
-from dstlab.features.sequences import Rows
+from dstlab.features.sequences import Cells, Rows
 from dstlab.plugins.loading import is_import_path
 from dstlab.search.versions import code_hash
-from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit
-from dstlab.training.results import DivergedError, Epoch
+from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit, side_by_side
+from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
 _REPORT_SECONDS = 3
@@ -93,12 +93,7 @@ def run_fit(
     dataset: Dataset, trial: int, job: FitJob, send: Callable[[Epochs], None]
 ) -> Finished | Mishap:
     warm_up()
-    from dstlab.training.fit import fit
-    from dstlab.training.inference import run_network
-
-    dataset = dataset.at_lead(job.lead)
-    rows = {subset: dataset.rows(job.fold, subset) for subset in SUBSETS}
-    _load_kernels(dataset, rows["train"], job.settings)
+    _load_kernels(dataset, dataset.rows(job.fold, "train"), job.settings)
     started = last_report = time.time()
     cpu_at_start = time.process_time()
     curve: list[Epoch] = []
@@ -111,26 +106,11 @@ def run_fit(
             send(Epochs(trial, job, tuple(curve[reported:])))
             last_report, reported = time.time(), len(curve)
 
-    frames: dict[Subset, pd.DataFrame] = {}
+    frames: dict[Subset, dict[int, pd.DataFrame]] = {}
     network, error = None, None
     try:
-        network = fit(
-            dataset.features,
-            dataset.target,
-            train=rows["train"],
-            validation=rows["validation"],
-            settings=job.settings,
-            seed=np.random.SeedSequence([job.seed, job.fold]),
-            on_epoch=on_epoch,
-        )
-        for subset in SUBSETS:
-            predicted = run_network(network, dataset.features, rows[subset])
-            if not np.isfinite(predicted).all():
-                raise DivergedError(f"diverged: some {subset} predictions are not finite")
-            times, observed = dataset.features.times[rows[subset]], dataset.target[rows[subset]]
-            frames[subset] = pd.DataFrame(
-                {"time": times, "observed": observed, "predicted": predicted}
-            )
+        network = _train(dataset, job, on_epoch)
+        frames = {subset: _predict(network, dataset, job, subset) for subset in SUBSETS}
     except DivergedError as diverged:
         network, frames, error = None, {}, str(diverged)
     except Exception as failure:
@@ -140,6 +120,7 @@ def run_fit(
         seconds = time.process_time() - cpu_at_start
         return Mishap(trial, job, cause[:500].rstrip(".: "), not lasting, seconds)
 
+    longest = {subset: by_lead[job.lead] for subset, by_lead in frames.items()}
     record = FitRecord(
         job=job,
         code=code_hash(),
@@ -147,8 +128,46 @@ def run_fit(
         seconds=time.time() - started,
         cpu_seconds=time.process_time() - cpu_at_start,
         curve=tuple(curve),
-        scores={name: score(f["observed"], f["predicted"], target) for name, f in frames.items()},
+        scores={name: score(f["observed"], f["predicted"], target) for name, f in longest.items()},
         error=error,
     )
-    kept = {subset: frame for subset, frame in frames.items() if subset in PREDICTED}
+    kept = {
+        subset: side_by_side(by_lead)
+        if job.joint_leads
+        else by_lead[job.lead].drop(columns="width")
+        for subset, by_lead in frames.items()
+        if subset in PREDICTED
+    }
     return Finished(trial, job, record.seconds, record.cost, pack_fit(record, network, kept))
+
+
+def _train(dataset: Dataset, job: FitJob, on_epoch: Callable[[Epoch], None]) -> TrainedNetwork:
+    from dstlab.training.fit import fit
+
+    dataset = dataset.at_lead(0 if job.joint_leads else job.lead)
+    cells: dict[Subset, Cells]
+    if job.joint_leads:
+        target, cells = dataset.joint(job.joint_leads, job.fold)
+    else:
+        target, cells = dataset.target, {each: dataset.rows(job.fold, each) for each in SUBSETS}
+    return fit(
+        dataset.features,
+        target,
+        train=cells["train"],
+        validation=cells["validation"],
+        settings=job.settings,
+        seed=np.random.SeedSequence([job.seed, job.fold]),
+        on_epoch=on_epoch,
+        joint_leads=job.joint_leads,
+    )
+
+
+def _predict(
+    network: TrainedNetwork, dataset: Dataset, job: FitJob, subset: Subset
+) -> dict[int, pd.DataFrame]:
+    from dstlab.training.inference import predict_subset
+
+    frames = predict_subset(network, dataset, job.leads, job.fold, subset)
+    if not all(np.isfinite(f[["predicted", "width"]].to_numpy()).all() for f in frames.values()):
+        raise DivergedError(f"diverged: some {subset} predictions are not finite")
+    return frames

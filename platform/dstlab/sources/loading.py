@@ -29,13 +29,13 @@ _NO_HINTS = Hints()
 
 def load_table(data: Data | None, hints: Hints = _NO_HINTS) -> pd.DataFrame:
     """Build the table from a DataFrame, from files and folders, or else from what was fetched."""
-    return load(data, hints)[1]
+    return merge(*read_parts(data, hints))
 
 
-def load(data: Data | None, hints: Hints = _NO_HINTS) -> tuple[list[Part], pd.DataFrame]:
-    """The same, after its parts: in the order given, and by name within a folder."""
+def read_parts(data: Data | None, hints: Hints = _NO_HINTS) -> tuple[list[Part], Hints]:
+    """Its parts in the order given, and by name within a folder, with the hints to merge by."""
     if isinstance(data, Files):
-        return load(data.paths, data.hints)
+        return read_parts(data.paths, data.hints)
     if isinstance(data, pd.DataFrame):
         parts = [read_part(rows_of(data, "DataFrame"), "The table", hints)]
     else:
@@ -47,7 +47,7 @@ def load(data: Data | None, hints: Hints = _NO_HINTS) -> tuple[list[Part], pd.Da
             sources[note].append(part.source)
     for note, (first, *others) in sources.items():
         _log.info("%s%s: %s.", first, f" and {len(others)} more" * bool(others), note)
-    return parts, merge(parts, hints)
+    return parts, hints
 
 
 def _files(data: PathLike | Sequence[PathLike] | None) -> list[Path]:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.errors import InputError, suggest
 from dstlab.spec.messages import parse
-from dstlab.training.settings import INPUT_LISTS, MODULE_PREFIX, Settings
+from dstlab.training.settings import CELLS, INPUT_LISTS, MODULE_PREFIX, Settings
 
 MAX_POINTS = 100_000
 
@@ -60,6 +60,12 @@ class Space:
         """Every value of a setting that takes no range."""
         default = (getattr(Settings(), name),)
         return list(dict.fromkeys(v for b in self.blocks for v in _values(b.get(name, default))))
+
+    @property
+    def only_descends_built_in_cells(self) -> bool:
+        walks = any(block.get("walk_steps", (0,)) != (0,) for block in self.blocks)
+        built_in = set(self.choices("cell")) <= set(CELLS)
+        return built_in and self.choices("method") == ["gradient"] and not walks
 
     @property
     def searched(self) -> tuple[str, ...]:

@@ -84,6 +84,8 @@ class Spec(_Section):
     seeds: int = Field(3, ge=1, le=100, strict=True)
     combine: Literal["mean", "best"] = "mean"
     top: int = Field(1, ge=1, le=MAX_TOP, strict=True)
+    joint: bool = Field(False, strict=True)
+    correction: bool = Field(False, strict=True)
     gaussian_process: bool = Field(False, strict=True)
     search: Search = Search()
     objective: Objective = Field(default_factory=dict, validate_default=True)
@@ -101,6 +103,11 @@ class Spec(_Section):
     @functools.cached_property
     def task(self) -> Task:
         return Task(**self.data.model_dump(exclude={"inputs"}))
+
+    @property
+    def leads_by_network(self) -> list[tuple[int, ...]]:
+        """For one fold and seed, the leads of each network that is trained."""
+        return [self.task.leads] if self.joint else [(lead,) for lead in self.task.leads]
 
     @property
     def has_budget(self) -> bool:
@@ -156,5 +163,12 @@ class Spec(_Section):
             if math.isinf(self.space.size):
                 problem = "A grid cannot cover a range of real numbers"
             raise InputError(f"{problem}. List fewer values, or set search.sampler to tpe.")
+        if self.correction and self.gaussian_process:
+            raise InputError("correction and gaussian_process both correct the mean. Choose one.")
+        if self.joint and not self.space.only_descends_built_in_cells:
+            raise InputError(
+                "joint needs built-in cells that are trained by gradient alone. Remove it, or "
+                "take your own modules, method: genetic and walk_steps out of the space."
+            )
         self.objective.count_in(self.task)
         return self

@@ -10,7 +10,9 @@ from typing import Any, Literal
 from dstlab.errors import InputError
 
 Fields = dict[str, Any]
-Kind = Literal["workspace", "spec", "manifest", "record", "fit", "network", "model", "version"]
+Kind = Literal[
+    "workspace", "spec", "manifest", "record", "fit", "network", "model", "version", "forecast"
+]
 
 
 def _with_the_side_of_storms(manifest: Fields) -> Fields:
@@ -19,7 +21,15 @@ def _with_the_side_of_storms(manifest: Fields) -> Fields:
     return manifest | {"spec": manifest["spec"] | {"objective": objective}, "storms_as_dsts": True}
 
 
-MIGRATIONS: dict[Kind, list[Callable[[Fields], Fields]]] = {"manifest": [_with_the_side_of_storms]}
+def _with_normal_errors(model: Fields) -> Fields:
+    """Format 2 adds stages, without which a model predicts as format 1 did."""
+    return model
+
+
+MIGRATIONS: dict[Kind, list[Callable[[Fields], Fields]]] = {
+    "manifest": [_with_the_side_of_storms],
+    "model": [_with_normal_errors],
+}
 
 
 def current(kind: Kind) -> int:

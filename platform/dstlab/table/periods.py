@@ -1,6 +1,7 @@
 """Spans of whole hours, and how users write them."""
 
 import datetime
+import functools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -58,14 +59,24 @@ class Period:
 
 def within(times: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.bool_]:
     """Which of the times lie in any of the periods."""
-    mask = np.zeros(len(times), bool)
-    for period in periods:
-        mask |= (times >= period.first) & (times <= period.last)
+    mask, stamps = np.zeros(len(times), bool), times.to_numpy("datetime64[s]").view(np.int64)
+    for period in periods:  # as integers, they compare ten times faster
+        mask |= (stamps >= int(period.first.timestamp())) & (stamps <= int(period.last.timestamp()))
     return mask
 
 
+def instant(moment: Moment) -> pd.Timestamp:
+    """To the second. A year, a month or a date stands for its start."""
+    _hours_of(moment)
+    return pd.to_datetime(str(moment).strip(), format="ISO8601", utc=True).floor("s")
+
+
 def _hours_of(moment: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
-    text = str(moment).strip()
+    return _first_and_last(str(moment).strip())
+
+
+@functools.lru_cache(maxsize=1024)  # a model lists the same years for each of its members
+def _first_and_last(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     match = re.fullmatch(r"(\d{4})(-\d\d)?(-\d\d)?([T ]\d\d.*)?", text)
     try:
         if not match:

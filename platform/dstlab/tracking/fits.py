@@ -20,21 +20,33 @@ from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
 _RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
+_BY_LEAD = ("predicted", "width")
 PREDICTED: tuple[Subset, ...] = ("validation", "test")
 
 
 class FitJob(Record):
-    """One network for one lead, fold and seed. `key` is a hash of all that decides its result."""
+    """One network for one fold and seed. `key` is a hash of all that decides its result.
+
+    It is for one `lead`, or for `joint_leads`, of which that is the longest.
+    """
 
     key: str
     settings: Settings
     lead: int
+    joint_leads: tuple[int, ...] = ()
     fold: int
     seed: int
 
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return self.joint_leads or (self.lead,)
+
 
 class FitRecord(Record):
-    """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions."""
+    """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions.
+
+    A joint fit's `curve` is over all its leads, and its `scores` are for the longest.
+    """
 
     format: int = current("fit")
     job: FitJob
@@ -69,14 +81,26 @@ class StoredFit:
     def network(self) -> TrainedNetwork:
         return load_network(self.folder / _WEIGHTS)
 
-    def predictions(self, subset: Subset) -> pd.DataFrame:
-        """Columns `time`, `observed` and `predicted`."""
-        return _read_predictions(self.folder / f"{subset}_predictions.parquet").copy(deep=False)
+    def predictions(self, subset: Subset, lead: int) -> pd.DataFrame:
+        """Columns `time`, `observed` and `predicted`, and a joint fit's `width`."""
+        path = self.folder / f"{subset}_predictions.parquet"
+        return _read(path, lead if self.record.job.joint_leads else None).copy(deep=False)
 
 
-@functools.lru_cache(maxsize=128)  # a trial's are read several times as it is scored
-def _read_predictions(path: Path) -> pd.DataFrame:
-    return ParquetFile(path).read(use_threads=False).to_pandas(use_threads=False)
+@functools.lru_cache(maxsize=256)  # a trial's are read several times as it is scored
+def _read(path: Path, joint_lead: int | None) -> pd.DataFrame:
+    own = {} if joint_lead is None else {f"{name}_{joint_lead}h": name for name in _BY_LEAD}
+    columns = ["time", "observed", *(own or ["predicted"])]
+    frame = ParquetFile(path).read(columns, use_threads=False).to_pandas(use_threads=False)
+    return frame.rename(columns=own).dropna(ignore_index=True) if own else frame
+
+
+def side_by_side(by_lead: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    """A joint fit's predictions as they are stored: `predicted_3h`, `width_3h` and so on."""
+    frames = {lead: frame.set_index("time") for lead, frame in by_lead.items()}
+    observed = functools.reduce(pd.Series.combine_first, (f["observed"] for f in frames.values()))
+    columns = {f"{name}_{lead}h": f[name] for lead, f in frames.items() for name in _BY_LEAD}
+    return pd.DataFrame({"observed": observed, **columns}).reset_index()
 
 
 def pack_fit(
@@ -87,11 +111,12 @@ def pack_fit(
     if network:
         files[_WEIGHTS] = encode_network(network)
     for subset, frame in predictions.items():
+        reals = dict.fromkeys(frame.columns.drop(["time", "observed"]), "BYTE_STREAM_SPLIT")
         files[f"{subset}_predictions.parquet"] = frame.to_parquet(
             index=False,
             compression="zstd",
             use_dictionary=["observed"],
-            column_encoding={"time": "DELTA_BINARY_PACKED", "predicted": "BYTE_STREAM_SPLIT"},
+            column_encoding={"time": "DELTA_BINARY_PACKED", **reals},
         )
     return files
 

@@ -38,6 +38,8 @@ def trial_name(number: int, params: dict[str, Any]) -> str:
 def fit_name(trial: int, job: FitJob, rung: int | None) -> str:
     effort = f", rung {rung}" if rung else ""
     ahead = f", lead {job.lead} h" if job.lead else ""
+    if job.joint_leads[1:]:
+        ahead = f", leads {job.leads[0]} to {job.lead} h"
     return f"trial {trial}{effort}, fold {job.fold}, seed {job.seed}{ahead}"
 
 

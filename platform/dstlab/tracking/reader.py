@@ -47,7 +47,7 @@ class SweepReader:
             for run in runs
             if lengths.items() <= run.data.params.items()
         }
-        if len(fits) != (expected := manifest.spec.seeds * len(manifest.spec.task.leads)):
+        if len(fits) != (expected := manifest.spec.seeds * len(manifest.spec.leads_by_network)):
             raise DstlabError(
                 f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}. If "
                 "runs were deleted, run the sweep's command again: it records them anew."

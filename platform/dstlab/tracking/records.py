@@ -150,6 +150,7 @@ class Sweep(Stored):
 
     Attributes:
         state: "out_of_time" if `search.max_minutes` ended it.
+        corrected: Whether its models get the correction. All scores here are from before it.
         searched: The settings that vary between trials.
         planned_trials: Under a budget, those that have begun.
         core_minutes: Its budget, if it has one.
@@ -170,6 +171,7 @@ class Sweep(Stored):
     simulated: bool
     target: str
     leads: tuple[int, ...]
+    corrected: bool = False
     searched: tuple[str, ...]
     planned_trials: int
     core_minutes: float | None = None

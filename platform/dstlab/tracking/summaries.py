@@ -49,6 +49,18 @@ def find_sweep(workspace: Workspace, name: str) -> Sweep:
     return sweep if sweep.state == "running" else sweep.as_stopped()
 
 
+def may_hold_model(workspace: Workspace, name: str) -> bool:
+    """False if the local database has no such registered model, which it tells without MLflow."""
+    if not workspace.database.exists():
+        return False
+    try:
+        with contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database:
+            query = "SELECT 1 FROM registered_models WHERE name = ?"
+            return database.execute(query, [name]).fetchone() is not None
+    except sqlite3.Error:
+        return True
+
+
 def _records(workspace: Workspace, level: str, sweep: str | None = None) -> list[str]:
     """A local database is read directly, since MLflow alone takes three seconds to import."""
     if workspace.server:

@@ -7,31 +7,31 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dstlab.features.sequences import Rows, Scored, Sequences, cover
+from dstlab.features.sequences import Cells, Scored, Sequences, cover, rows_of
 from dstlab.training.scaling import Floats
 from dstnets.losses import squared_error
 
 
 class Batch(NamedTuple):
     x: Tensor  # (batch, steps, inputs)
-    y: Tensor  # (batch, scored): the last steps
+    y: Tensor  # (batch, scored), or (batch, scored, leads): the last steps
     counted: Tensor  # like y: the weight of each error, which is 0 where there is no target
 
 
 class Batches:
-    """Scores `rows` of y, and no other: sequences may read any row of x, but no other target.
+    """Scores `cells` of y, and no other: sequences may read any row of x, but no other target.
 
     With `random`, each pass shifts the sequences' boundaries and shuffles them. Every pass has
     the same number of full batches, for which a few sequences may be repeated or left out.
     Without it, each pass scores every row once, on the boundaries that `phase` sets.
-    `weights` are those of the rows' errors.
+    `weights` are those of the cells' errors.
     """
 
     def __init__(
         self,
         x: Sequences,
         y: Floats,
-        rows: Rows,
+        cells: Cells,
         *,
         size: int,
         weights: Floats | float = 1.0,
@@ -39,10 +39,10 @@ class Batches:
         random: np.random.Generator | None = None,
     ) -> None:
         targets, counted = np.zeros_like(y), np.zeros_like(y)
-        targets[rows], counted[rows] = y[rows], weights
+        targets[cells], counted[cells] = y[cells], weights
         self._x, self._y, self._counted = x, Scored(targets, x.stride), Scored(counted, x.stride)
-        self._rows, self._random = rows, random
-        self._starts = cover(rows, x.stride, phase)
+        self._rows, self._random = rows_of(cells), random
+        self._starts = cover(self._rows, x.stride, phase)
         self._size = min(size, len(self._starts))
 
     def __len__(self) -> int:
@@ -64,6 +64,6 @@ def mean_square(run: Callable[[Tensor, int], Tensor], batches: Iterable[Batch]) 
     squares = count = 0.0
     for x, y, counted in batches:
         errors = squared_error(run(x, y.shape[1]).numpy(), y.numpy())
-        squares += errors.reshape(*errors.shape[:-2], -1) @ counted.numpy().ravel()
+        squares += errors.reshape(*errors.shape[: -y.ndim], -1) @ counted.numpy().ravel()
         count += counted.numpy().sum()
     return squares / count

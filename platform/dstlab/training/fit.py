@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from dstlab.features.arrays import Features
-from dstlab.features.sequences import Rows, Sequences
+from dstlab.features.sequences import Cells, Sequences, rows_of
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
 from dstlab.training.gradient import descend
@@ -19,6 +19,7 @@ from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
 from dstlab.training.users_modules import UsersNetwork
+from dstnets.joint import JointNetwork
 from dstnets.network import Network
 
 
@@ -26,22 +27,24 @@ def fit(
     features: Features,
     target: Floats,
     *,
-    train: Rows,
-    validation: Rows,
+    train: Cells,
+    validation: Cells,
     settings: Settings,
     seed: np.random.SeedSequence,
     on_epoch: Callable[[Epoch], None],
+    joint_leads: tuple[int, ...] = (),
 ) -> TrainedNetwork:
-    """Fit on the `train` rows, and return the epoch that scored best on the `validation` rows.
+    """Fit on the `train` cells of the target, and return the epoch that is best on `validation`'s.
 
+    With `joint_leads`, the target has a column for each, and one network gives them all.
     The result depends on the arguments alone, and global random state is left as it was.
 
     Raises:
         DivergedError: An epoch's error was not finite.
     """
     inputs = features.matrix(settings.all_inputs)
-    input_scaling = Scaling.of(inputs[train], settings.scaling)
-    target_scaling = Scaling.of(target[train, None], settings.scaling)
+    input_scaling = Scaling.of(inputs[rows_of(train)], settings.scaling)
+    target_scaling = Scaling.of(target[train][:, None], settings.scaling)
     x = Sequences(input_scaling.apply(inputs), settings.window, settings.stride)
     y = target_scaling.apply(target)
     weights = _storm_weights(target[train], settings.storm_weight)
@@ -51,7 +54,10 @@ def fit(
     random = np.random.default_rng(seed)
     shuffled = Batches(x, y, train, size=settings.batch_size, weights=weights, random=random)
     keeper = Keeper(settings, float(target_scaling.spread[0]), on_epoch)
-    with one_core(), new_network(settings, features, int(random.integers(2**63))) as network:
+    untrained = new_network(settings, features, int(random.integers(2**63)), len(joint_leads))
+    with one_core(), untrained as network:
+        if isinstance(network, JointNetwork):
+            network.error_unit.fill_(float(y[train].std()) or 1)
         if isinstance(network, UsersNetwork):
             network.refuse_looking_ahead(next(iter(validating)).x[:4])
         if settings.method == "gradient":
@@ -59,7 +65,7 @@ def fit(
         if isinstance(network, Network) and (settings.method == "genetic" or settings.walk_steps):
             in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
             _search(network, in_order, validating, settings, keeper, random)
-    return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling)
+    return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling, joint_leads)
 
 
 def _storm_weights(target: Floats, strength: float) -> Floats:

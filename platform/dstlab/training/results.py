@@ -21,10 +21,13 @@ class Epoch:
 
 @dataclass(frozen=True)
 class TrainedNetwork:
+    """A joint network has `joint_leads`. Any other gives the one lead that it was trained for."""
+
     settings: Settings
     weights: dict[str, Floats]
     input_scaling: Scaling
     target_scaling: Scaling
+    joint_leads: tuple[int, ...] = ()
 
 
 class DivergedError(ArithmeticError):

@@ -9,8 +9,7 @@ from dstlab.evaluation.levels import error_by_bin, skill
 from dstlab.evaluation.probabilistic import reliability, storm_odds
 from dstlab.evaluation.scores import score
 from dstlab.evaluation.storms import find_storms
-from dstlab.features.task import Task
-from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.distribution import Distribution
 from dstlab.table.targets import DST, target_named
 
 
@@ -78,7 +77,7 @@ def test_crps_is_the_integral_that_defines_it():
     x = np.linspace(-60, 60, 200_001)
     integral = np.trapezoid((norm.cdf(x, 2, 3) - (x >= 6)) ** 2, x)
     assert reliability(
-        np.array([6.0]), Normal(np.array([2.0]), np.array([3.0]))
+        np.array([6.0]), Distribution(np.array([2.0]), np.array([3.0]))
     ).crps == pytest.approx(integral, rel=1e-3)
 
 
@@ -86,10 +85,10 @@ def test_a_true_sigma_is_reliable():
     random = np.random.default_rng(0)
     mean, std = random.uniform(-90, -10, 50_000), random.uniform(5, 20, 50_000)
     observed = random.normal(mean, std)
-    for percent, share in reliability(observed, Normal(mean, std)).coverage.items():
+    for percent, share in reliability(observed, Distribution(mean, std)).coverage.items():
         assert share == pytest.approx(percent / 100, abs=0.01)
     for side in ("below", "above"):
-        odds = storm_odds(observed, Normal(mean, std), -50, side)
+        odds = storm_odds(observed, Distribution(mean, std), -50, side)
         assert [o.observed for o in odds] == pytest.approx([o.stated for o in odds], abs=0.03)
 
 
@@ -110,7 +109,7 @@ def test_kps_storms_go_up_and_include_their_level():
     hours = pd.DataFrame({"observed": 1.0, "predicted": 1.0, "std": 0.5}, times)
     hours.iloc[[20, 80, 150], 0] = [5, 4, 8]  # a storm, an active hour, and a severe storm
     hours.iloc[[20, 152], 1] = [5.5, 6]
-    (result,) = compare([Predicted("model", Task(target="kp"), hours, simulated=False)]).models
+    (result,) = compare([Predicted("model", kp, {0: hours}, simulated=False)]).models
 
     assert (result.severe_hours, result.severe_rmse) == (1, 7)
     assert [(s.observed_peak, s.peak_error, s.peak_delay_hours) for s in result.storms] == [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dstlab.forecasting.calibration import reliable_scale
-from dstlab.forecasting.distribution import Normal
+from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.gaussian_process import GaussianProcess
 
 
@@ -45,6 +45,6 @@ def test_on_many_hours_it_finds_the_noise():
 
 def test_rescaling_undoes_overconfidence():
     mean, noise = np.random.default_rng(0).normal(size=(2, 100_000))
-    assert reliable_scale(mean + noise, Normal(mean, np.full(len(mean), 0.5))) == pytest.approx(
-        2, rel=0.1
-    )
+    assert reliable_scale(
+        mean + noise, Distribution(mean, np.full(len(mean), 0.5))
+    ) == pytest.approx(2, rel=0.1)

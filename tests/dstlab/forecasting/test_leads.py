@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import dstlab
 from dstlab import InputError
 from dstlab.evaluation.classes import class_rocs
-from dstlab.evaluation.leads import lead_skill
-from dstlab.forecasting.calibration import Calibration
-from dstlab.forecasting.distribution import Normal
+from dstlab.evaluation.leads import late_hours
+from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.forecasting.spread import Spread
 from dstlab.table.targets import DST
 
 
@@ -114,30 +114,35 @@ def test_the_report_shows_each_lead_and_class(workspace, table, tmp_path):
 
 def test_the_shift_check_finds_a_forecast_that_repeats_the_past(table):
     series = table.set_index("time")["dst"]
-    late = pd.DataFrame({"observed": series, "predicted": series.shift(4)}).dropna()
-    result = lead_skill(late, series, 4, 4)
-    assert (result.late_hours, result.skill) == (4, 0)
+    assert [late_hours(series.shift(hours).dropna(), series, 4) for hours in (0, 4)] == [0, 4]
 
 
 def test_roc_points_count_alarms_by_class():
     observed, mean = np.array([-60.0, -60, 0, 0]), np.array([-80.0, -45, -42, 0])
-    rocs = class_rocs(observed, Normal(mean, np.full(4, 10.0)), DST)  # 100, 31, 21 and 0 %
+    rocs = class_rocs(observed, Distribution(mean, np.full(4, 10.0)), DST)  # 100, 31, 21 and 0 %
     storm = rocs["from -250 to -50 nT"]
     assert [(p.tpr, p.fpr) for p in storm.points[1:4]] == [(1, 0.5), (1, 0), (0.5, 0)]
     assert (storm.best.percent, rocs["below -250 nT"].best) == (30, None)
 
 
-def test_a_forecast_gives_every_lead_from_the_last_hour_with_dst(model, table):
-    data = table[:300].ffill()
-    data.loc[298:, "dst"] = np.nan
-    rows = dstlab.forecast(model, data).forecasts
-    assert (rows["time"] - data["time"][297]).tolist() == list(pd.to_timedelta([1, 3], "h"))
-    assert not rows["filled"].any()
+def test_a_stopped_dst_feed_does_not_freeze_networks_that_read_it(model, table):
+    peak = table["dst"].idxmin()
+    data = table[peak - 300 : peak].ffill().reset_index(drop=True)
+    stopped = data.assign(dst=data["dst"][:270])
+    result, fed = dstlab.forecast(model, stopped), dstlab.forecast(model, data).forecasts
+    rows, held = result.forecasts, dstlab.predict(model, stopped, lead=3)["dst_pred"].iloc[-1]
+
+    assert (rows["time"] - data["time"][299]).tolist() == list(pd.to_timedelta([1, 3], "h"))
+    assert "dst has been missing for 30 h, and the estimate of operational stands in" in str(
+        result.warnings
+    )
+    assert abs(rows["dst_pred"][1] - fed["dst_pred"][1]) < abs(held - fed["dst_pred"][1])
+    assert (rows["filled"] & (rows["dst_std"] > fed["dst_std"])).all()
 
 
 def test_the_stages_are_fitted_once_for_promotions_and_reports(workspace, monkeypatch):
     monkeypatch.delattr(GaussianProcess, "fit")
-    monkeypatch.delattr(Calibration, "fit")
+    monkeypatch.delattr(Spread, "fit")
     assert dstlab.promote("field", model="again", workspace=workspace).promoted
     monkeypatch.undo()
     for file in workspace.glob("artifacts/field/*/*/ensembles/*/gp-*"):

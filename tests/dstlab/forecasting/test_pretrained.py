@@ -27,4 +27,12 @@ def test_it_beats_the_published_models_on_later_years(omni, without, rival):
     table = dstlab.read_data(omni / "recent").drop(columns=without)
     result = dstlab.compare(["pretrained", rival], table)
     assert result.differences[0].interval[1] < 0
-    assert result.models[0].coverage_95 > 0.92
+    held = result.models[0].reliability_by_forecast["all"].coverage
+    assert (0.63 < held[68] < 0.78, 0.93 < held[95] < 0.98) == (True, True)
+
+
+def test_it_predicts_what_release_1_0_did(wind):
+    rows = dstlab.predict("pretrained", wind[:3000], start="2001-02")
+    assert [rows["dst_pred"].mean(), rows["dst_pred"].min()] == pytest.approx(
+        [-8.097067, -83.80382], rel=1e-5
+    )

@@ -70,7 +70,7 @@ def test_overrides_are_yaml_and_reach_every_block(load):
         ),
         ("data: {leed: 1}", 'data.leed is not a known key. Did you mean "lead"'),
         ("data: {lead: [1, 2.5]}", "data.lead: a lead is whole hours from 0 to 240, not 2.5"),
-        ("data: {lead: []}", "data.lead: it must list from 1 to 12"),
+        ("data: {lead: []}", "data.lead: it must list from 1 to 25"),
         ("data: {target: [dst]}", "data.target: it must be the name of a column"),
         ("data: dst", "data must be a block with the keys target, lead, "),
         ("objective: {storm_side: up}", 'objective.storm_side cannot be "up"'),

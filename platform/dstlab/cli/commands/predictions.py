@@ -40,7 +40,10 @@ def predict(
 @app.command()
 @with_groups
 def evaluate(
-    models: Annotated[list[str] | None, Argument(metavar="MODEL...", help=MODEL_HELP)] = None,
+    models: Annotated[
+        list[str] | None,
+        Argument(metavar="MODEL...", help=f"{MODEL_HELP} Or a file of predictions."),
+    ] = None,
     data: Data = None,
     bin_width: BinWidth = None,
     as_json: Json = False,
@@ -63,13 +66,22 @@ def evaluate(
 @with_groups
 def forecast(
     model: Annotated[
-        str | None, Argument(metavar="[MODEL]", help="Default: dst's champion, or pretrained.")
+        str | None, Argument(metavar="[MODEL]", help="Default: dst's champion, or operational.")
     ] = None,
     data: Annotated[
         list[Path] | None,
         Option("--data", metavar="PATH", help="Files to read in place of SWPC's live feeds."),
     ] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the last three days.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the forecast: .png, .svg or .pdf.")
+    ] = None,
+    at: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Replay this moment, from what was measured by then."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep a log of forecasts there, and a page.")
+    ] = None,
     base_url: Annotated[
         str | None, Option(metavar="URL", help="Default: DSTLAB_SWPC_URL, or SWPC's address.")
     ] = None,
@@ -78,10 +90,16 @@ def forecast(
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Print the latest Dst, with its interval and storm probabilities, from live solar wind."""
+    """Forecast Dst, with intervals and storm probabilities, from live solar wind."""
     result = dstlab.forecast(
-        model, Files(data, hints) if data else None, plot=plot, base_url=base_url, **stores
+        model,
+        Files(data, hints) if data else None,
+        at=at,
+        out=out,
+        plot=plot,
+        base_url=base_url,
+        **stores,
     )
     output.show(result, views.outlook, as_json)
-    if result.stale and not data:
+    if result.stale and not (data or at):
         raise DstlabError("The forecast is stale. See the warnings above.")

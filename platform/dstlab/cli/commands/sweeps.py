@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import Arguments, BinWidth, Data, Json, SweepName, with_groups
+from dstlab.cli.options import Arguments, BinWidth, Data, Json, SweepName, TargetLag, with_groups
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import sweeps as views
 from dstlab.errors import DstlabError, InputError, suggest
@@ -80,12 +80,13 @@ def report(
     name: SweepName,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
     bin_width: BinWidth = None,
+    target_lag: TargetLag = "1",
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
     """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
-    result = dstlab.report(name, out=out, bin_width=bin_width, **stores)
+    result = dstlab.report(name, out=out, bin_width=bin_width, target_lag=target_lag, **stores)
     output.show(result, views.report, as_json)
 
 

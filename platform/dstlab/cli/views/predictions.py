@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 from dstlab.cli.views.elements import View, simulated_label, table, utc
+from dstlab.evaluation.text import percent
 from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ def comparison(result: Comparison) -> View:
             tables.threshold_table(first),
             tables.storm_table(first, 5),
             tables.reliability_table(first),
+            tables.coverage_table(first),
+            tables.storm_score_table(first),
         ]
     label = simulated_label(any(model.simulated for model in result.models))
     for each in shown:
@@ -40,11 +43,18 @@ def outlook(result: Outlook) -> View:
     name, target = result.target, target_named(result.target)
     heading = f"{result.model}, from data until {utc(result.measured_until)} UTC"
     yield Text(f"STALE: {heading}" if result.stale else heading, "bold")
+    if result.replayed:
+        yield f"A replay of {utc(result.made_at)} UTC."
+    if result.measured_minutes < 60:
+        yield f"Of the newest hour's wind, {result.measured_minutes} minutes are measured so far."
+    if last := result.last_observed:
+        value = target.amount(f"{last.value:g}")
+        yield f"The last observed {target.label} is {value}, for {utc(last.time)} UTC."
     odds = {target.mark(level): target.odds_column(level) for level in target.odds_levels}
     rows = []
     for row in result.forecasts.to_dict("records"):
         low, high = row[f"{name}_low_95"], row[f"{name}_high_95"]
-        doubts = [f"{low:.1f} to {high:.1f}", *(f"{100 * row[p]:.0f} %" for p in odds.values())]
+        doubts = [f"{low:.1f} to {high:.1f}", *(percent(row[p]) for p in odds.values())]
         if math.isnan(low):
             doubts = ["-"] * len(doubts)
         made_by = row.get("model", "main")

@@ -80,6 +80,8 @@ def sweep(result: Sweep) -> View:
         yield f"\nPooled test score of each fold's best model (from trials {trials}):"
         for lead, each in (result.test_by_lead or {result.leads[-1]: result.test}).items():
             yield f"  {f'{lead} h ahead: ' if lead else ''}{scores(each, result.target)}"
+    if result.test and result.corrected:
+        yield "These are from the networks alone. `dstlab report` scores them with the correction."
     if result.test_untouched:
         folds = ", ".join(map(str, result.untouched_folds))
         yield f"The same on the folds whose test hours never validate ({folds}):"

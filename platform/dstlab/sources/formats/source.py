@@ -42,6 +42,7 @@ class Rows:
     Attributes:
         at_l1: The rows are raw measurements, timed at a spacecraft an hour upstream of the Earth.
         unnamed: Only the time's columns have labels, and this says how to name the others.
+        flagged: The places of rows whose values the source itself calls wrong.
     """
 
     format: str
@@ -50,3 +51,4 @@ class Rows:
     at_l1: bool = False
     unnamed: str | None = None
     notes: tuple[str, ...] = ()
+    flagged: tuple[int, ...] = ()

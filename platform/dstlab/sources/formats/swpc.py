@@ -10,9 +10,10 @@ from dstlab.errors import InputError
 from dstlab.sources.formats.source import MAX_COLUMNS, Rows, Source
 
 _WIND = {"bt", "bz_gsm", "bz_gse", "density", "speed", "proton_density", "proton_speed"}
+_ERROR = 2  # in overall_quality, where 0 is good and 1 is suspect
 _HOUSEKEEPING = re.compile(
     r"active|source|range|scale|sensitivity|manual_mode|overall_quality|bx_gse|.*sample_size|.*_flag"
-    r"|(theta|phi|lon|lat|alpha)_.*|proton_v[xyz]_.*"
+    r"|propagated_time_tag|(theta|phi|lon|lat|alpha)_.*|proton_v[xyz]_.*"
 )
 
 
@@ -36,8 +37,15 @@ def as_measured_at_l1(rows: Rows, source: str) -> Rows:
         which = f" ({', '.join(craft)})" if craft else ""
         notes += (f"{active.sum():,} records of the active spacecraft{which} are kept",)
         cells = cells[active]
+    flagged = pd.Index([])
+    if "overall_quality" in cells:
+        flagged = cells.index[pd.to_numeric(cells["overall_quality"], errors="coerce") >= _ERROR]
+    if len(flagged):
+        notes += (f"{len(flagged):,} records that SWPC flags as errors are left out",)
     kept = [name for name in cells.columns if not _HOUSEKEEPING.fullmatch(name)]
-    return dataclasses.replace(rows, cells=cells[kept], at_l1=True, notes=notes)
+    return dataclasses.replace(
+        rows, cells=cells[kept], at_l1=True, notes=notes, flagged=tuple(flagged)
+    )
 
 
 def _cells(source: Source) -> pd.DataFrame:

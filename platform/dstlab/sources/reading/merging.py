@@ -29,7 +29,12 @@ def merge(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
     _check_size(parts)
     hours = []
     if upstream := [part for part in parts if part.at_l1]:
-        hours.append(_hourly(_from_l1(upstream, hints), upstream, hints))
+        arrivals = _arrivals(upstream, hints)
+        if hints.shift and "v" in arrivals and arrivals["v"].notna().any():
+            _log.info("Measurements at L1 are delayed by their travel time to the Earth.")
+        elif hints.shift:
+            _log.warning("No speed is known, so L1's data reach the Earth at %g km/s.", USUAL_SPEED)
+        hours.append(_hourly(arrivals, upstream, hints))
     others = (part for part in parts if not part.at_l1)
     for cadence, group in itertools.groupby(others, lambda part: part.cadence_seconds):
         alike = list(group)
@@ -37,6 +42,22 @@ def merge(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
         hours.append(values if cadence == HOUR_SECONDS else _hourly(values, alike, hints))
     table = _overlay(hours).asfreq("h")
     return table[list(dict.fromkeys([*table.filter(_LEADING), *table]))]
+
+
+def minutes_measured(
+    parts: Sequence[Part], hints: Hints, hour: pd.Timestamp, columns: Sequence[str]
+) -> int:
+    """How much of an hour of the table is measured, for the least measured of these columns."""
+    upstream = [part for part in parts if part.at_l1]
+    groups = [([part], part.values) for part in parts if not part.at_l1]
+    groups += [(upstream, _arrivals(upstream, hints))] if upstream else []
+    minutes = dict.fromkeys(columns, 0.0)
+    for group, values in groups:
+        counts = values[pd.DatetimeIndex(values.index).floor("h") == hour].count()
+        for name, seconds in _cadences(group).items():
+            if name in minutes:
+                minutes[name] = max(minutes[name], counts[name] * seconds / 60)
+    return min(60, round(min(minutes.values())))
 
 
 def _check_size(parts: Sequence[Part]) -> None:
@@ -51,27 +72,26 @@ def _check_size(parts: Sequence[Part]) -> None:
         raise InputError(f"{span} in {columns} columns, and the limit is {MAX_CELLS:,} values.")
 
 
-def _from_l1(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
+def _arrivals(parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
     if not hints.shift:
         return _overlay([part.values for part in parts])
     # An hourly mean travels as its middle does.
     values = _overlay(
         [p.values.shift(30 * (p.cadence_seconds == HOUR_SECONDS), freq="min") for p in parts]
     )
-    if "v" in values and values["v"].notna().any():
-        _log.info("Measurements at L1 are delayed by their travel time to the Earth.")
-    else:
-        _log.warning("No speed is known, so L1's data reach the Earth at %g km/s.", USUAL_SPEED)
     ground = values.filter(GROUND_INDICES)
     return pd.concat(
         [shift_to_earth(values.drop(columns=ground.columns)), ground.dropna(how="all")]
     )
 
 
+def _cadences(parts: Sequence[Part]) -> dict[str, int]:
+    return {str(name): part.cadence_seconds for part in parts for name in part.values}
+
+
 def _hourly(values: pd.DataFrame, parts: Sequence[Part], hints: Hints) -> pd.DataFrame:
     by_hour = values.groupby(pd.DatetimeIndex(values.index).floor("h"))
-    cadences = {name: part.cadence_seconds for part in parts for name in part.values}
-    seconds = by_hour.count() * pd.Series(cadences)[values.columns]
+    seconds = by_hour.count() * pd.Series(_cadences(parts))[values.columns]
     # Lone values on the hour, in consecutive hours, are hourly values among the finer ones.
     on_the_hour = values[values.index.isin(seconds.index)].groupby(level=0).count()
     lone = (by_hour.count() == 1) & (on_the_hour.reindex(seconds.index) == 1)

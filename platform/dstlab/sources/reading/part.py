@@ -1,6 +1,6 @@
 """One source, read and checked, at its own cadence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ class Part:
     Attributes:
         labels: The source's own label for each column, and for each part of the time.
         notes: What was assumed or changed, for the user to know.
+        flagged: The times of rows that the source calls wrong. They are there, and empty.
     """
 
     source: str
@@ -36,6 +37,13 @@ class Part:
     cadence_seconds: int
     at_l1: bool
     notes: tuple[str, ...]
+    flagged: tuple[pd.Timestamp, ...] = ()
+
+    def until(self, moment: pd.Timestamp) -> "Part":
+        """What had been measured by then. A row counts once its interval is over."""
+        last = moment - pd.Timedelta(seconds=self.cadence_seconds)
+        flagged = tuple(time for time in self.flagged if time <= last)
+        return replace(self, values=self.values[self.values.index <= last], flagged=flagged)
 
 
 def read_source(source: Source) -> Part:
@@ -70,12 +78,24 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
         times = times.floor("h")
         notes.append("its hourly means are stamped at half past, and moved to the hour's start")
 
+    wrong = rows.cells.index.isin(rows.flagged)
+    if wrong.any():
+        cells = {name: column.mask(wrong) for name, column in cells.items()}
     cleaned = {name: clean(c, name, refuse, notes, raw=rows.at_l1) for name, c in cells.items()}
     values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
     if values.columns.empty:
         raise InputError(f"{source} has times, but no column of numbers.")
     _add_gsm(values, cadence, notes)
-    return Part(source, rows.format, values, labels, cadence, rows.at_l1, (*rows.notes, *notes))
+    return Part(
+        source,
+        rows.format,
+        values,
+        labels,
+        cadence,
+        rows.at_l1,
+        (*rows.notes, *notes),
+        tuple(times[wrong]),
+    )
 
 
 def _cadence(times: pd.DatetimeIndex, source: str) -> int:

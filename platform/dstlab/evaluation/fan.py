@@ -1,0 +1,83 @@
+"""A forecast as a picture: its fan, the chance of a storm, and the wind behind it."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from dstlab.evaluation.style import BLUE, COLOURS, INK, label, literal, panels
+from dstlab.forecasting.distribution import INTERVALS, Distribution
+from dstlab.forecasting.outlook import SHOWN_HOURS, Outlook
+from dstlab.table.columns import SIMULATED
+from dstlab.table.periods import HOUR
+from dstlab.table.targets import Target, target_named
+
+_WIND = {
+    "Field (nT)": {"b": "|B|", "bz_gsm": "Bz"},
+    "V (km/s)": {"v": ""},
+    "n (/cm³)": {"n": ""},
+}
+
+
+def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width: float) -> Figure:
+    """Draw what `outlook` returned for this table, `width` inches wide."""
+    target, forecast = target_named(result.target), Distribution.of(hours)
+    issued = result.forecasts["time"].iloc[0] - result.forecasts["lead"].iloc[0] * HOUR
+    past = table.loc[issued - SHOWN_HOURS * HOUR :].dropna(axis=1, how="all")
+    wind = {name: lines for name, lines in _WIND.items() if lines.keys() & set(past)}
+    has_odds = bool(target.levels and hours["std"].notna().any())
+    heights = [3, *[1.1] * has_odds, *[1] * len(wind)]
+    figure, axes = panels(
+        len(heights), size=(width, 0.9 + 0.95 * sum(heights)), sharex=True, height_ratios=heights
+    )
+    _draw_fan(axes[0], hours, past, target, len(result.forecasts))
+    if has_odds:
+        for level, colour in zip(
+            target.odds_levels, (COLOURS[3], COLOURS[1], COLOURS[4]), strict=True
+        ):
+            chance = 100 * forecast.probability(target.side, level)[-len(result.forecasts) :]
+            axes[1].plot(
+                result.forecasts["time"], chance, ".-", color=colour, label=target.mark(level)
+            )
+        axes[1].set(ylabel="Chance (%)", ylim=(-8, 108), yticks=(0, 50, 100))
+        axes[1].legend(frameon=False, loc="center left", fontsize=9, labelspacing=0.2)
+    for panel, (name, lines) in zip(axes[1 + has_odds :], wind.items(), strict=True):
+        for (column, text), colour in zip(lines.items(), (INK, COLOURS[2]), strict=False):
+            if column in past:
+                panel.plot(past.index, past[column], color=colour, linewidth=1.2, label=text)
+        panel.set_ylabel(name)
+        if len(lines) > 1:
+            panel.axhline(0, color="#999999", linewidth=0.7)
+            panel.legend(frameon=False, loc="best", fontsize=9, ncols=2, columnspacing=1)
+
+    for panel in axes:
+        panel.axvline(issued, color="#999999", linewidth=0.8, linestyle="--")
+    locator = AutoDateLocator(minticks=3, maxticks=int(1.4 * width))
+    dates = ConciseDateFormatter(locator, show_offset=False)
+    axes[-1].xaxis.set(major_locator=locator, major_formatter=dates)
+    axes[-1].set(xlabel="Time (UTC)", xlim=(issued - SHOWN_HOURS * HOUR, hours.index[-1] + HOUR))
+    marks = " (stale)" * result.stale + " (simulated data)" * (SIMULATED in hours)
+    until = f"from data until {result.measured_until:%Y-%m-%d %H:%M} UTC"
+    axes[0].set_title(f"{literal(result.model)}{marks}\n{until}", loc="left", size=10)
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_fan(
+    axes: Axes, hours: pd.DataFrame, past: pd.DataFrame, target: Target, leads: int
+) -> None:
+    times, forecast = hours.index, Distribution.of(hours)
+    if target.name in past:
+        axes.plot(
+            past.index, past[target.name], color=INK, linewidth=1.6, label="Observed", zorder=3
+        )
+    issued = slice(-leads, None)
+    axes.plot(
+        times, forecast.mean, ".-", color=BLUE, linewidth=1.3, markevery=issued, label="Forecast"
+    )
+    if hours["std"].notna().any():
+        for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
+            low, high = forecast.interval(percent)
+            axes.fill_between(times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{percent} %")
+    axes.set_ylabel(label(target))
+    axes.legend(frameon=False, loc="best", fontsize=9, labelspacing=0.2)

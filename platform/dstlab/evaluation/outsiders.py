@@ -1,0 +1,118 @@
+"""A table of anyone's predictions, to be scored like a model's."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from dstlab.errors import InputError
+from dstlab.evaluation.assessment import Predicted
+from dstlab.features.task import MAX_LEAD, MAX_LEADS
+from dstlab.forecasting.distribution import INTERVALS, SCORES, Distribution
+from dstlab.sources.formats import parse
+from dstlab.sources.formats.parquet import rows_of
+from dstlab.sources.formats.source import Source
+from dstlab.sources.hints import Hints
+from dstlab.sources.reading.part import HOUR_SECONDS, read_part
+from dstlab.sources.text import read_bytes
+from dstlab.table.access import is_simulated
+from dstlab.table.periods import Period, within
+from dstlab.table.targets import target_named
+
+
+def read_predictions(given: Path | pd.DataFrame, name: str, period: Period) -> Predicted:
+    """It has `time` and `dst_pred`, and may have `lead`, `dst_std` and the columns of intervals.
+
+    Without `lead`, that is 0. The result is yet to be set `beside` the observations.
+    """
+    if isinstance(given, pd.DataFrame):
+        rows = rows_of(given, "DataFrame")
+    else:
+        rows = parse(Source(name, read_bytes(given), Hints(), given))
+    cells = rows.cells.rename(columns=lambda label: label.strip().lower())
+    part = read_part(dataclasses.replace(rows, cells=cells), name, Hints())
+    values = part.values
+    targets = [label.removesuffix("_pred") for label in values.columns if label.endswith("_pred")]
+    if len(targets) != 1:
+        raise InputError(
+            f"{name} must have one column of predictions, such as dst_pred. "
+            f"Its columns of numbers are: {', '.join(values.columns)}."
+        )
+    if part.cadence_seconds != HOUR_SECONDS:
+        raise InputError(f"{name} has rows under an hour apart, and predictions must be hourly.")
+    if lost := [
+        k
+        for k in cells.columns
+        if k not in values and (k == "lead" or k.startswith(f"{targets[0]}_"))
+    ]:
+        raise InputError(f'{name}: the column "{lost[0]}" must hold numbers.')
+
+    values = values.dropna(subset=f"{targets[0]}_pred")
+    values = values[within(pd.DatetimeIndex(values.index), [period])].sort_index()
+    if values.empty:
+        raise InputError(f"{name} has no prediction in the period asked for.")
+    by_lead = {
+        lead: _distribution(hours, targets[0], name).frame(hours.index)
+        for lead, hours in _by_lead(values, name)
+    }
+    return Predicted(name, target_named(targets[0]), by_lead, is_simulated(values))
+
+
+def _by_lead(values: pd.DataFrame, name: str) -> Iterator[tuple[int, pd.DataFrame]]:
+    leads = values["lead"] if "lead" in values else pd.Series(0, values.index)
+    if len(wrong := leads[~leads.isin(range(MAX_LEAD + 1))]):
+        raise InputError(
+            f"{name}, {wrong.index[0]:%Y-%m-%d %H:%M}: a lead is whole hours from 0 to {MAX_LEAD}, "
+            f"not {wrong.iloc[0]:g}."
+        )
+    if leads.nunique() > MAX_LEADS:
+        raise InputError(f"{name} has {leads.nunique()} leads, and the limit is {MAX_LEADS}.")
+    for lead in sorted(map(int, leads.unique())):
+        hours = values[(leads == lead).to_numpy()]
+        if len(twice := hours.index[hours.index.duplicated()]):
+            raise InputError(
+                f"{name} predicts {twice[0]:%Y-%m-%d %H:%M} twice. Keep one row for each time and "
+                "lead, with the lead in a column of that name."
+            )
+        yield lead, hours
+
+
+def _distribution(hours: pd.DataFrame, target: str, name: str) -> Distribution:
+    """The intervals' ends are kept exactly, and joined as a normal distribution would join them."""
+    mean = hours[f"{target}_pred"].to_numpy()
+    given = hours.dropna(axis=1, how="all")
+    ends = {
+        f"{target}_{end}_{percent}": float(ndtri(0.5 + sign * percent / 200))
+        for percent in INTERVALS
+        for end, sign in (("low", -1), ("high", 1))
+        if f"{target}_low_{percent}" in given or f"{target}_high_{percent}" in given
+    }
+    doubts = [*sorted(ends, key=ends.__getitem__), *given.filter([f"{target}_std"])]
+    _refuse(
+        hours.reindex(columns=doubts).isna().any(axis=1), name, f"lacks one of {', '.join(doubts)}"
+    )
+    std = hours.reindex(columns=[f"{target}_std"]).iloc[:, 0]
+    _refuse(std < 0, name, f"has a negative {target}_std")
+    if not ends:
+        return Distribution(mean, std.to_numpy())
+
+    scores, values = np.array(sorted(ends.values())), hours[doubts[: len(ends)]]
+    _refuse(
+        (values.diff(axis=1) < 0).any(axis=1),
+        name,
+        f"does not rise through {', '.join(values.columns)}",
+    )
+    k = np.clip(np.searchsorted(scores, SCORES) - 1, 0, len(scores) - 2)
+    along, known = (SCORES - scores[k]) / np.diff(scores)[k], values.to_numpy()
+    quantiles = known[:, k] + along * np.diff(known)[:, k] - mean[:, None]
+    quantiles[:, 0], quantiles[:, -1] = quantiles[:, 0].clip(max=0), quantiles[:, -1].clip(min=0)
+    size = std.fillna((values.iloc[:, -1] - values.iloc[:, 0]) / np.ptp(scores)).clip(lower=1e-9)
+    return Distribution(mean, size.to_numpy(), quantiles / size.to_numpy()[:, None])
+
+
+def _refuse(wrong: "pd.Series[bool]", name: str, problem: str) -> None:
+    if wrong.any():
+        raise InputError(f"{name}: the row for {wrong.idxmax():%Y-%m-%d %H:%M} {problem}.")

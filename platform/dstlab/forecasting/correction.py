@@ -1,0 +1,116 @@
+"""Follow a fold model's error against observed values, and carry it forward to each lead."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dstlab.features.task import Task
+from dstlab.forecasting.runs import Runs, Series, delayed
+
+if TYPE_CHECKING:
+    from dstlab.forecasting.kalman import StateSpace
+
+MEMORY_HOURS = 8760  # of history, after which even the baseline is forgotten
+_BASELINE_HOURS, _DAILY_HOURS = 2000, 300
+
+
+class Adjustment(NamedTuple):
+    """`ignorance` is 1 where nothing has been observed, and 0 where there is no more to learn."""
+
+    shift: Series | float = 0.0
+    ignorance: Series | float = 1.0
+
+
+class Correction(BaseModel):
+    """The error at the shortest lead, as the sum of parts that fade at their own pace.
+
+    A baseline drifts for months, and waves of 24 and 12 hours change over weeks. The other three
+    are stirred by the wind's `activity`: one lasts for `lasting_hours`, a fast one is of second
+    order with the roots `fast`, and one is white noise.
+
+    Attributes:
+        usual, activity: The centre for `Runs.signs`, and a weight for each.
+        variances: What each part gains in a row, at usual activity, in the order above.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    usual: float
+    activity: tuple[float, ...]
+    lasting_hours: float
+    fast: tuple[float, ...]
+    variances: tuple[float, ...]
+
+    @classmethod
+    def fit(cls, runs: Runs, observed: Series, task: Task) -> "Correction":
+        """By maximum likelihood. `runs` and `task` are those of the shortest lead."""
+        from scipy.optimize import minimize
+
+        usual = float(np.nanmedian(runs.mean))
+        errors, signs = _aligned(runs, usual, observed, task)
+        seen = ~np.isnan(errors)
+        sizes, square = signs[:, seen].mean(axis=1), np.mean(errors[seen] ** 2) + 1e-12
+        # However steady these years' baseline was, it must be free to sit elsewhere in others.
+        least_drift = 0.25 * square * 2 / task.rows(_BASELINE_HOURS)
+        units = np.array([least_drift, *square * np.array([2e-4, 0.01, 0.1, 1e-3])])
+
+        def at(point: Series) -> Correction:
+            shares = np.exp(point[8:]) * (sizes > 0)
+            return cls(
+                usual=usual,
+                activity=tuple(shares / shares.sum() / (sizes + 1e-30)),
+                lasting_hours=np.exp(point[0]),
+                fast=tuple(point[1:3]),
+                variances=tuple(units * np.exp(point[3:8])),
+            )
+
+        def cost(point: Series) -> float:
+            correction = at(point)
+            activity = correction.activity @ signs
+            surprise, variance, *_ = correction._model(task).follow(errors, activity)
+            return float(np.mean(np.log(variance[seen]) + surprise[seen] ** 2 / variance[seen]))
+
+        start = np.array([np.log(40), 0.6, 0.3, *np.zeros(10)])
+        bounds = [(1, 6), (0, 0.99), (-0.5, 0.9), (0, 3), *[(-7, 7)] * 4, *[(-4, 4)] * 5]
+        return at(minimize(cost, start, bounds=bounds, options={"ftol": 1e-4, "maxiter": 30}).x)
+
+    def apply(
+        self, runs: Runs, observed: Series, task: Task, leads: tuple[int, ...], lag: int
+    ) -> dict[int, Adjustment]:
+        """For each of the `leads`, from the values observed `lag` hours or more before issue."""
+        errors, signs = _aligned(runs, self.usual, observed, task)
+        horizons = tuple(map(task.rows, leads))
+        result = self._model(task).follow(errors, self.activity @ signs, horizons, task.rows(lag))
+        ignorance = np.clip(1 - result.learnt / result.unknown, 0, 1)
+        return dict(zip(leads, map(Adjustment, result.expected.T, ignorance.T), strict=True))
+
+    def _model(self, task: Task) -> "StateSpace":
+        from scipy.linalg import block_diag
+
+        from dstlab.forecasting.kalman import StateSpace  # Numba takes a while to import
+
+        def kept(hours: float) -> float:
+            return float(np.exp(-1 / (hours * task.rows(1))))
+
+        def wave(hours: int) -> Series:
+            angle = 2 * np.pi / task.rows(hours)
+            cos, sin = np.cos(angle), np.sin(angle)
+            return kept(_DAILY_HOURS) * np.array([[cos, sin], [-sin, cos]])
+
+        (a, b), (drift, daily, lasting, fast, white) = self.fast, self.variances
+        parts = kept(_BASELINE_HOURS), wave(24), wave(12), kept(self.lasting_hours)
+        return StateSpace(
+            transition=block_diag(*parts, [[a + b, -a * b], [1, 0]], 0),
+            reading=np.array([1, 1, 0, 1, 0, 1, 1, 0, 1], float),
+            steady=np.array([drift, daily, daily, daily / 2, daily / 2, 0, 0, 0, 0]),
+            active=np.array([0, 0, 0, 0, 0, lasting, fast, 0, white]),
+        )
+
+
+def _aligned(runs: Runs, usual: float, observed: Series, task: Task) -> tuple[Series, Series]:
+    """The errors and the signs of activity, by the time predicted."""
+    lead = task.rows(task.lead)
+    signs = np.array([delayed(sign, lead, 0) for sign in runs.signs(usual)])
+    signs[0] = 1
+    return observed - delayed(runs.mean, lead), signs

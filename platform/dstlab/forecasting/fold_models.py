@@ -1,0 +1,74 @@
+"""A fold's trained networks, as the predictions that they stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from dstlab.features.folds import Subset
+from dstlab.features.task import MAX_LEAD, Task
+from dstlab.forecasting.runs import Runs, Series, delayed
+from dstlab.table.periods import HOUR
+from dstlab.training.results import TrainedNetwork
+
+
+class Fit(Protocol):
+    @property
+    def key(self) -> str: ...
+    def network(self) -> TrainedNetwork: ...
+    def predictions(self, subset: Subset, lead: int) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class FoldModel:
+    """The fits of some `trials` for one lead on one fold, averaged."""
+
+    task: Task
+    fold: int
+    trials: tuple[int, ...]
+    fits: tuple[Fit, ...]
+
+    def predictions(self, subset: Subset) -> pd.DataFrame:
+        """Columns `time`, `observed` and `predicted`."""
+        each = self._hours(subset)
+        mean = np.array([hours["predicted"] for hours in each], float).mean(axis=0)
+        return each[0][["time", "observed"]].assign(predicted=mean)
+
+    def on_grid(self, subset: Subset, issues: pd.DatetimeIndex) -> Runs:
+        each = self._hours(subset)
+        rows = issues.searchsorted(each[0]["time"] - self.task.lead * HOUR)
+        widths = [hours.get("width", np.zeros(len(rows))) for hours in each]
+        return Runs.of([hours["predicted"] for hours in each], widths, rows, len(issues))
+
+    def _hours(self, subset: Subset) -> list[pd.DataFrame]:
+        return [fit.predictions(subset, self.task.lead) for fit in self.fits]
+
+
+@dataclass(frozen=True)
+class Issued:
+    """One fold's predictions for a subset, at every lead, as if they had been issued hour by hour.
+
+    The times between the subset's periods are left out, but for enough to keep them apart.
+    """
+
+    issues: pd.DatetimeIndex
+    runs: dict[int, Runs]
+    observed: Series
+
+    @classmethod
+    def of(cls, models: Sequence[FoldModel], subset: Subset) -> "Issued":
+        task, margin = models[-1].task, models[-1].task.lead + MAX_LEAD
+        hours = pd.concat(m.fits[0].predictions(subset, m.task.lead) for m in models)
+        seen = hours.drop_duplicates("time").set_index("time")["observed"].sort_index()
+        times = pd.date_range(seen.index[0] - margin * HOUR, seen.index[-1], freq=task.step)
+        observed = seen.reindex(times)
+        observed = observed[observed.bfill(limit=task.rows(margin)).notna()]
+        issues = pd.DatetimeIndex(observed.index)
+        runs = {model.task.lead: model.on_grid(subset, issues) for model in models}
+        return cls(issues, runs, observed.to_numpy(float))
+
+    def answers(self, task: Task) -> Series:
+        """What each row predicts, at the task's lead."""
+        return delayed(self.observed, -task.rows(task.lead))

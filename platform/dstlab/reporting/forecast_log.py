@@ -1,0 +1,94 @@
+"""The log of forecasts: a line of JSON for each, to which calls only ever append."""
+
+import contextlib
+import datetime
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_json
+
+from dstlab.evaluation.scores import rms
+from dstlab.evaluation.tables import Table
+from dstlab.evaluation.text import percent
+from dstlab.forecasting.outlook import Outlook
+from dstlab.forecasting.spread import rounded
+from dstlab.storage.formats import current, upgraded
+from dstlab.table.columns import SIMULATED
+
+SCORED_DAYS = 30
+_READ_BYTES = 64 * 2**20  # from its end: over 30 days of a call every five minutes
+
+
+def append(log: Path, result: Outlook) -> None:
+    """Under the caller's lock. A line that a killed call left unfinished stays, apart from ours."""
+
+    def records(rows: pd.DataFrame) -> Any:
+        numbers = {name: rounded(rows[name]) for name in rows.select_dtypes(float).columns}
+        return rows.assign(**numbers).to_dict("records")
+
+    fields = {"format": current("forecast"), **vars(result)}
+    line = to_json(fields, inf_nan_mode="null", fallback=records) + b"\n"
+    with log.open("a+b") as file:
+        file.seek(max(0, file.tell() - 1))
+        file.write(line if file.read(1) in b"\n" else b"\n" + line)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def track_record(log: Path, result: Outlook, observed: "pd.Series[float]") -> Table:
+    """How the forecasts like this one have scored in the 30 days up to it, lead by lead.
+
+    Of those for the same hour and lead, the last one counts. Persistence repeats the value that was
+    the latest when each was made. Forecasts of an hour that was known by then do not count.
+    """
+    rows = [row for line in _last_lines(log) for row in _comparable(line, result)]
+    names = ["made_at", "time", "lead", "model", "pred", "low", "high", "persistence"]
+    logged = pd.DataFrame(rows, columns=names).sort_values("made_at", kind="stable")
+    logged = logged.drop_duplicates(["time", "lead"], keep="last")
+    logged["observed"] = observed.reindex(pd.to_datetime(logged["time"], utc=True)).to_numpy()
+    logged, scores = logged.dropna(subset="observed"), []
+    for lead, each in logged.groupby("lead"):
+        truth = each["observed"]
+        held = (
+            None
+            if each["low"].isna().any()
+            else percent(truth.between(each["low"], each["high"]).mean())
+        )
+        scores.append(
+            [lead, len(each), rms(each["pred"] - truth), rms(each["persistence"] - truth), held]
+        )
+    models = ", ".join(logged["model"].unique())
+    return Table(models, ["lead, h", "hours", "RMSE", "persistence", "in 95 %"], scores)
+
+
+def _last_lines(log: Path) -> list[bytes]:
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - _READ_BYTES))
+        return file.read().splitlines()
+
+
+def _comparable(line: bytes, result: Outlook) -> list[tuple[Any, ...]]:
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):  # it was cut short
+        entry, name = upgraded("forecast", json.loads(line), "A logged forecast"), result.target
+        made, last = datetime.datetime.fromisoformat(entry["made_at"]), entry["last_observed"]
+        alike = (entry["target"], entry["replayed"]) == (name, result.replayed)
+        if alike and last and 0 <= (result.made_at - made) / pd.Timedelta(days=1) <= SCORED_DAYS:
+            ends = (f"{name}_{column}" for column in ("pred", "low_95", "high_95"))
+            columns, known = list(ends), pd.Timestamp(last["time"])
+            return [
+                (
+                    made,
+                    time,
+                    int(row["lead"]),
+                    str(entry["model"]),
+                    *np.array([*map(row.get, columns), last["value"]], float),
+                )
+                for row in entry["forecasts"]
+                if (time := pd.Timestamp(row["time"])) > known
+                and (SIMULATED in row) == (SIMULATED in result.forecasts)
+            ]
+    return []

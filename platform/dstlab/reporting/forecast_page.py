@@ -1,0 +1,86 @@
+"""Publish a forecast in a folder: add it to the log, and redraw the page."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock
+
+from dstlab.errors import DstlabError, InputError
+from dstlab.evaluation.fan import fan_figure
+from dstlab.evaluation.tables import Table
+from dstlab.evaluation.text import percent
+from dstlab.forecasting.outlook import Outlook, duration
+from dstlab.reporting import forecast_log
+from dstlab.reporting.templates import render
+from dstlab.storage.files import write_atomically
+from dstlab.table.columns import SIMULATED
+from dstlab.table.targets import Target, target_named
+
+LOG_FILE, PAGE_FILE = "forecasts.jsonl", "index.html"
+_PHONE_INCHES = 4.6
+
+
+def prepare(folder: Path) -> None:
+    """Refuse a folder that cannot be made, or whose page is someone else's."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        page = folder / PAGE_FILE
+        if page.exists() and b'name="generator" content="dstlab"' not in page.read_bytes():
+            raise InputError(f"{page} is not a page of dstlab's. Choose another folder for --out.")
+    except OSError as error:
+        raise InputError(f"Cannot keep forecasts in {folder}: {error.strerror}.") from None
+
+
+def publish(folder: Path, result: Outlook, hours: pd.DataFrame, table: pd.DataFrame) -> None:
+    """From what `outlook` returned for this table. Calls take turns, and a killed one frees it."""
+    target, picture = target_named(result.target), io.BytesIO()
+    fan_figure(result, hours, table, _PHONE_INCHES).savefig(picture, format="svg")
+    observed = table.reindex(columns=[target.name])[target.name]
+    try:
+        with FileLock(folder / ".lock"):
+            forecast_log.append(folder / LOG_FILE, result)
+            page = render(
+                "forecast.html",
+                result=result,
+                target=target,
+                simulated=SIMULATED in result.forecasts,
+                age=duration(pd.Timestamp(result.made_at) - result.measured_until),
+                peaks=_peaks(result.forecasts, target),
+                picture=base64.b64encode(picture.getvalue()).decode(),
+                leads=_lead_table(result.forecasts, target),
+                record=forecast_log.track_record(folder / LOG_FILE, result, observed),
+                days=forecast_log.SCORED_DAYS,
+            )
+            for draft in folder.glob(f".{PAGE_FILE}.*"):  # that a killed call left
+                draft.unlink()
+            write_atomically(folder / PAGE_FILE, page)
+    except OSError as error:
+        raise DstlabError(f"Cannot keep forecasts in {folder}: {error.strerror}.") from None
+
+
+def _peaks(rows: pd.DataFrame, target: Target) -> dict[str, str]:
+    """For each level, the highest chance that any one hour has."""
+    chances = {
+        target.past(level): rows[target.odds_column(level)].max() for level in target.odds_levels
+    }
+    return {words: percent(chance) for words, chance in chances.items() if pd.notna(chance)}
+
+
+def _lead_table(rows: pd.DataFrame, target: Target) -> Table:
+    def number(value: float) -> str:
+        return f"{value:z.0f}" if target.bin_width > 1 and target.levels else f"{value:.3g}"
+
+    mean, low, high = (rows[f"{target.name}_{name}"] for name in ("pred", "low_95", "high_95"))
+    columns: dict[str, Any] = {
+        "UTC": rows["time"].dt.strftime("%H:%M"),
+        target.label: mean.map(number),
+    }
+    if low.notna().all():
+        columns["95 %"] = low.map(number) + " to " + high.map(number)
+        for level in target.odds_levels:
+            words = target.mark(level).removesuffix(target.unit).strip()
+            columns[words] = rows[target.odds_column(level)].map(percent)
+    return Table("", list(columns), list(zip(*columns.values(), strict=True)))

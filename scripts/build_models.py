@@ -1,0 +1,100 @@
+"""Rebuild a built-in model, in place. An interrupted build resumes.
+
+The paths hold OMNI for 1995 to 2015, and by default they are what `dstlab data fetch` has cached.
+Where they overlap, the later one wins. Nothing after 2015 is read.
+"""
+
+import argparse
+import functools
+import logging
+import shutil
+import sys
+
+import pandas as pd
+
+import dstlab
+from dstlab.features.arrays import build_features
+from dstlab.features.dataset import Dataset
+from dstlab.features.folds import Subset, wintoft2021
+from dstlab.forecasting.building import build_ensemble
+from dstlab.forecasting.built_in import FOLDERS
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.forecasting.fold_models import FoldModel
+from dstlab.forecasting.model_files import load_ensemble, save_ensemble
+from dstlab.search.assembly import assemble
+from dstlab.tracking.client import connect
+from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.workspace import Workspace
+from dstlab.training.inference import predict_subset
+from dstlab.training.results import TrainedNetwork
+
+HANDOVER_HOURS = 3
+PRESETS = {
+    "operational": ("operational", "operational-field"),
+    "pretrained": ("best", "field-only"),
+}
+
+
+def swept(name: str, table: pd.DataFrame) -> Ensemble:
+    workspace, parts = Workspace.locate(None), []
+    for preset in PRESETS[name]:
+        result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides={"seeds": 2})
+        if result.state != "complete":
+            sys.exit(f"The sweep of {preset} is {result.state}.")
+        parts.append(assemble(SweepReader(connect(workspace), workspace, result.name)))
+    return parts[0].with_companion(parts[1], HANDOVER_HOURS).ensemble
+
+
+class Rerun:
+    """A stored network as a fit, whose predictions are made again."""
+
+    def __init__(self, key: str, network: TrainedNetwork, dataset: Dataset, fold: int) -> None:
+        self.key, self._network = key, network
+        self._run = functools.cache(
+            lambda leads, subset: predict_subset(network, dataset, leads, fold, subset)
+        )
+
+    def network(self) -> TrainedNetwork:
+        return self._network
+
+    def predictions(self, subset: Subset, lead: int) -> pd.DataFrame:
+        return self._run(self._network.joint_leads or (lead,), subset)[lead]
+
+
+def with_new_stages(model: Ensemble, table: pd.DataFrame) -> Ensemble:
+    features, folds = build_features(table, model.inputs, model.task), wintoft2021()
+    dataset = Dataset(features, table["dst"], folds)
+    fit = functools.cache(lambda key, fold: Rerun(key, model.networks[key], dataset, fold))
+    mains = (member for member in model.card.members if member.role == "main")
+    models = [
+        FoldModel(m.task, m.fold, m.trials, tuple(fit(k, m.fold) for k in m.fits)) for m in mains
+    ]
+    rebuilt = build_ensemble(model.card, models, folds, {}, table, correction=model.corrected)
+    if companion := model.companion:
+        assert isinstance(companion.model, Ensemble)
+        return rebuilt.joined(with_new_stages(companion.model, table), companion.handover_hours)
+    return rebuilt
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=PRESETS)
+    parser.add_argument("paths", nargs="*")
+    parser.add_argument(
+        "--stages", action="store_true", help="keep its networks, and refit the rest"
+    )
+    options = parser.parse_args()
+    table, folder = dstlab.read_data(options.paths or None), FOLDERS[options.name]
+    table = table[table["time"].dt.year.between(1995, 2015)]
+    if options.stages:
+        model = with_new_stages(load_ensemble(folder, options.name), table.set_index("time"))
+    else:
+        model = swept(options.name, table)
+    shutil.rmtree(folder, ignore_errors=True)
+    save_ensemble(model, folder)
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("dstlab").setLevel(logging.INFO)
+    main()

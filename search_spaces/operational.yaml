@@ -1,0 +1,38 @@
+# Dst 0 to 12 h ahead, from networks on the wind alone that observed Dst then corrects.
+#
+# With the companion operational-field, it makes the built-in model of this name.
+
+data:
+  inputs: [
+    b, bz_gsm, v, sqrt_pressure,
+    log(b), log(n), sqrt(by_gsm), sqrt(bz_gsm), sqrt(vbs), sqrt(newell),
+    season, time_of_day, half_day,
+  ]
+  lead: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
+folds: wintoft2021
+joint: true               # one network gives every lead, with quantiles
+correction: true
+seeds: 2
+top: 3
+objective: {drift_discount: 0.9}   # the correction takes out the drift
+search: {sampler: grid, prune: false}
+
+space:
+  - &deep                 # scaled by the largest values, so that storms do not saturate it
+    cell: gru
+    hidden_units: 32
+    window: 160
+    stride: 240
+    max_epochs: 60
+    scaling: maxabs
+    learning_rate: 0.03
+    weight_decay: 0.03
+    drift_discount: 0.9
+  - <<: *deep
+    cell: lstm
+  - <<: *deep             # the most accurate in ordinary hours
+    hidden_units: 24
+    scaling: zscore
+    learning_rate: 0.01
+    weight_decay: 0.3
+    hidden_dropout: 0.05
