@@ -6,7 +6,6 @@ The paths hold OMNI for 1995 to 2020, and by default they are what `dstlab data 
 import argparse
 import dataclasses
 import logging
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -132,15 +131,14 @@ def peer(model, table, options):
     """neuralforecast's AutoLSTM, scored as any file of predictions is."""
     from forecasts_peer import auto_lstm
 
-    predictions, minutes = auto_lstm(table, model.inputs, options.core_minutes)
-    print(f"AutoLSTM took {minutes:.1f} core-minutes.", file=sys.stderr)
-    for lead in (1, 3, 6, 12):
-        result = dstlab.compare(
-            [model, predictions], table, start=2016, end=2020, lead=lead, target_lag=0
-        )
-        (ours, theirs), test = result.models, result.differences[0]
-        ends = dict(zip(("difference from", "to"), test.interval, strict=True))
-        yield {"lead": lead, "operational": ours.rmse, "AutoLSTM": theirs.rmse, **ends}
+    results = auto_lstm(table, model.inputs, options.core_minutes, leads := (1, 3, 6, 12))
+    for horizon, (predictions, minutes) in results.items():
+        for lead in leads if horizon == max(leads) else [horizon]:
+            both = [model, predictions]
+            result = dstlab.compare(both, table, start=2016, end=2020, lead=lead, target_lag=0)
+            (ours, theirs), (low, high) = result.models, result.differences[0].interval
+            scores = {"operational": ours.rmse, "AutoLSTM": theirs.rmse, "from": low, "to": high}
+            yield {"horizon": horizon, "core-minutes": minutes, "lead": lead, **scores}
 
 
 PARTS = {part.__name__: part for part in (folds, deeper, later, history, feeds, peer)}

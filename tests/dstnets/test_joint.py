@@ -25,5 +25,7 @@ def test_its_written_out_slopes_are_those_of_its_losses(options):
     ].mean()
 
     torch.testing.assert_close(net.weights.grad, torch.autograd.grad(loss, net.weights)[0])
-    assert (squares, count) == pytest.approx(((counted * errors**2).sum().item(), counted.sum()))
+    assert (squares, count) == pytest.approx(
+        ((counted * errors**2).sum().item(), counted.sum().item())
+    )
     torch.testing.assert_close(Network.forward(net, x, 6)[..., :2], net(x, 6))

@@ -52,7 +52,7 @@ def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width:
 
     for panel in axes:
         panel.axvline(issued, color="#999999", linewidth=0.8, linestyle="--")
-    locator = AutoDateLocator(minticks=3, maxticks=int(1.4 * width))
+    locator = AutoDateLocator(minticks=3, maxticks=8)
     dates = ConciseDateFormatter(locator, show_offset=False)
     axes[-1].xaxis.set(major_locator=locator, major_formatter=dates)
     axes[-1].set(xlabel="Time (UTC)", xlim=(issued - SHOWN_HOURS * HOUR, hours.index[-1] + HOUR))

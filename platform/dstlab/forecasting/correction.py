@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from dstlab.features.task import Task
@@ -13,13 +14,21 @@ if TYPE_CHECKING:
 
 MEMORY_HOURS = 8760  # of history, after which even the baseline is forgotten
 _BASELINE_HOURS, _DAILY_HOURS = 2000, 300
+_UNREST_HOURS, _UNREST_POWER, _GREATEST_SURPRISE = 150, 0.7, 16
 
 
 class Adjustment(NamedTuple):
-    """`ignorance` is 1 where nothing has been observed, and 0 where there is no more to learn."""
+    """What observed values do to a forecast.
+
+    Attributes:
+        shift: Added to its mean.
+        ignorance: 1 where nothing has been observed, and 0 where there is no more to learn.
+        unrest: A factor on its variance, for how surprising the last week or so has been.
+    """
 
     shift: Series | float = 0.0
     ignorance: Series | float = 1.0
+    unrest: Series | float = 1.0
 
 
 class Correction(BaseModel):
@@ -83,7 +92,11 @@ class Correction(BaseModel):
         horizons = tuple(map(task.rows, leads))
         result = self._model(task).follow(errors, self.activity @ signs, horizons, task.rows(lag))
         ignorance = np.clip(1 - result.learnt / result.unknown, 0, 1)
-        return dict(zip(leads, map(Adjustment, result.expected.T, ignorance.T), strict=True))
+        unrest = delayed(_unrest(result.surprise**2 / result.variance, task), task.rows(lag), 1)
+        return {
+            lead: Adjustment(result.expected[:, k], ignorance[:, k], unrest)
+            for k, lead in enumerate(leads)
+        }
 
     def _model(self, task: Task) -> "StateSpace":
         from scipy.linalg import block_diag
@@ -114,3 +127,10 @@ def _aligned(runs: Runs, usual: float, observed: Series, task: Task) -> tuple[Se
     signs = np.array([delayed(sign, lead, 0) for sign in runs.signs(usual)])
     signs[0] = 1
     return observed - delayed(runs.mean, lead), signs
+
+
+def _unrest(surprises: Series, task: Task) -> Series:
+    """From squared surprises, which are usually 1. So are those of hours that were not observed."""
+    usual_first = pd.Series(np.r_[1, np.minimum(surprises, _GREATEST_SURPRISE)]).fillna(1)
+    recent = usual_first.ewm(alpha=1 / task.rows(_UNREST_HOURS), adjust=False).mean()
+    return recent.to_numpy()[1:] ** _UNREST_POWER

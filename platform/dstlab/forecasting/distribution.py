@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from dstlab.table.targets import Side
+from dstlab.table.targets import Side, beyond
 
 INTERVALS = (68, 95)
 _LOWER_SHARES = (0.002, 0.01, 0.025, 0.05, 0.1, 0.16, 0.3)
@@ -72,7 +72,8 @@ class Distribution:
         z = self._z(level)
         if self.shape is None:
             return ndtr(z if side == "below" else -z)
-        return _below(z, self.shape) if side == "below" else _below(-z, -self.shape[:, ::-1])
+        chance = _below(z, self.shape) if side == "below" else _below(-z, -self.shape[:, ::-1])
+        return np.where(self.std == 0, beyond(self.mean, level, side), chance)
 
     def crps(self, observed: _Series) -> _Series:
         if self.shape is not None:

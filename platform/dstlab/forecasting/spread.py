@@ -50,8 +50,8 @@ class Spread(BaseModel):
         """
         seen, usual = ~np.isnan(observed - runs.mean), float(np.nanmedian(runs.mean))
         parts = []
-        for shift, ignorance in adjustments:
-            signs, mean = runs.signs(usual, shift), runs.mean + shift
+        for shift, ignorance, unrest in adjustments:
+            signs, mean = unrest * runs.signs(usual, shift), runs.mean + shift
             error = observed - mean
             powers = signs * (not knowable), signs * ignorance, signs * ignorance**2
             rows = np.vstack([*powers, mean, error, error])[:, seen]
@@ -86,8 +86,8 @@ class Spread(BaseModel):
         self, runs: Runs, adjustment: Adjustment, history_hours: Series | float, *, alone: bool
     ) -> Distribution:
         """Unless it is `alone`, σ is what it adds to that of the mean of all fold models."""
-        shift, ignorance = adjustment
-        signs, mean = runs.signs(self.usual, shift), runs.mean + shift
+        shift, ignorance, unrest = adjustment
+        signs, mean = unrest * runs.signs(self.usual, shift), runs.mean + shift
         parts = np.array(self.weights) @ signs
         variance = parts[0] + ignorance * (parts[1] + ignorance * parts[2])
         if not alone:

@@ -33,6 +33,9 @@ def fold_forecast(
             )
         elif member.calibration:
             forecasts[lead] = member.calibration.apply(runs[lead])
+    if first.correction and lag == 0 and (present := forecasts.get(0)):
+        known = ~np.isnan(observed)  # which the filter gives too, but for rounding
+        present.mean[known], present.std[known] = observed[known], 0
     return forecasts
 
 

@@ -75,7 +75,7 @@ class Target:
         return f"p_{self.side}_{abs(level)}"
 
 
-def beyond(values: Any, level: float, side: Side) -> Any:
+def beyond(values: Any, level: Any, side: Side) -> Any:
     return values < level if side == "below" else values >= level
 
 

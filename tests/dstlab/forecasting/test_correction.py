@@ -125,7 +125,8 @@ def test_as_the_last_value_ages_it_fades_into_the_wind_alone(model, month):
 def test_an_hour_that_has_been_observed_is_given_as_it_was(model, month):
     rows = dstlab.predict(model, month, lead=0, target_lag=0)
     np.testing.assert_allclose(rows["dst_pred"], month["dst"], atol=1e-6)
-    assert rows["dst_std"].max() < 1e-3
+    assert rows["dst_std"].max() == 0
+    assert (rows["p_below_50"] == (month["dst"] < -50)).all()
 
 
 def test_a_value_does_not_depend_on_the_period_or_the_leads_asked_for(model, month):

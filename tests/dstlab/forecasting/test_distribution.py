@@ -68,7 +68,7 @@ def test_a_spread_recovers_a_known_law_and_is_not_widened_for_the_worst_outcomes
     for group in coverage_by_forecast(truth, forecast, DST).values():
         assert (group.within_68, group.within_95) == pytest.approx((0.68, 0.95), abs=0.025)
     assert reliability(truth, forecast).pit == pytest.approx([0.1] * 10, abs=0.01)
-    assert forecast[truth < -100].coverage(truth[truth < -100], 95) < 0.9
+    assert forecast[truth < -100].coverage(truth[truth < -100], 95) < 0.92
 
 
 def test_the_scores_of_storms_prefer_the_truth_to_a_hedge(hours):

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from dstlab.forecasting.calibration import reliable_scale
 from dstlab.forecasting.distribution import Distribution
-from dstlab.forecasting.gaussian_process import GaussianProcess
+from dstlab.forecasting.gaussian_process import GaussianProcess, reliable_scale
 
 
 def sample(count, seed=0):

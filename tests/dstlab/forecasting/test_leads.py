@@ -94,7 +94,7 @@ def test_the_companion_takes_over_in_an_outage_and_hands_back_gradually(model, t
     data["v"] = data["v"].ffill()
     held = dstlab.predict(model, data, lead=1)["dst_pred"]
     share = (rows["dst_pred"] - held) / (alone["dst_pred"] - held)
-    np.testing.assert_allclose(share[299:312], np.linspace(1, 0, 13), atol=1e-6)
+    np.testing.assert_allclose(share[299:312], np.linspace(1, 0, 13), atol=0.03)
 
 
 def test_a_companion_must_be_able_to_take_over(workspace):

@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.features.folds import wintoft2021
+from dstlab.table.periods import within
 
 
 def test_it_runs_without_ray_mlflow_or_a_workspace(wind_file, tmp_path):
@@ -27,8 +30,31 @@ def test_it_beats_the_published_models_on_later_years(omni, without, rival):
     table = dstlab.read_data(omni / "recent").drop(columns=without)
     result = dstlab.compare(["pretrained", rival], table)
     assert result.differences[0].interval[1] < 0
-    held = result.models[0].reliability_by_forecast["all"].coverage
-    assert (0.63 < held[68] < 0.78, 0.93 < held[95] < 0.98) == (True, True)
+
+
+def test_its_fold_models_are_honest_on_their_test_years_and_their_mean_as_much(omni):
+    model, table = (
+        dstlab.load_model("pretrained"),
+        dstlab.read_data([omni / k for k in ("paper", "revised", "recent")]),
+    )
+    inside = {"all": [], "storm": []}
+    for number, fold in enumerate(wintoft2021(), 1):
+        rows = dstlab.predict(model.part([number], ""), table, end=2015).merge(table)
+        rows = rows[within(pd.DatetimeIndex(rows["time"]), fold.test)]
+        held = pd.DataFrame(
+            {p: rows["dst"].between(rows[f"dst_low_{p}"], rows[f"dst_high_{p}"]) for p in (68, 95)}
+        )
+        inside["all"].append(held)
+        inside["storm"].append(held[rows["dst_pred"] < -50])
+    for shares in (pd.concat(each).mean() for each in inside.values()):
+        assert (0.63 <= shares[68] <= 0.73, 0.93 <= shares[95] <= 0.97) == (True, True), shares
+
+    models = [model, *(model.part([number], str(number)) for number in model.folds)]
+    whole, *parts = (
+        each.reliability["all"].coverage[68]
+        for each in dstlab.compare(models, table, start=2019).models
+    )
+    assert whole == pytest.approx(sum(parts) / len(parts), abs=0.015)
 
 
 def test_it_predicts_what_release_1_0_did(wind):

@@ -81,7 +81,8 @@ def test_what_a_killed_call_left_spoils_nothing_and_is_not_rewritten(model, stor
 
 def test_calls_at_once_each_add_a_whole_line(storm, tmp_path):
     storm[0].to_csv(data := tmp_path / "wind.csv", index=False)
-    script = "import sys, dstlab\nfor _ in range(4): dstlab.forecast('ak2', sys.argv[1], out=sys.argv[2])"
+    script = "import sys, dstlab\nfor _ in range(4):"
+    script += "dstlab.forecast('ak2', sys.argv[1], out=sys.argv[2])"
     calls = [
         subprocess.Popen([sys.executable, "-c", script, data, tmp_path / "out"]) for _ in range(2)
     ]
