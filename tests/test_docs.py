@@ -104,6 +104,9 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     for kind, old_name in {"mag": "mag", "wind": "plasma"}.items():
         saved = omni / "formats" / "swpc" / f"{old_name}-7-day.json"
         agency.replies[f"json/rtsw/rtsw_{kind}_1m.json"] = [saved.read_text()]
+    agency.replies["products/kyoto-dst.json"] = [
+        (saved.parent / "kyoto-dst_2022-07.json").read_text()
+    ]
     (tmp_path / "omni").mkdir()
     shutil.copy(omni / "paper" / "omni2_2003.dat.gz", "omni")
     sweep = dstlab.sweep
@@ -121,7 +124,9 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         "sweeps",
         "registry",
         "predicting",
+        "forecasting",
         "methods",
+        "operational",
         "pretrained",
     ]
     texts = [
@@ -140,6 +145,6 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
                     pytest.fail(f"dstlab {shlex.join(words)}: {error}")
     exec(blocks(page_text("python"), "python")[0], names := {})
     assert len(names["storm"]) == 4 * 24
-    assert {"storm.csv", "storm.png", "now.png", "first-report.html"} <= {
+    assert {"storm.csv", "storm.png", "now.png", "replay.png", "first-report.html"} <= {
         p.name for p in tmp_path.iterdir()
     }

@@ -16,9 +16,17 @@ from dstlab.evaluation.probabilistic import coverage_by_forecast
 from dstlab.evaluation.scores import rms
 from dstlab.features.folds import wintoft2021
 from dstlab.forecasting.distribution import Distribution
+from dstlab.forecasting.outlook import outlook
 from dstlab.forecasting.predictions import forecast_leads
+from dstlab.forecasting.situation import Situation
+from dstlab.search.assembly import assemble
+from dstlab.sources.loading import read_parts
+from dstlab.sources.reading.merging import merge
 from dstlab.table.periods import HOUR, Period, within
 from dstlab.table.targets import DST
+from dstlab.tracking.client import connect
+from dstlab.tracking.reader import SweepReader
+from dstlab.tracking.workspace import Workspace
 
 LATER = Period.parse("2016-2020")
 MILD_FOLD = {
@@ -70,10 +78,15 @@ def folds(model, table, options):
 
 def deeper(model, table, options):
     """The same preset, trained on mild years, around storms deeper than any of theirs."""
-    where = {"workspace": options.workspace}
-    dstlab.sweep("operational", table, name="mild", overrides={"folds": [MILD_FOLD]}, **where)
-    dstlab.promote("mild", model="mild", force=True, **where)
-    mild = dstlab.load_model("mild", **where)
+    workspace = Workspace.locate(options.workspace)
+    dstlab.sweep(
+        "operational",
+        table,
+        name="mild",
+        overrides={"folds": [MILD_FOLD]},
+        workspace=workspace.root,
+    )
+    mild = assemble(SweepReader(connect(workspace), workspace, "mild")).ensemble
     deepest = table["dst"][within(table.index, mild.seen)].min()
     near = (table["dst"] < deepest).rolling(49, center=True, min_periods=1).max() > 0
     for lag in (0, 1, 24):
@@ -93,10 +106,11 @@ def later(model, table, options):
 
 
 def history(model, table, options):
-    """Hours of 2016 to 2020, each forecast from only so much data before it."""
-    times = table.loc["2016":"2020"].index[:: 9000 if options.tiny else 109]
+    """Hours of 2016 to 2020, each forecast by one fold model from only so much data before it."""
+    model = model.part([1], "")
+    times = table.loc["2016":"2020"].index[:: 9000 if options.tiny else 211]
     for lag in (1, None):
-        for hours in (1, 6, 24, 168, 2880):
+        for hours in (6, 24, 168, 1000):
             cuts = (table.loc[time - (hours - 1) * HOUR : time] for time in times)
             usable = (cut for cut in cuts if cut[["bz_gsm", "dst"]].notna().all(axis=None))
             parts = [
@@ -107,14 +121,13 @@ def history(model, table, options):
 
 
 def feeds(model, table, options):
-    """Replays of saved feeds, at ten past each hour from their second day on."""
-    observed = (
-        dstlab.read_data(options.feeds).set_index("time").dropna(subset=["bz_gsm", "dst"])["dst"]
-    )
-    rows = []
-    for time in observed.index[24:] + pd.Timedelta(minutes=10):
-        for each in (model, "pretrained"):
-            result = dstlab.forecast(each, options.feeds, at=time)
+    """Replays of saved feeds, at ten past every third hour from their second day on."""
+    parts, hints = read_parts(options.feeds)
+    observed, rows = merge(parts, hints).dropna(subset=["bz_gsm", "dst"])["dst"], []
+    models = [model, dstlab.load_model("pretrained")]
+    for time in observed.index[24::3] + pd.Timedelta(minutes=10):
+        situation = Situation.at(time, parts, hints, replayed=True)
+        for result, _ in (outlook(each, situation) for each in models):
             known = {"model": result.model, "persistence": result.last_observed.value}
             rows.append(result.forecasts.assign(**known))
     issued = pd.concat(rows).join(observed, "time", how="inner")

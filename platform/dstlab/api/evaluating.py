@@ -79,9 +79,9 @@ def compare(
 
     def load(place: int, model: PathLike | Model | pd.DataFrame) -> Model | Predicted:
         if isinstance(model, pd.DataFrame):
-            return read_predictions(model, f"table {place}", period)
+            return read_predictions(model, f"table {place}", period, lead)
         if isinstance(model, str | os.PathLike) and _names_a_file(model):
-            return read_predictions(Path(model).expanduser(), str(model), period)
+            return read_predictions(Path(model).expanduser(), str(model), period, lead)
         return load_model(model, workspace=workspace, tracking_uri=tracking_uri)
 
     loaded, entries = [load(*each) for each in enumerate(models, 1)], []

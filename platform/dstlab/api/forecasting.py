@@ -9,8 +9,8 @@ import pandas as pd
 from dstlab.api.predicting import has_champion, load_model
 from dstlab.errors import DstlabError, InputError
 from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.built_in import DEFAULT_MODEL, OPERATIONAL
-from dstlab.forecasting.model import Model
+from dstlab.forecasting.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
+from dstlab.forecasting.model import Model, reads_target
 from dstlab.forecasting.outlook import Outlook, outlook
 from dstlab.forecasting.situation import Situation
 from dstlab.sources.hints import Hints
@@ -18,7 +18,7 @@ from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.sources.remote import noaa
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import Moment, instant
+from dstlab.table.periods import HOUR, Moment, instant
 
 _log = logging.getLogger(__name__)
 
@@ -53,29 +53,30 @@ def forecast(
             f"{moment:%Y-%m-%d %H:%M} UTC lies in the future, so it cannot be replayed."
         )
     if model is None:
-        model = (
-            DEFAULT_MODEL if has_champion(DEFAULT_MODEL, workspace, tracking_uri) else OPERATIONAL
-        )
+        own = has_champion(DEFAULT_MODEL, workspace, tracking_uri)
+        model = DEFAULT_MODEL if own else shipped(OPERATIONAL)
     loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
+    target = loaded.task.target
     if out is not None:
         from dstlab.reporting.forecast_page import prepare, publish
 
         prepare(folder := Path(out).expanduser())
 
     if data is None and moment is None:
-        shown = loaded.corrected or plot is not None or out is not None
-        columns = (*columns_behind(*loaded.inputs), *[loaded.task.target.name] * shown)
+        columns = columns_behind(*loaded.inputs)
+        if loaded.corrected or reads_target(loaded) or plot is not None or out is not None:
+            columns += (target.name, *target.kin)
         parts, failures = noaa.read_feeds(columns, base_url)
         try:
             if not parts:
                 raise InputError("There are no data to forecast from.")
-            situation = Situation.at(_now(), parts, Hints(), replayed=False)
+            situation = Situation.at(_now(), parts, Hints(), replayed=False).with_target(target)
             result, hours = outlook(loaded, situation)
         except InputError as error:  # which is no fault of the caller's
             raise DstlabError(" ".join([*failures, str(error)])) from None
         result = dataclasses.replace(result, warnings=(*failures, *result.warnings))
     else:
-        situation = _from_files(data, moment)
+        situation = _from_files(data, moment).with_target(target)
         result, hours = outlook(loaded, situation)
     for warning in result.warnings:
         _log.warning(warning)
@@ -95,7 +96,8 @@ def _now() -> pd.Timestamp:
 
 def _from_files(data: Data | None, moment: pd.Timestamp | None) -> Situation:
     cached = noaa.cached_feeds() if data is None else []
-    if moment is not None and any(len(part.until(moment).values) for part in cached):
+    winds = (part.until(moment).values.index for part in cached if moment and part.at_l1)
+    if moment and any((times > moment - 24 * HOUR).any() for times in winds):
         return Situation.at(moment, cached, Hints(), replayed=True)
     parts, hints = read_parts(data)
     if moment is None:

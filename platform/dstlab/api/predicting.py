@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.errors import InputError
+from dstlab.errors import DstlabError, InputError
 from dstlab.features.derived_targets import with_target
 from dstlab.forecasting.built_in import OPERATIONAL, find_built_in
 from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
@@ -38,7 +38,9 @@ def load_model(
     if not isinstance(model, str | os.PathLike):
         return model
     # Release 1.0 let users register this name, and theirs must not turn into ours.
-    own = model == OPERATIONAL and has_champion(OPERATIONAL, workspace, tracking_uri)
+    own = False
+    with contextlib.suppress(DstlabError):  # a built-in model needs no store
+        own = model == OPERATIONAL and has_champion(OPERATIONAL, workspace, tracking_uri)
     if isinstance(model, str) and not own and (built_in := find_built_in(model)):
         return built_in
     if (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():

@@ -208,7 +208,7 @@ def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int | None) 
         coverage_by_lead={
             k: coverage_by_forecast(h["observed"].to_numpy(float), Distribution.of(h), target)
             for k, h in leads.items()
-            if has_doubts
+            if h["std"].notna().all()
         },
         storm_scores={k: storm_scores(observed, forecast, k, side) for k in odds_levels},
         persistence=None

@@ -1,6 +1,5 @@
 """A table of anyone's predictions, to be scored like a model's."""
 
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,53 +15,65 @@ from dstlab.sources.formats import parse
 from dstlab.sources.formats.parquet import rows_of
 from dstlab.sources.formats.source import Source
 from dstlab.sources.hints import Hints
-from dstlab.sources.reading.part import HOUR_SECONDS, read_part
+from dstlab.sources.names import TIME_PARTS, rename
+from dstlab.sources.reading.refusal import Refusal
+from dstlab.sources.reading.times import read_times
+from dstlab.sources.reading.values import clean
 from dstlab.sources.text import read_bytes
 from dstlab.table.access import is_simulated
+from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import Period, within
 from dstlab.table.targets import target_named
 
 
-def read_predictions(given: Path | pd.DataFrame, name: str, period: Period) -> Predicted:
+def read_predictions(
+    given: Path | pd.DataFrame, name: str, period: Period, lead: int | None
+) -> Predicted:
     """It has `time` and `dst_pred`, and may have `lead`, `dst_std` and the columns of intervals.
 
-    Without `lead`, that is 0. The result is yet to be set `beside` the observations.
+    Without that column, its lead is `lead`, or 0. The result is yet to be set `beside` a table.
     """
+    target, values = _read(given, name)
+    values = values.dropna(subset=f"{target}_pred")
+    values = values[within(pd.DatetimeIndex(values.index), [period])].sort_index()
+    if values.empty:
+        raise InputError(f"{name} has no prediction in the period asked for.")
+    values = values if "lead" in values else values.assign(lead=lead or 0)
+    by_lead = {
+        k: _distribution(hours, target, name).frame(hours.index)
+        for k, hours in _by_lead(values, name)
+    }
+    return Predicted(name, target_named(target), by_lead, is_simulated(values))
+
+
+def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
+    """Its target, and the columns that are used, by time."""
     if isinstance(given, pd.DataFrame):
         rows = rows_of(given, "DataFrame")
     else:
         rows = parse(Source(name, read_bytes(given), Hints(), given))
-    cells = rows.cells.rename(columns=lambda label: label.strip().lower())
-    part = read_part(dataclasses.replace(rows, cells=cells), name, Hints())
-    values = part.values
-    targets = [label.removesuffix("_pred") for label in values.columns if label.endswith("_pred")]
+    names, refuse = rename(list(rows.cells.columns), {}, name)[0], Refusal(name, rows.place)
+    cells = {label.lower(): rows.cells.iloc[:, k] for k, label in names.items()}
+    targets = [label.removesuffix("_pred") for label in cells if label.endswith("_pred")]
     if len(targets) != 1:
         raise InputError(
             f"{name} must have one column of predictions, such as dst_pred. "
-            f"Its columns of numbers are: {', '.join(values.columns)}."
+            f"It has: {', '.join(cells)}."
         )
-    if part.cadence_seconds != HOUR_SECONDS:
-        raise InputError(f"{name} has rows under an hour apart, and predictions must be hourly.")
-    if lost := [
-        k
-        for k in cells.columns
-        if k not in values and (k == "lead" or k.startswith(f"{targets[0]}_"))
-    ]:
-        raise InputError(f'{name}: the column "{lost[0]}" must hold numbers.')
+    times = read_times({part: cells[part] for part in TIME_PARTS if part in cells}, None, refuse)
+    problem = "is not on the hour. Predictions must be hourly, stamped with the hour's start"
+    refuse(pd.Series(times, rows.cells.index), times != times.floor("h"), problem)
 
-    values = values.dropna(subset=f"{targets[0]}_pred")
-    values = values[within(pd.DatetimeIndex(values.index), [period])].sort_index()
-    if values.empty:
-        raise InputError(f"{name} has no prediction in the period asked for.")
-    by_lead = {
-        lead: _distribution(hours, targets[0], name).frame(hours.index)
-        for lead, hours in _by_lead(values, name)
-    }
-    return Predicted(name, target_named(targets[0]), by_lead, is_simulated(values))
+    ends = (f"{end}_{percent}" for end in ("low", "high") for percent in INTERVALS)
+    used = ["lead", SIMULATED, *(f"{targets[0]}_{kind}" for kind in ("pred", "std", *ends))]
+    values = {k: clean(cells[k], k, refuse, [], raw=False) for k in used if k in cells}
+    if wordy := [label for label, numbers in values.items() if numbers is None]:
+        raise InputError(f'{name}: the column "{wordy[0]}" must hold numbers.')
+    return targets[0], pd.DataFrame(values, times)
 
 
 def _by_lead(values: pd.DataFrame, name: str) -> Iterator[tuple[int, pd.DataFrame]]:
-    leads = values["lead"] if "lead" in values else pd.Series(0, values.index)
+    leads = values["lead"]
     if len(wrong := leads[~leads.isin(range(MAX_LEAD + 1))]):
         raise InputError(
             f"{name}, {wrong.index[0]:%Y-%m-%d %H:%M}: a lead is whole hours from 0 to {MAX_LEAD}, "

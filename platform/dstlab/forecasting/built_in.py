@@ -16,4 +16,8 @@ def is_built_in(name: str) -> bool:
 
 
 def find_built_in(name: str) -> Model | None:
-    return load_ensemble(FOLDERS[name], name) if name in FOLDERS else find_baseline(name)
+    return shipped(name) if name in FOLDERS else find_baseline(name)
+
+
+def shipped(name: str) -> Model:
+    return load_ensemble(FOLDERS[name], name)

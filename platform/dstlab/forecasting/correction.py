@@ -14,7 +14,16 @@ if TYPE_CHECKING:
 
 MEMORY_HOURS = 8760  # of history, after which even the baseline is forgotten
 _BASELINE_HOURS, _DAILY_HOURS = 2000, 300
-_UNREST_HOURS, _UNREST_POWER, _GREATEST_SURPRISE = 150, 0.7, 16
+# The week's unrest and the storm's: their hours, their powers, and the most that one hour counts.
+_UNREST = ((150, 0.5, 16), (6, 0.25, 50))
+_SEARCHED = (  # where a fit starts, and its bounds
+    (np.log(40), 1, 6),  # the logarithm of lasting_hours
+    (0.6, 0, 0.99),  # the roots
+    (0.3, -0.5, 0.9),
+    (0, 0, 3),  # the logarithms of the variances, in units of their first guesses
+    *[(0, -7, 7)] * 4,
+    *[(0, -4, 4)] * 5,  # those of each sign's share of the activity
+)
 
 
 class Adjustment(NamedTuple):
@@ -23,7 +32,7 @@ class Adjustment(NamedTuple):
     Attributes:
         shift: Added to its mean.
         ignorance: 1 where nothing has been observed, and 0 where there is no more to learn.
-        unrest: A factor on its variance, for how surprising the last week or so has been.
+        unrest: A factor on its variance, for how surprising the last hours and days have been.
     """
 
     shift: Series | float = 0.0
@@ -65,13 +74,14 @@ class Correction(BaseModel):
         units = np.array([least_drift, *square * np.array([2e-4, 0.01, 0.1, 1e-3])])
 
         def at(point: Series) -> Correction:
-            shares = np.exp(point[8:]) * (sizes > 0)
+            log_hours, roots, log_variances, log_shares = np.split(point, [1, 3, 8])
+            shares = np.exp(log_shares) * (sizes > 0)
             return cls(
                 usual=usual,
                 activity=tuple(shares / shares.sum() / (sizes + 1e-30)),
-                lasting_hours=np.exp(point[0]),
-                fast=tuple(point[1:3]),
-                variances=tuple(units * np.exp(point[3:8])),
+                lasting_hours=np.exp(log_hours[0]),
+                fast=tuple(roots),
+                variances=tuple(units * np.exp(log_variances)),
             )
 
         def cost(point: Series) -> float:
@@ -80,8 +90,8 @@ class Correction(BaseModel):
             surprise, variance, *_ = correction._model(task).follow(errors, activity)
             return float(np.mean(np.log(variance[seen]) + surprise[seen] ** 2 / variance[seen]))
 
-        start = np.array([np.log(40), 0.6, 0.3, *np.zeros(10)])
-        bounds = [(1, 6), (0, 0.99), (-0.5, 0.9), (0, 3), *[(-7, 7)] * 4, *[(-4, 4)] * 5]
+        start, *ends = zip(*_SEARCHED, strict=True)
+        bounds = list(zip(*ends, strict=True))
         return at(minimize(cost, start, bounds=bounds, options={"ftol": 1e-4, "maxiter": 30}).x)
 
     def apply(
@@ -92,7 +102,7 @@ class Correction(BaseModel):
         horizons = tuple(map(task.rows, leads))
         result = self._model(task).follow(errors, self.activity @ signs, horizons, task.rows(lag))
         ignorance = np.clip(1 - result.learnt / result.unknown, 0, 1)
-        unrest = delayed(_unrest(result.surprise**2 / result.variance, task), task.rows(lag), 1)
+        unrest = _unrest(result.surprise**2 / result.variance, task, task.rows(lag))
         return {
             lead: Adjustment(result.expected[:, k], ignorance[:, k], unrest)
             for k, lead in enumerate(leads)
@@ -129,8 +139,13 @@ def _aligned(runs: Runs, usual: float, observed: Series, task: Task) -> tuple[Se
     return observed - delayed(runs.mean, lead), signs
 
 
-def _unrest(surprises: Series, task: Task) -> Series:
-    """From squared surprises, which are usually 1. So are those of hours that were not observed."""
-    usual_first = pd.Series(np.r_[1, np.minimum(surprises, _GREATEST_SURPRISE)]).fillna(1)
-    recent = usual_first.ewm(alpha=1 / task.rows(_UNREST_HOURS), adjust=False).mean()
-    return recent.to_numpy()[1:] ** _UNREST_POWER
+def _unrest(surprises: Series, task: Task, lag: int) -> Series:
+    """From squared surprises, which are usually 1. So are those unseen, or within the lag."""
+    usual_first, unrest = pd.Series(np.r_[1, surprises]).fillna(1), np.ones(len(surprises))
+    for hours, power, most in _UNREST:
+        alpha = 1 / task.rows(hours)
+        excess = (
+            usual_first.clip(upper=most).ewm(alpha=alpha, adjust=False).mean().to_numpy()[1:] - 1
+        )
+        unrest *= (1 + delayed(excess, lag, 0) * (1 - alpha) ** lag) ** power
+    return unrest

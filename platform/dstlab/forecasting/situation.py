@@ -1,5 +1,6 @@
 """What is known at one moment: the same for a live forecast and for a replayed one."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +8,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dstlab.errors import InputError
+from dstlab.features.derived_targets import with_target
 from dstlab.sources.hints import Hints
 from dstlab.sources.reading.merging import merge, minutes_measured
 from dstlab.sources.reading.part import Part
 from dstlab.sources.remote.noaa import KEPT
+from dstlab.table.targets import Target
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,12 @@ class Situation:
         recent = (dataclasses.replace(p, values=p.values[p.values.index > start]) for p in known)
         known = [part for part in recent if len(part.values)] or known
         return cls(now, replayed, known, hints, merge(known, hints))
+
+    def with_target(self, target: Target) -> "Situation":
+        """With a derived target's values, if the data have its columns."""
+        with contextlib.suppress(InputError):
+            return dataclasses.replace(self, table=with_target(self.table, target))
+        return self
 
     def latest(self, column: str) -> pd.Timestamp | None:
         """The last hour that has a value."""

@@ -15,7 +15,7 @@ _DISTURBED_PERCENTILES = (85, 97)
 _FREEDOM = 5  # of the Student's t by which variances are fitted, so that no few storms rule them
 _MOST_HOURS = 40_000  # for that fit
 _BORROWED_HOURS = 30  # the weight of all hours in a shape, which counts if it has few of its own
-_NOTICEABLE = 0.05  # as a share of the variance
+_NOTICEABLE = 0.15  # as a share of the variance
 
 
 class Spread(BaseModel):
@@ -24,7 +24,7 @@ class Spread(BaseModel):
     Attributes:
         usual: The median prediction.
         weights: Three rows: the signs' own, and those times the ignorance and times its square.
-        disturbed: The distances from that between which the shape changes.
+        disturbed: The distances from `usual` between which the shape changes.
         own_share: The share of σ² that is this fold model's distance from the mean of all, and so
             no error of that mean: with an ignorance of 0, and of 1.
         short_history: The share by which the unaided σ² grows with only `HISTORY_HOURS` of data.
@@ -49,16 +49,15 @@ class Spread(BaseModel):
         If the answer is `knowable`, an ignorance of 0 leaves no error.
         """
         seen, usual = ~np.isnan(observed - runs.mean), float(np.nanmedian(runs.mean))
-        parts = []
+        cases = []
         for shift, ignorance, unrest in adjustments:
             signs, mean = unrest * runs.signs(usual, shift), runs.mean + shift
-            error = observed - mean
-            powers = signs * (not knowable), signs * ignorance, signs * ignorance**2
-            rows = np.vstack([*powers, mean, error, error])[:, seen]
-            rows[-1] -= rows[-1].mean()  # these years' bias, which others will not share
-            parts.append(rows)
-        *stacked, mean, error, centred = np.hstack(parts)
-        terms, some = np.array(stacked), slice(None, None, -(-len(error) // _MOST_HOURS))
+            terms = np.vstack([signs * (not knowable), signs * ignorance, signs * ignorance**2])
+            error = (observed - mean)[seen]
+            # The shape leaves out these years' bias, which others will not share.
+            cases.append((terms[:, seen], mean[seen], error, error - error.mean()))
+        terms, mean, error, centred = map(np.hstack, zip(*cases, strict=True))
+        some = slice(None, None, -(-len(error) // _MOST_HOURS))
         weights = _weights(terms[:, some], error[some] ** 2 + 1e-12)
         weights *= np.mean((error**2 + 1e-12) / (weights @ terms))
 
@@ -77,10 +76,12 @@ class Spread(BaseModel):
     @property
     def settled_hours(self) -> int:
         """The history after which more makes no difference to speak of."""
-        short = [
-            h for h, x in zip(HISTORY_HOURS, self.short_history, strict=True) if x > _NOTICEABLE
-        ]
-        return 2 * max(short, default=HISTORY_HOURS[-1] * (not any(self.short_history)))
+        if not any(self.short_history):  # it was not measured
+            return 2 * HISTORY_HOURS[-1]
+        noticeable = np.compress(np.greater(self.short_history, _NOTICEABLE), HISTORY_HOURS)
+        return int(
+            1.5 * noticeable.max(initial=0)
+        )  # about where the next of those hours takes over
 
     def apply(
         self, runs: Runs, adjustment: Adjustment, history_hours: Series | float, *, alone: bool

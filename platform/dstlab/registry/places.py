@@ -24,10 +24,8 @@ class Places:
         The target's bare name is not given to a model that reads the target.
         """
         ours, label = self._contract, "-simulated" * self._simulated
-        name = (
-            re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[: 40 - 16 * ours.corrected]
-            or "model"
-        )
+        longest = 24 if ours.corrected else 40  # so that the labels fit in a name
+        name = re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[:longest] or "model"
         first, last = ours.leads[0], ours.leads[-1]
         name += f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
         name += "-corrected" * ours.corrected

@@ -66,7 +66,9 @@ def promote_sweep(
 
     with workspace.registry_lock():
         version, new = _register_all(catalogue, name, assembly, sweep)
-        download(version.source, version.label, workspace)  # only what loads can be champion
+        stored = download(version.source, version.label, workspace)  # a champion must load
+        if stored.members[0].calibration:
+            _log.warning("%s keeps release 1.0's intervals. For new ones, use --as.", version.label)
         rival, verdict = None, None
         # A server has no lock to offer, so the champion is read again after every contest.
         while (champion := catalogue.champion(name)) and champion.version != version.version:

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
 from dstlab.forecasting.outlook import Outlook
 from dstlab.forecasting.spread import rounded
-from dstlab.storage.formats import current, upgraded
+from dstlab.storage.formats import Fields, current, upgraded
 from dstlab.table.columns import SIMULATED
 
 SCORED_DAYS = 30
@@ -39,13 +40,20 @@ def append(log: Path, result: Outlook) -> None:
         os.fsync(file.fileno())
 
 
+def has_later_live(log: Path, result: Outlook) -> bool:
+    """Whether a live forecast that was made after this one is among the last to be logged."""
+    entries = filter(None, map(_entry, _last_lines(log, 2**20)))
+    return any(entry["made_at"] > result.made_at and not entry["replayed"] for entry in entries)
+
+
 def track_record(log: Path, result: Outlook, observed: "pd.Series[float]") -> Table:
     """How the forecasts like this one have scored in the 30 days up to it, lead by lead.
 
     Of those for the same hour and lead, the last one counts. Persistence repeats the value that was
     the latest when each was made. Forecasts of an hour that was known by then do not count.
     """
-    rows = [row for line in _last_lines(log) for row in _comparable(line, result)]
+    entries = filter(None, map(_entry, _last_lines(log, _READ_BYTES)))
+    rows = [row for entry in entries for row in _comparable(entry, result)]
     names = ["made_at", "time", "lead", "model", "pred", "low", "high", "persistence"]
     logged = pd.DataFrame(rows, columns=names).sort_values("made_at", kind="stable")
     logged = logged.drop_duplicates(["time", "lead"], keep="last")
@@ -65,30 +73,27 @@ def track_record(log: Path, result: Outlook, observed: "pd.Series[float]") -> Ta
     return Table(models, ["lead, h", "hours", "RMSE", "persistence", "in 95 %"], scores)
 
 
-def _last_lines(log: Path) -> list[bytes]:
+def _last_lines(log: Path, size: int) -> list[bytes]:
     with log.open("rb") as file:
-        file.seek(max(0, log.stat().st_size - _READ_BYTES))
+        file.seek(max(0, log.stat().st_size - size))
         return file.read().splitlines()
 
 
-def _comparable(line: bytes, result: Outlook) -> list[tuple[Any, ...]]:
-    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):  # it was cut short
-        entry, name = upgraded("forecast", json.loads(line), "A logged forecast"), result.target
-        made, last = datetime.datetime.fromisoformat(entry["made_at"]), entry["last_observed"]
-        alike = (entry["target"], entry["replayed"]) == (name, result.replayed)
-        if alike and last and 0 <= (result.made_at - made) / pd.Timedelta(days=1) <= SCORED_DAYS:
-            ends = (f"{name}_{column}" for column in ("pred", "low_95", "high_95"))
-            columns, known = list(ends), pd.Timestamp(last["time"])
-            return [
-                (
-                    made,
-                    time,
-                    int(row["lead"]),
-                    str(entry["model"]),
-                    *np.array([*map(row.get, columns), last["value"]], float),
-                )
-                for row in entry["forecasts"]
-                if (time := pd.Timestamp(row["time"])) > known
-                and (SIMULATED in row) == (SIMULATED in result.forecasts)
-            ]
-    return []
+def _entry(line: bytes) -> Fields | None:
+    """None for a line that was cut short, or that a later dstlab wrote."""
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
+        entry = upgraded("forecast", json.loads(line), "A logged forecast")
+        return entry | {"made_at": datetime.datetime.fromisoformat(entry["made_at"])}
+    return None
+
+
+def _comparable(entry: Fields, result: Outlook) -> Iterator[tuple[Any, ...]]:
+    name, made, last = result.target, entry["made_at"], entry["last_observed"]
+    alike = (entry["target"], entry["replayed"]) == (name, result.replayed)
+    if not (alike and last and 0 <= (result.made_at - made) / pd.Timedelta(days=1) <= SCORED_DAYS):
+        return
+    for row in entry["forecasts"]:
+        time, simulated = pd.Timestamp(row["time"]), SIMULATED in row
+        if time > pd.Timestamp(last["time"]) and simulated == (SIMULATED in result.forecasts):
+            values = [row[f"{name}_{column}"] for column in ("pred", "low_95", "high_95")]
+            yield made, time, row["lead"], entry["model"], *np.array(values, float), last["value"]

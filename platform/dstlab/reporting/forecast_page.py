@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.evaluation.fan import fan_figure
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
-from dstlab.forecasting.outlook import Outlook, duration
+from dstlab.forecasting.outlook import Outlook
+from dstlab.forecasting.weaknesses import duration
 from dstlab.reporting import forecast_log
 from dstlab.reporting.templates import render
 from dstlab.storage.files import write_atomically
 from dstlab.table.columns import SIMULATED
 from dstlab.table.targets import Target, target_named
+
+_log = logging.getLogger(__name__)
 
 LOG_FILE, PAGE_FILE = "forecasts.jsonl", "index.html"
 _PHONE_INCHES = 4.6
@@ -42,6 +46,9 @@ def publish(folder: Path, result: Outlook, hours: pd.DataFrame, table: pd.DataFr
     try:
         with FileLock(folder / ".lock"):
             forecast_log.append(folder / LOG_FILE, result)
+            if forecast_log.has_later_live(folder / LOG_FILE, result):
+                _log.warning("This is logged, and the page keeps a later live forecast.")
+                return
             page = render(
                 "forecast.html",
                 result=result,

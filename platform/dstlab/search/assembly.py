@@ -144,6 +144,7 @@ def _built_once(
             return load_ensemble(kept, manifest.name)
     card = Card(sweep=manifest.name, simulated=manifest.simulated, members=())
     ensemble = build_ensemble(card, models, manifest.folds, manifest.users_code, table, **stages)
-    save_ensemble(ensemble, folder / "built")
-    sweep.attach(folder / "built", path)
+    if all(member.spread and any(member.spread.short_history) for member in ensemble.members):
+        save_ensemble(ensemble, folder / "built")  # but not one that could not be probed
+        sweep.attach(folder / "built", path)
     return ensemble

@@ -9,7 +9,7 @@ from dstlab.features.arrays import fill_columns
 from dstlab.features.users_inputs import looks_ahead
 from dstlab.plugins.loading import import_paths, is_import_path
 from dstlab.spec.space import Space
-from dstlab.spec.spec import Spec
+from dstlab.spec.spec import LEAKING_CORRECTION, Spec
 from dstlab.table.periods import HOUR
 from dstlab.training.settings import MODULE_PREFIX, Settings
 
@@ -17,7 +17,10 @@ from dstlab.training.settings import MODULE_PREFIX, Settings
 def objections(spec: Spec, table: pd.DataFrame) -> Iterator[str]:
     task, inputs = spec.task, spec.space.inputs
     changes = np.flatnonzero(table[task.target.name].diff().abs() > 0)
-    yield from task.leaks(inputs, int(np.gcd.reduce(np.diff(changes))) * task.step // HOUR)
+    span = int(np.gcd.reduce(np.diff(changes))) * task.step // HOUR
+    yield from task.leaks(inputs, span)
+    if spec.correction and span > 1:
+        yield LEAKING_CORRECTION.format(task.target.name, span)
     for path in dict.fromkeys(import_paths(inputs)):
         if looks_ahead(path, fill_columns(table, [path], task)[0]):
             yield f'The input "{path}" looks ahead: its values change when later hours are removed.'

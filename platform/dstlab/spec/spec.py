@@ -30,6 +30,10 @@ MAX_FOLDS = 50
 MAX_TOP = 20
 MAX_STARTS = 100
 OUR_SAMPLERS = ("auto", "grid", "random", "tpe")
+LEAKING_CORRECTION = (
+    'correction would read "{}" before its value is known, since one stands for {} hours. '
+    "Give it as an input, with a data.target_lag."
+)
 _DEFAULT_TRIALS = 20
 _BUDGET_OBJECTIVE = {"storm_weight": 4, "storm_share": 0.001, "drift_discount": 0.5}
 
@@ -165,6 +169,8 @@ class Spec(_Section):
             raise InputError(f"{problem}. List fewer values, or set search.sampler to tpe.")
         if self.correction and self.gaussian_process:
             raise InputError("correction and gaussian_process both correct the mean. Choose one.")
+        if self.correction and (span := self.data.target.span_hours) > 1:
+            raise InputError(LEAKING_CORRECTION.format(self.data.target.name, span))
         if self.joint and not self.space.only_descends_built_in_cells:
             raise InputError(
                 "joint needs built-in cells that are trained by gradient alone. Remove it, or "

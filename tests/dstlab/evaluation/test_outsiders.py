@@ -43,6 +43,11 @@ def test_time_and_a_prediction_are_enough(table, wind_file, tmp_path, cli):
     assert (mine["rmse"], mine["bias"]) == pytest.approx((3, 3))
 
 
+def test_a_file_may_be_sparse_have_other_columns_and_be_told_its_lead(table):
+    result = dstlab.evaluate(table[::3].assign(dst_pred=0.0, v=-1.0), table, lead=6)
+    assert (result.hours, result.lead) == (500, 6)
+
+
 def test_one_interval_or_a_sigma_alone_states_its_doubt(table):
     mine = table[["time"]].assign(dst_pred=table["dst"] + table.index % 4)
     interval = mine.assign(dst_low_95=mine["dst_pred"] - 2.5, dst_high_95=mine["dst_pred"] + 9)

@@ -104,6 +104,17 @@ def test_the_value_just_outside_the_lag_does_change_it(model, month):
     assert (old - new)[719] > 5
 
 
+@pytest.mark.parametrize("lag", [1, 30])
+def test_a_lag_is_the_same_as_a_feed_that_is_so_late(model, month, lag):
+    late = month.assign(dst=month["dst"][:-lag])
+    lagged, live = (
+        dstlab.predict(model, month, lead=1, target_lag=lag),
+        dstlab.forecast(model, late).forecasts,
+    )
+    columns = ["dst_pred", "dst_std", "dst_low_95", "p_below_50"]
+    np.testing.assert_allclose(live[columns].iloc[1], lagged[columns].iloc[-1], rtol=1e-5)
+
+
 def test_as_the_last_value_ages_it_fades_into_the_wind_alone(model, month):
     stopped = month.assign(dst=(month["dst"] - 15).where(month.index < 400))
     rows, alone = (
@@ -190,6 +201,8 @@ def test_the_command_line_takes_a_lag_and_keeps_one_model_one_object(cli, wind_f
     ("change", "cause"),
     [
         ({"correction": True, "gaussian_process": True}, "both correct the mean"),
+        ({"correction": True, "data": {"target": "kp"}}, "one stands for 3 hours"),
+        ({"correction": True, "data": {"target": "slow"}}, "one stands for 6 hours"),
         ({"space": {"method": "genetic"}}, "joint needs built-in cells"),
         ({"space": {"cell": "torch.nn:GRU"}}, "joint needs built-in cells"),
         (
@@ -200,4 +213,4 @@ def test_the_command_line_takes_a_lag_and_keeps_one_model_one_object(cli, wind_f
 )
 def test_what_cannot_be_joint_or_corrected_is_refused(spec, wind, change, cause):
     with pytest.raises(InputError, match=cause):
-        dstlab.sweep(spec | change, wind)
+        dstlab.sweep(spec | change, wind.assign(slow=wind.index // 6 % 7))

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.sources.loading import read_parts
 
 MAG, WIND = "json/rtsw/rtsw_mag_1m.json", "json/rtsw/rtsw_wind_1m.json"
 WEEK, KYOTO = "products/geospace/propagated-solar-wind.json", "products/kyoto-dst.json"
@@ -140,7 +141,7 @@ def test_a_stopped_dst_feed_widens_the_intervals_and_freezes_nothing(agency, cac
     assert not stopped.stale
     assert abs(stopped.forecasts["time"][0] - stopped.made_at) < pd.Timedelta(hours=1)
     assert stopped.forecasts["dst_std"][0] > 1.2 * fresh.forecasts["dst_std"][0]
-    assert "so intervals are wider" in stopped.warnings[0]
+    assert "so this leans on the wind" in stopped.warnings[0]
 
 
 def test_rows_flagged_as_errors_are_dropped_and_counted_whatever_else_has_them(agency, cache):
@@ -158,6 +159,7 @@ def test_rows_flagged_as_errors_are_dropped_and_counted_whatever_else_has_them(a
         ("30 rows that SWPC flags as errors are left out.",),
     )
     kept = pd.read_parquet(cache / "swpc-1" / "field.parquet")["bz_gsm"]
+    assert dstlab.forecast("edda", at=result.made_at).flagged_rows == 30
     assert (kept.isna().sum(), kept.max(), len(kept) > 10_000) == (30, -20, True)
 
 
@@ -207,3 +209,19 @@ def test_a_row_counts_once_its_minute_or_hour_is_over(tmp_path, at, issued, minu
 def test_a_moment_that_cannot_be_replayed_is_refused(wind, at, cause):
     with pytest.raises(dstlab.InputError, match=cause):
         dstlab.forecast("ak2", wind[:100], at=at)
+
+
+def test_a_value_of_an_hour_or_three_counts_once_those_are_over_also_among_minutes():
+    times = pd.date_range("2020-03-01", "2020-03-02", freq="min")
+    table = pd.DataFrame({"time": times, "v": 400.0, "dst": -9.0, "kp": 2.0})
+    (part,), _ = read_parts(table.assign(gps=pd.Series(1.0, table.index[::60])))
+    known = part.until(pd.Timestamp("2020-03-01 17:20Z")).values
+    ends = {name: f"{known[name].last_valid_index():%H:%M}" for name in known}
+    assert ends == {"v": "17:19", "dst": "16:59", "kp": "14:59", "gps": "16:00"}
+
+
+def test_the_last_observed_value_is_the_newest_also_when_the_wind_has_stopped(wind):
+    table = wind[:300].ffill()
+    table.loc[290:, table.columns.drop(["time", "dst"])] = None
+    last = dstlab.forecast("ak2", table).last_observed
+    assert (last.time, last.value) == (table["time"][299], table["dst"][299])

@@ -140,6 +140,16 @@ def test_a_stopped_dst_feed_does_not_freeze_networks_that_read_it(model, table):
     assert (rows["filled"] & (rows["dst_std"] > fed["dst_std"])).all()
 
 
+def test_without_an_estimate_its_last_value_is_held_for_any_time_with_wider_intervals(model, table):
+    data = table[:400].ffill().drop(columns="by_gsm")  # which operational needs
+    result, fed = (
+        dstlab.forecast(model, each) for each in (data.assign(dst=data["dst"][:300]), data)
+    )
+    assert result.forecasts["time"].equals(fed.forecasts["time"])
+    assert "its last value is held" in str(result.warnings)
+    assert (result.forecasts["dst_std"] > 1.5 * fed.forecasts["dst_std"]).all()
+
+
 def test_the_stages_are_fitted_once_for_promotions_and_reports(workspace, monkeypatch):
     monkeypatch.delattr(GaussianProcess, "fit")
     monkeypatch.delattr(Spread, "fit")

@@ -65,6 +65,13 @@ def test_a_live_page_says_when_nothing_redraws_it(tmp_path, page):
         assert page.get_by_text("has not been redrawn for").is_visible() == shown
 
 
+def test_a_replay_is_logged_and_leaves_a_live_page_alone(storm, tmp_path):
+    dstlab.forecast("ak2", storm[0], out=tmp_path)
+    live = (tmp_path / "index.html").read_text()
+    dstlab.forecast("ak2", storm[0], at=storm[1], out=tmp_path)
+    assert ((tmp_path / "index.html").read_text(), len(logged(tmp_path))) == (live, 2)
+
+
 def test_what_a_killed_call_left_spoils_nothing_and_is_not_rewritten(model, storm, tmp_path):
     table, peak = storm
     dstlab.forecast(model, table, at=peak - 2 * HOUR, out=tmp_path)

@@ -16,6 +16,8 @@ from dstlab.sources.reading.stamps import read_stamps
 from dstlab.sources.reading.times import read_times
 from dstlab.sources.reading.values import clean
 from dstlab.table.coordinates import rotate
+from dstlab.table.periods import HOUR
+from dstlab.table.targets import target_named
 
 HOUR_SECONDS, DAY_SECONDS = 3600, 86400
 
@@ -43,7 +45,12 @@ class Part:
         """What had been measured by then. A row counts once its interval is over."""
         last = moment - pd.Timedelta(seconds=self.cadence_seconds)
         flagged = tuple(time for time in self.flagged if time <= last)
-        return replace(self, values=self.values[self.values.index <= last], flagged=flagged)
+        values = self.values[self.values.index <= last].copy()
+        for name in values.columns:
+            if hours := _hours_per_value(values[name], name):
+                end = pd.DatetimeIndex(values.index).floor(f"{hours}h") + hours * HOUR
+                values.loc[end > moment, name] = np.nan
+        return replace(self, values=values, flagged=flagged)
 
 
 def read_source(source: Source) -> Part:
@@ -96,6 +103,14 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
         (*rows.notes, *notes),
         tuple(times[wrong]),
     )
+
+
+def _hours_per_value(column: "pd.Series[float]", name: str) -> int | None:
+    """For an index that is never finer, and for hourly values in a file of finer ones."""
+    if name in ("dst", "kp", "ap", "f107"):
+        return target_named(name).span_hours
+    times = pd.DatetimeIndex(column.dropna().index)
+    return 1 if len(times) > 1 and (times == times.floor("h")).all() else None
 
 
 def _cadence(times: pd.DatetimeIndex, source: str) -> int:

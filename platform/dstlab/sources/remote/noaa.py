@@ -36,7 +36,8 @@ class Feed:
     def file(self) -> Path:
         return cache_folder() / "swpc-1" / f"{self.name.lower()}.parquet"
 
-    def part(self, values: pd.DataFrame, flagged: tuple[pd.Timestamp, ...] = ()) -> Part:
+    def part(self, values: pd.DataFrame) -> Part:
+        flagged = tuple(values.index[values.isna().all(axis=1)])  # no other empty row is kept
         return Part(
             self.path, "SWPC JSON", values, {}, self.cadence_seconds, self.at_l1, (), flagged
         )
@@ -69,6 +70,7 @@ def read_feeds(columns: tuple[str, ...], base_url: str | None) -> tuple[list[Par
             if feed.columns[0] not in part.values:
                 raise DownloadError(f"It has no {feed.columns[0]}.")
             fresh, flagged = part.values[part.values.index <= now + _CLOCK_ERROR], part.flagged
+            fresh = fresh[fresh.notna().any(axis=1) | fresh.index.isin(flagged)]
         except DownloadError as error:
             fresh, flagged = pd.DataFrame(), ()
             failures.append(f"The {feed.name} feed failed: {error}")
@@ -76,7 +78,7 @@ def read_feeds(columns: tuple[str, ...], base_url: str | None) -> tuple[list[Par
         if feed.at_l1 and _lacks_hours(values, now):
             values = _remember(feed, week().filter(feed.columns).dropna(how="all"), only_new=True)
         if len(values):
-            parts.append(feed.part(values, flagged))
+            parts.append(feed.part(values))
     return parts, failures
 
 
