@@ -28,6 +28,11 @@ def test_sweeps():
     assert results["scale"]["fits"] == 25
 
 
+def test_forecasts(omni):
+    data = (f"--data={omni / folder}" for folder in ("paper", "recent"))
+    assert run("forecasts", "folds", "history", *data).count("persistence") == 2
+
+
 def test_search(tmp_path):
     assert run("search", "budget", "folds", "peer", "--out", tmp_path).count("test_rmse") == 3
     assert next(tmp_path.glob("*/search.png")).stat().st_size > 10_000

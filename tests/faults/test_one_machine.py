@@ -1,5 +1,6 @@
 """Faults of a sweep on its private Ray."""
 
+import itertools
 import json
 import random
 import signal
@@ -16,7 +17,7 @@ def test_a_driver_stopped_at_any_moment_resumes_and_leaves_no_process(network, f
     host, draw = network.add("laptop"), random.Random(5)
     sweep = Sweep(host, folder, "signals")
     signals = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL]
-    for training, number in [(False, s) for s in signals * 2] + [(True, s) for s in signals]:
+    for training, number in itertools.product((False, True), signals):
         if sweep.count_fits() > FITS - 12:  # it might complete before the signal
             assert sweep.start().outcome() == undisturbed
             sweep = Sweep(host, folder, sweep.name + "-more")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dstlab.features.sequences import Rows
 
 Series = NDArray[np.float64]
+UNBOUNDED = slice(2, 4)  # among the signs: disagreement and change, which a wild hour can explode
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class Runs:
     def __getitem__(self, rows: Rows) -> "Runs":
         return Runs(self.count, self.mean[rows], self.variance[rows], self.width[rows])
 
-    def signs(self, usual: float, shift: Series | float = 0) -> Series:
+    def signs(
+        self, usual: float, shift: Series | float = 0, ceilings: ArrayLike = np.inf
+    ) -> Series:
         """Five rows, of which an error's variance is a weighted sum. `shift` corrects the mean.
 
         They are 1 and the squares of the distance from the usual value, of the networks'
@@ -45,7 +48,9 @@ class Runs:
         """
         depth, change = self.mean + shift - usual, np.diff(self.mean, prepend=np.nan)
         rows = np.ones(len(depth)), depth**2, self.variance, change**2, self.width**2
-        return np.nan_to_num(rows)
+        signs = np.nan_to_num(rows)
+        signs[UNBOUNDED] = np.minimum(signs[UNBOUNDED], np.reshape(ceilings, (-1, 1)))
+        return signs
 
 
 def delayed(values: Series, rows: int, fill: float = np.nan) -> Series:

@@ -8,10 +8,11 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.forecasting.correction import Adjustment
 from dstlab.forecasting.distribution import SCORES, SHARES, Distribution
-from dstlab.forecasting.runs import Runs, Series
+from dstlab.forecasting.runs import UNBOUNDED, Runs, Series
 
 HISTORY_HOURS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _DISTURBED_PERCENTILES = (85, 97)
+_CEILING_PERCENTILE = 99.9
 _FREEDOM = 5  # of the Student's t by which variances are fitted, so that no few storms rule them
 _MOST_HOURS = 40_000  # for that fit
 _BORROWED_HOURS = 30  # the weight of all hours in a shape, which counts if it has few of its own
@@ -23,6 +24,7 @@ class Spread(BaseModel):
 
     Attributes:
         usual: The median prediction.
+        ceilings: The most that the `UNBOUNDED` signs count. Far past any seen, they say no more.
         weights: Three rows: the signs' own, and those times the ignorance and times its square.
         disturbed: The distances from `usual` between which the shape changes.
         own_share: The share of σ² that is this fold model's distance from the mean of all, and so
@@ -34,6 +36,7 @@ class Spread(BaseModel):
 
     usual: float
     disturbed: tuple[float, ...]
+    ceilings: tuple[float, ...]
     weights: tuple[tuple[float, ...], ...]
     calm: tuple[float, ...]
     stormy: tuple[float, ...]
@@ -49,9 +52,10 @@ class Spread(BaseModel):
         If the answer is `knowable`, an ignorance of 0 leaves no error.
         """
         seen, usual = ~np.isnan(observed - runs.mean), float(np.nanmedian(runs.mean))
+        ceilings = np.percentile(runs.signs(usual)[UNBOUNDED, seen], _CEILING_PERCENTILE, axis=1)
         cases = []
         for shift, ignorance, unrest in adjustments:
-            signs, mean = unrest * runs.signs(usual, shift), runs.mean + shift
+            signs, mean = unrest * runs.signs(usual, shift, ceilings), runs.mean + shift
             terms = np.vstack([signs * (not knowable), signs * ignorance, signs * ignorance**2])
             error = (observed - mean)[seen]
             # The shape leaves out these years' bias, which others will not share.
@@ -68,6 +72,7 @@ class Spread(BaseModel):
         return cls(
             usual=usual,
             disturbed=rounded(disturbed),
+            ceilings=rounded(ceilings),
             weights=tuple(map(rounded, np.split(weights, 3))),
             calm=rounded(calm),
             stormy=rounded(wild),
@@ -88,7 +93,7 @@ class Spread(BaseModel):
     ) -> Distribution:
         """Unless it is `alone`, σ is what it adds to that of the mean of all fold models."""
         shift, ignorance, unrest = adjustment
-        signs, mean = unrest * runs.signs(self.usual, shift), runs.mean + shift
+        signs, mean = unrest * runs.signs(self.usual, shift, self.ceilings), runs.mean + shift
         parts = np.array(self.weights) @ signs
         variance = parts[0] + ignorance * (parts[1] + ignorance * parts[2])
         if not alone:

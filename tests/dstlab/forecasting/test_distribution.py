@@ -83,3 +83,13 @@ def test_the_scores_of_storms_prefer_the_truth_to_a_hedge(hours):
     climate = np.full(len(std), -100 - stats.norm.ppf(np.mean(observed < -100)))
     blind = storm_scores(observed, Distribution(climate, np.ones(len(std))), -100, "below")
     assert blind.brier_skill == pytest.approx(0, abs=1e-9)
+
+
+def test_a_jump_far_past_any_in_validation_does_not_explode_the_interval():
+    random = np.random.default_rng(0)
+    mean = np.cumsum(random.normal(0, 3, 20_000)) / 50 + random.normal(0, 3, 20_000)
+    observed = mean + np.hypot(2, np.diff(mean, prepend=0)) * random.standard_normal(len(mean))
+    spread = Spread.fit(Runs(1, mean, 0 * mean, 0 * mean), observed, [Adjustment()], knowable=True)
+    jumps = np.array([0.0, 0, 8, 0, 250, 0])
+    std = spread.apply(Runs(1, jumps, 0 * jumps, 0 * jumps), Adjustment(), np.inf, alone=True).std
+    assert 2 * std[1] < std[3] < std[5] < 20

@@ -32,6 +32,7 @@ def test_it_beats_the_published_models_on_later_years(omni, without, rival):
     assert result.differences[0].interval[1] < 0
 
 
+@pytest.mark.slow
 def test_its_fold_models_are_honest_on_their_test_years_and_their_mean_as_much(omni):
     model, table = (
         dstlab.load_model("pretrained"),

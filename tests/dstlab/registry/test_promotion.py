@@ -41,7 +41,8 @@ def test_the_ensemble_averages_fold_models_that_reproduce_the_sweeps_score(swept
         errors += (parts[-1] - wind["dst"])[tested].tolist()
     np.testing.assert_allclose(whole, np.mean(parts, axis=0))
     rmse = dstlab.status("tiny", workspace=swept).test.rmse
-    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(rmse)
+    # The first hours differ a little, since a promoted model starts from a neutral wind.
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(rmse, rel=1e-4)
 
 
 def test_simulated_and_real_models_never_share_a_name(copied, mlflow_of):
