@@ -52,8 +52,10 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
         rows = rows_of(given, "DataFrame")
     else:
         rows = parse(Source(name, read_bytes(given), Hints(), given))
+    if rows.cells.empty:
+        raise InputError(f"{name} has no rows of data.")
     names, refuse = rename(list(rows.cells.columns), {}, name)[0], Refusal(name, rows.place)
-    cells = {label.lower(): rows.cells.iloc[:, k] for k, label in names.items()}
+    cells = {label.lower().replace(" ", "_"): rows.cells.iloc[:, k] for k, label in names.items()}
     targets = [label.removesuffix("_pred") for label in cells if label.endswith("_pred")]
     if len(targets) != 1:
         raise InputError(

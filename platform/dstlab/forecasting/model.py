@@ -16,8 +16,6 @@ from dstlab.forecasting.runs import Series
 from dstlab.table.periods import HOUR, Period
 
 Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
-
-
 DEFAULT_LAG = 1
 
 
@@ -42,10 +40,8 @@ class Evidence:
         if model.neutral:
             start = table.index[0] - model.warm_up_hours * HOUR
             table = table.reindex(pd.date_range(start, table.index[-1], freq=task.step))
-        features, rows = (
-            build_features(table, model.inputs, task, model.neutral),
-            np.arange(len(table)),
-        )
+        features = build_features(table, model.inputs, task, model.neutral)
+        rows = np.arange(len(table))
         last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
         observed = table.reindex(columns=[name])[name].to_numpy(float)
         return cls(features, observed, lag, (rows - last_break) / task.rows(1))

@@ -13,6 +13,7 @@ from dstlab.features.arrays import build_features, fill_columns
 from dstlab.features.folds import Fold
 from dstlab.features.inputs import columns_behind
 from dstlab.features.sequences import Rows
+from dstlab.features.task import Task
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.ensemble import Ensemble, inputs_of
 from dstlab.forecasting.model import Evidence
@@ -78,10 +79,7 @@ def _own_shares(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> _Changes
 
 def _short_history(ensemble: Ensemble, table: pd.DataFrame, number: int, fold: Fold) -> _Changes:
     """Start the fold model afresh, again and again, and see how soon it agrees with itself."""
-    model, task = (
-        ensemble.part([number], ensemble.name),
-        ensemble.task.model_copy(update={"target_lag": 0}),
-    )
+    model, task = ensemble.part([number], ensemble.name), ensemble.task
     whole = Evidence.of(model, table, None)
     blank, kept = task.rows(model.warm_up_hours), task.rows(HISTORY_HOURS[-1])
     history = np.arange(len(whole.observed)) % (blank + kept) - blank + 1
@@ -91,7 +89,7 @@ def _short_history(ensemble: Ensemble, table: pd.DataFrame, number: int, fold: F
 
     times = whole.features.times
     filled, *_ = fill_columns(table.reindex(times), model.inputs, ensemble.task, model.neutral)
-    strict = task.model_copy(update={"leads": (0,), "max_gap_hours": 0, "gaps": "hold"})
+    strict = Task(target=task.target, max_gap_hours=0)  # and without a lag, which `filled` has
     features = build_features(
         filled[history > 0].reindex(times), model.inputs, strict, model.neutral
     )

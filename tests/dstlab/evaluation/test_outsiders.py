@@ -76,6 +76,7 @@ def test_one_interval_or_a_sigma_alone_states_its_doubt(table):
             lambda rows: rows.assign(time=rows["time"] - pd.Timedelta(days=900)),
             "No hour of the period",
         ),
+        (lambda rows: rows[:0], "has no rows of data"),
         (lambda rows: "missing.csv", "missing.csv"),
     ],
 )
