@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.errors import DstlabError, InputError
-from dstlab.features.derived_targets import with_target
+from dstlab.errors import DstlabError
+from dstlab.features.derived_targets import with_target_if_able
 from dstlab.forecasting.built_in import OPERATIONAL, find_built_in
 from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
@@ -103,8 +103,7 @@ def predict(
         from dstlab.evaluation.style import save
         from dstlab.evaluation.timeline import timeline_figure
 
-        with contextlib.suppress(InputError):  # without its columns, there is nothing observed
-            table = with_target(table, loaded.task.target)
+        table = with_target_if_able(table, loaded.task.target)
         save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
     published = {k: as_published(hours, loaded.task.target) for k, hours in by_lead.items()}
     if len(whole.leads) == 1:

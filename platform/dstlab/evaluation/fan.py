@@ -6,7 +6,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from dstlab.evaluation.style import BLUE, COLOURS, INK, label, literal, panels
-from dstlab.forecasting.distribution import INTERVALS, Distribution
+from dstlab.evaluation.timeline import draw_intervals
+from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.outlook import SHOWN_HOURS, Outlook
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import HOUR
@@ -66,18 +67,13 @@ def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width:
 def _draw_fan(
     axes: Axes, hours: pd.DataFrame, past: pd.DataFrame, target: Target, leads: int
 ) -> None:
-    times, forecast = hours.index, Distribution.of(hours)
+    times, predicted = hours.index, hours["predicted"]
     if target.name in past:
         axes.plot(
             past.index, past[target.name], color=INK, linewidth=1.6, label="Observed", zorder=3
         )
     issued = slice(-leads, None)
-    axes.plot(
-        times, forecast.mean, ".-", color=BLUE, linewidth=1.3, markevery=issued, label="Forecast"
-    )
-    if hours["std"].notna().any():
-        for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
-            low, high = forecast.interval(percent)
-            axes.fill_between(times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{percent} %")
+    axes.plot(times, predicted, ".-", color=BLUE, linewidth=1.3, markevery=issued, label="Forecast")
+    draw_intervals(axes, hours, "{} %")
     axes.set_ylabel(label(target))
     axes.legend(frameon=False, loc="best", fontsize=9, labelspacing=0.2)

@@ -37,18 +37,24 @@ def timeline_figure(
 
 
 def draw_timeline(axes: Axes, hours: pd.DataFrame, target: Target) -> None:
-    times, observed, forecast = hours.index, hours["observed"], Distribution.of(hours)
+    times, observed, predicted = hours.index, hours["observed"], hours["predicted"]
     marker = "." if len(times) <= 24 else ""
     if observed.notna().any():
         axes.plot(times, observed, color=INK, linewidth=1.3, marker=marker, label="Observed")
-    axes.plot(times, forecast.mean, color=BLUE, linewidth=1.5, marker=marker, label="Predicted")
-    if hours["std"].notna().any():
-        for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
-            low, high = forecast.interval(percent)
-            axes.fill_between(
-                times, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{percent} % interval"
-            )
+    axes.plot(times, predicted, color=BLUE, linewidth=1.5, marker=marker, label="Predicted")
+    draw_intervals(axes, hours, "{} % interval")
     locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     axes.set(xlabel="Time (UTC)", ylabel=label(target))
     axes.set_xlim(times[0] - HOUR / 2, times[-1] + HOUR / 2)
+
+
+def draw_intervals(axes: Axes, hours: pd.DataFrame, name: str) -> None:
+    """If the forecast has any. `name` is the legend's, with {} for the percentage."""
+    if hours["std"].notna().any():
+        forecast = Distribution.of(hours)
+        for percent, alpha in zip(INTERVALS, (0.25, 0.13), strict=True):
+            low, high = forecast.interval(percent)
+            axes.fill_between(
+                hours.index, low, high, color=BLUE, alpha=alpha, lw=0, label=name.format(percent)
+            )

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.errors import InputError
-from dstlab.features.gaps import fill_gaps
+from dstlab.features.gaps import delayed, fill_gaps
 from dstlab.features.inputs import columns_behind, resolve
 from dstlab.features.task import Task
 from dstlab.table.access import require_column
@@ -98,10 +98,10 @@ def _phase(time: pd.Timestamp, task: Task) -> int:
 
 def _delayed(values: NDArray[np.float64], task: Task, column: str) -> NDArray[np.float64]:
     hours = task.target_lag
-    delayed = np.pad(values, (task.rows(hours), 0), constant_values=np.nan)[: len(values)]
-    if np.isnan(delayed).all():
+    late = delayed(values, task.rows(hours))
+    if np.isnan(late).all():
         raise InputError(f'Column "{column}" has no value {hours} h or more before the data end.')
-    return delayed
+    return late
 
 
 def report_gaps(

@@ -1,8 +1,11 @@
 """Targets that are computed from the table's columns."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 
+from dstlab.errors import InputError
 from dstlab.features.arrays import build_features
 from dstlab.features.task import Task
 from dstlab.table.access import require_column
@@ -32,3 +35,10 @@ def with_target(table: pd.DataFrame, target: Target) -> pd.DataFrame:
     """The table, with the target added if it is one of ours and no column has its name."""
     derive = _DERIVED.get(target.name)
     return derive(table) if derive and target.name not in table else table
+
+
+def with_target_if_able(table: pd.DataFrame, target: Target) -> pd.DataFrame:
+    """The same, or the table as it is if it lacks the columns behind the target."""
+    with contextlib.suppress(InputError):
+        return with_target(table, target)
+    return table

@@ -29,3 +29,9 @@ def fill_gaps(
     bridged = (before < rows) & (rows < after) & (after - before - 1 <= limit)
     line = np.interp(rows, known, values[known])
     return np.where(bridged, line, values[before]), bridged | (rows == before)
+
+
+def delayed(values: NDArray[np.float64], rows: int, fill: float = np.nan) -> NDArray[np.float64]:
+    """Moved later by so many rows, or earlier if that is negative."""
+    padded = np.pad(values, abs(rows), constant_values=fill)
+    return padded[abs(rows) - rows :][: len(values)]

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from dstlab.features.gaps import delayed
 from dstlab.features.task import Task
-from dstlab.forecasting.runs import Runs, Series, delayed
+from dstlab.forecasting.runs import Runs, Series
 
 if TYPE_CHECKING:
     from dstlab.forecasting.kalman import StateSpace

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from dstlab.features.folds import Subset
+from dstlab.features.gaps import delayed
 from dstlab.features.task import MAX_LEAD, Task
-from dstlab.forecasting.runs import Runs, Series, delayed
+from dstlab.forecasting.runs import Runs, Series
 from dstlab.table.periods import HOUR
 from dstlab.training.results import TrainedNetwork
 

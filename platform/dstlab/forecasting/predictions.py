@@ -1,6 +1,5 @@
 """Run any model over a table, and make the table of its predictions."""
 
-import contextlib
 import logging
 from typing import get_args
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from dstlab.errors import InputError, suggest
 from dstlab.features.arrays import report_gaps
-from dstlab.features.derived_targets import with_target
+from dstlab.features.derived_targets import with_target, with_target_if_able
 from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.distribution import INTERVALS, Distribution
 from dstlab.forecasting.handover import blend, companion_share
@@ -51,8 +50,7 @@ def forecast_leads(
     if reads_target(model):
         table = with_target(table, model.task.target)
     elif model.corrected:
-        with contextlib.suppress(InputError):  # without its columns, nothing is observed
-            table = with_target(table, model.task.target)
+        table = with_target_if_able(table, model.task.target)
     times = {lead: pd.DatetimeIndex(table.index) + lead * HOUR for lead in model.leads}
     asked = {lead: mask for lead, each in times.items() if (mask := within(each, [period])).any()}
     if not asked:

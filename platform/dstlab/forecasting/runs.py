@@ -51,9 +51,3 @@ class Runs:
         signs = np.nan_to_num(rows)
         signs[UNBOUNDED] = np.minimum(signs[UNBOUNDED], np.reshape(ceilings, (-1, 1)))
         return signs
-
-
-def delayed(values: Series, rows: int, fill: float = np.nan) -> Series:
-    """Moved later by so many rows, or earlier if that is negative."""
-    padded = np.pad(values, abs(rows), constant_values=fill)
-    return padded[abs(rows) - rows :][: len(values)]

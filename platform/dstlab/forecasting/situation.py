@@ -1,6 +1,5 @@
 """What is known at one moment: the same for a live forecast and for a replayed one."""
 
-import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dstlab.errors import InputError
-from dstlab.features.derived_targets import with_target
+from dstlab.features.derived_targets import with_target_if_able
 from dstlab.sources.hints import Hints
 from dstlab.sources.reading.merging import merge, minutes_measured
 from dstlab.sources.reading.part import Part
@@ -44,9 +43,7 @@ class Situation:
 
     def with_target(self, target: Target) -> "Situation":
         """With a derived target's values, if the data have its columns."""
-        with contextlib.suppress(InputError):
-            return dataclasses.replace(self, table=with_target(self.table, target))
-        return self
+        return dataclasses.replace(self, table=with_target_if_able(self.table, target))
 
     def latest(self, column: str) -> pd.Timestamp | None:
         """The last hour that has a value."""
