@@ -32,12 +32,19 @@ class Bursts:
 
 
 class BurstModule(LightningModule):
-    """Fits a network on the CPU, by `Network.backpropagate` with this `discount`."""
+    """Fits a network on the CPU, by `Network.backpropagate` with `discount` and `huber`."""
 
-    def __init__(self, network: Network, optimisation: Optimisation, discount: float = 0) -> None:
+    def __init__(
+        self,
+        network: Network,
+        optimisation: Optimisation,
+        discount: float = 0,
+        huber: float | None = None,
+    ) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.network, self.optimisation, self.discount = network, optimisation, discount
+        self.network, self.optimisation = network, optimisation
+        self.discount, self.huber = discount, huber
         self._sums: list[tuple[float, float]] = []
 
     def epoch_loss(self) -> float:
@@ -51,7 +58,7 @@ class BurstModule(LightningModule):
         (optimizer,), sums = self.trainer.optimizers, self._sums
         schedulers: list[Any] = [config.scheduler for config in self.trainer.lr_scheduler_configs]
         for x, y, counted in burst:
-            sums.append(self.network.backpropagate(x, y, counted, self.discount))
+            sums.append(self.network.backpropagate(x, y, counted, self.discount, self.huber))
             optimizer.step()
             for scheduler in schedulers:
                 scheduler.step()

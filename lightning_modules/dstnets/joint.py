@@ -35,7 +35,7 @@ class JointNetwork(Network):
         return outputs[:, :, 0], self.error_unit * outputs[:, :, 1:]
 
     def backpropagate(
-        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0
+        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, huber: float | None = None
     ) -> tuple[float, float]:
         """As for one lead, plus the quantiles' pinball loss on the errors that are not forgiven.
 
@@ -46,8 +46,9 @@ class JointNetwork(Network):
         values = outputs.detach().unflatten(-1, (-1, self.leads))
         errors = y - values[:, :, 0]
         weighted = counted * errors
-        drift = weighted.sum(1, keepdim=True) / (counted.sum(1, keepdim=True) + 1e-30)
-        slopes = [(weighted - counted * (discount * drift)) * (-2 / count)]
+        pull = counted * errors.clamp(-huber, huber) if huber else weighted
+        drift = pull.sum(1, keepdim=True) / (counted.sum(1, keepdim=True) + 1e-30)
+        slopes = [(pull - counted * (discount * drift)) * (-2 / count)]
 
         unit, known = self.error_unit.item(), counted.sign()
         kept = (errors - (1 - (1 - discount) ** 0.5) * drift) / unit

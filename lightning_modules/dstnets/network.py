@@ -105,25 +105,29 @@ class Network(nn.Module):
         return self._run_each(population, x, masks, scored)
 
     def backpropagate(
-        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0
+        self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, huber: float | None = None
     ) -> tuple[float, float]:
         """Set `weights.grad` for the mean squared error, less a `discount` of its `drift`.
 
-        `counted` is the weight of each error. Returns the weighted sum of their squares, and the
-        sum of the weights. A plain head of one output takes a single compiled pass.
+        `counted` is the weight of each error. One that is larger than `huber` pulls no harder
+        than that. Returns the weighted sum of their squares, and the sum of the weights. Without
+        `huber`, a plain head of one output takes a single compiled pass.
         """
         self._check(x, y.shape[1])
         if not y.shape == counted.shape == (len(x), y.shape[1]):
             raise ValueError(f"y and counted must both have the shape ({len(x)}, scored)")
-        if self.head.outputs == 1 and self.head.limit is None and self._can_fuse(x):
+        if self.head.outputs == 1 and self.head.limit is None and not huber and self._can_fuse(x):
             masks = self._draw_masks(len(x))
             total, count, gradient = self._kernels.mean_square(
                 self.weights, x, masks, y, counted, discount
             )
         else:
             predicted, count = self(x, y.shape[1]), counted.sum().item()
+            total = mean_loss(squared_error, predicted.detach(), y, counted).item() * count
+            if huber:
+                y = y.clamp(predicted.detach() - huber, predicted.detach() + huber)
             loss = mean_loss(squared_error, predicted, y, counted)
-            forgiven, total = discount * drift(predicted - y, counted), loss.item() * count
+            forgiven = discount * drift(predicted - y, counted)
             (gradient,) = torch.autograd.grad(loss - forgiven, self.weights)
         self.weights.grad = gradient if self.bias else gradient * self.free
         return total, count

@@ -13,9 +13,12 @@ from dstlab.evaluation.assessment import Comparison, Evaluation, Predicted
 from dstlab.evaluation.outsiders import read_predictions
 from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
-from dstlab.sources.loading import Data, load_table
+from dstlab.sources.events import names_events, read_events
+from dstlab.sources.loading import Data, read_parts
+from dstlab.sources.reading.merging import merge, unplaced
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import Moment, Period
+from dstlab.table.periods import HOUR, Moment, Period
+from dstlab.table.steps import Timing, step_name
 
 _TABLE_SUFFIXES = (".csv", ".parquet", ".gz")
 
@@ -26,6 +29,7 @@ def evaluate(
     *,
     start: Moment | None = None,
     end: Moment | None = None,
+    periods: Moment | PathLike | Sequence[Moment | PathLike] = (),
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
@@ -38,6 +42,8 @@ def evaluate(
     Args:
         model: Or a file or DataFrame of anyone's predictions, in the columns of `predict`. Only
             `time` and `dst_pred` are needed.
+        periods: Score only these, each by itself too: periods as in a spec, or CSV files of events.
+            Of a file with a column `set`, the test events are taken.
         lead: Which of several leads to score. By default the longest, with all in `by_lead`.
         uncertainty, target_lag: As in `predict`.
         bin_width: For the error by the observed value. By default 50 nT for Dst.
@@ -47,6 +53,7 @@ def evaluate(
         data,
         start=start,
         end=end,
+        periods=periods,
         lead=lead,
         uncertainty=uncertainty,
         bin_width=bin_width,
@@ -62,6 +69,7 @@ def compare(
     *,
     start: Moment | None = None,
     end: Moment | None = None,
+    periods: Moment | PathLike | Sequence[Moment | PathLike] = (),
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
@@ -75,7 +83,10 @@ def compare(
     """
     if isinstance(models, str) or not isinstance(models, Sequence):
         raise InputError('compare takes a list of models, such as ["dst", "edda"].')
-    period, lag, table = Period.between(start, end), check_lag(target_lag), load_table(data)
+    period, lag, events = Period.between(start, end), check_lag(target_lag), _periods(periods)
+    if events:
+        last = max(each.last for each in events)
+        period = Period(max(period.first, min(events).first), min(period.last, last))
 
     def load(place: int, model: PathLike | Model | pd.DataFrame) -> Model | Predicted:
         if isinstance(model, pd.DataFrame):
@@ -85,8 +96,9 @@ def compare(
         return load_model(model, workspace=workspace, tracking_uri=tracking_uri)
 
     loaded, entries = [load(*each) for each in enumerate(models, 1)], []
+    tables = _tables(data, loaded)
     several = any(len(each.leads) > 1 for each in loaded)  # then the others keep their own lead
-    for each in loaded:
+    for each, table in zip(loaded, tables, strict=True):
         one = each if several and len(each.leads) == 1 else at_lead(each, lead)
         if isinstance(one, Predicted):
             entries.append(one.beside(table))
@@ -94,9 +106,38 @@ def compare(
             by_lead = forecast_leads(one, table, period, uncertainty, lag)
             report_caveats(one, by_lead[max(by_lead)], table, lag)
             entries.append(Predicted.of(one, by_lead, table, lag))
-    comparison = assessment.compare(entries, bin_width)
+    if events := [each.at(entries[0].step) for each in events]:
+        entries = [entry.within(events) for entry in entries]
+    comparison = assessment.compare(entries, bin_width, events)
     assessment.warn_if_unfair(comparison)
     return comparison
+
+
+def _periods(given: Moment | PathLike | Sequence[Moment | PathLike]) -> list[Period]:
+    periods: list[Period] = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        file = Path(str(each)).expanduser()
+        periods += read_events(file, "test") if names_events(each) else [Period.parse(str(each))]
+    return periods
+
+
+def _tables(data: Data | None, sources: Sequence[Model | Predicted]) -> list[pd.DataFrame]:
+    """The data as each model reads them. A file of predictions needs no wind, so any will do."""
+    steps = {s.name: s.step if isinstance(s, Predicted) else s.task.step for s in sources}
+    if len(set(steps.values())) > 1:
+        each = ", ".join(f"{name} has {step_name(step)}" for name, step in steps.items())
+        raise InputError(f"Models of different steps cannot be compared: {each}.")
+    step = next(iter(steps.values()), HOUR)
+    timings = [None if isinstance(each, Predicted) else each.task.timing for each in sources]
+    distinct = list(dict.fromkeys(filter(None, timings))) or [Timing(step)]
+    parts, hints = read_parts(data, step)
+    if distinct[1:] and (unsaid := unplaced(parts)):
+        raise InputError(
+            f"Some of these models read wind at L1 and some at the Earth, and {unsaid[0]} does not "
+            "say where its own is timed. Pass --wind-at l1 or --wind-at earth."
+        )
+    tables = {timing: merge(parts, hints, timing) for timing in distinct}
+    return [tables[timing or distinct[0]] for timing in timings]
 
 
 def _names_a_file(name: PathLike) -> bool:

@@ -19,6 +19,7 @@ from dstlab.sources.reading.merging import merge
 from dstlab.sources.remote import noaa
 from dstlab.storage.files import PathLike
 from dstlab.table.periods import HOUR, Moment, instant
+from dstlab.table.steps import Timing
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ def forecast(
         own = has_champion(DEFAULT_MODEL, workspace, tracking_uri)
         model = DEFAULT_MODEL if own else shipped(OPERATIONAL)
     loaded = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
-    target = loaded.task.target
+    target, timing = loaded.task.target, loaded.task.timing
     if out is not None:
         from dstlab.reporting.forecast_page import prepare, publish
 
@@ -70,13 +71,15 @@ def forecast(
         try:
             if not parts:
                 raise InputError("There are no data to forecast from.")
-            situation = Situation.at(_now(), parts, Hints(), replayed=False).with_target(target)
+            situation = Situation.at(_now(), parts, Hints(), timing, replayed=False).with_target(
+                target
+            )
             result, hours = outlook(loaded, situation)
         except InputError as error:  # which is no fault of the caller's
             raise DstlabError(" ".join([*failures, str(error)])) from None
         result = dataclasses.replace(result, warnings=(*failures, *result.warnings))
     else:
-        situation = _from_files(data, moment).with_target(target)
+        situation = _from_files(data, moment, timing).with_target(target)
         result, hours = outlook(loaded, situation)
     for warning in result.warnings:
         _log.warning(warning)
@@ -94,12 +97,12 @@ def _now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC").floor("s")
 
 
-def _from_files(data: Data | None, moment: pd.Timestamp | None) -> Situation:
+def _from_files(data: Data | None, moment: pd.Timestamp | None, timing: Timing) -> Situation:
     cached = noaa.cached_feeds() if data is None else []
-    winds = (part.until(moment).values.index for part in cached if moment and part.at_l1)
+    winds = (part.until(moment).values.index for part in cached if moment and part.wind_at)
     if moment and any((times > moment - 24 * HOUR).any() for times in winds):
-        return Situation.at(moment, cached, Hints(), replayed=True)
-    parts, hints = read_parts(data)
+        return Situation.at(moment, cached, Hints(), timing, replayed=True)
+    parts, hints = read_parts(data, timing.step)
     if moment is None:
-        return Situation(_now(), False, parts, hints, merge(parts, hints))
-    return Situation.at(moment, parts, hints, replayed=True)
+        return Situation(_now(), False, parts, hints, timing, merge(parts, hints, timing))
+    return Situation.at(moment, parts, hints, timing, replayed=True)

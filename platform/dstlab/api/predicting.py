@@ -78,11 +78,11 @@ def predict(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
-    """Predict each hour from `start` to `end`. Earlier rows serve as history.
+    """Predict each of the model's steps from `start` to `end`. Earlier rows serve as history.
 
-    It returns the columns `time` (the hour predicted), `dst_pred`, `dst_std`, intervals, storm
+    It returns the columns `time` (the time predicted), `dst_pred`, `dst_std`, intervals, storm
     probabilities and flags, with the model's own target in place of `dst`. See docs/predicting.md.
-    A model with several leads gives a row for each hour and `lead`.
+    A model with several leads gives a row for each time and `lead`.
 
     Args:
         lead: Only this one of the model's leads.
@@ -93,9 +93,9 @@ def predict(
         plot: An image file to draw the predictions in, beside any observations. Of several
             leads it shows the longest.
     """
-    period, lag, table = Period.between(start, end), check_lag(target_lag), load_table(data)
+    period, lag = Period.between(start, end), check_lag(target_lag)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
-    loaded = at_lead(whole, lead)
+    loaded, table = at_lead(whole, lead), load_table(data, whole.task.timing)
     by_lead = forecast_leads(loaded, table, period, uncertainty, lag)
     predictions = by_lead[max(by_lead)]
     report_caveats(loaded, predictions, table, lag)

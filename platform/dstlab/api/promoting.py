@@ -3,7 +3,8 @@
 from dstlab.registry.catalogue import Catalogue, Version
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.search.assembly import assemble
-from dstlab.sources.loading import Data, load_table
+from dstlab.sources.loading import Data, read_parts
+from dstlab.sources.reading.merging import merge
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
@@ -31,7 +32,8 @@ def promote(
     Args:
         name: The sweep.
         model: The registered name. By default the target's ("dst"), with the lead if there is
-            one ("dst-6h"), what it reads if that sets it apart ("dst-lag1h"), and a label if it has
+            one ("dst-6h"), its step and place if they are not the usual ("sym_h-1h-5min-l1"),
+            what it reads if that sets it apart ("dst-lag1h"), and a label if it has
             the correction ("dst-corrected") or the data were simulated ("dst-simulated").
         top: How many unlike trials to average on each fold. By default the spec's `top`.
         companion: A sweep on fewer inputs, such as the field alone. Its models take over where
@@ -40,7 +42,7 @@ def promote(
         force: Make it the champion whatever the verdict. This is recorded on the version.
     """
     place = Workspace.locate(workspace, tracking_uri)
-    table = None if data is None else load_table(data)
+    given = None if data is None else read_parts(data)
     client = connect(place)
     sweep = SweepReader(client, place, name)
     assembly = assemble(sweep, top)
@@ -49,6 +51,7 @@ def promote(
             SweepReader(client, place, companion), correction=assembly.ensemble.corrected
         )
         assembly = assembly.with_companion(second, handover_hours)
+    table = None if given is None else merge(*given, assembly.ensemble.task.timing)
     return promote_sweep(Catalogue(client), place, sweep, assembly, model, table=table, force=force)
 
 

@@ -45,7 +45,7 @@ def sweep(
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
     check_name(name, "sweep")
-    table = with_target(load_table(data), checked.task.target)
+    table = with_target(load_table(data, checked.task.timing), checked.task.target)
     plan = Plan.of(checked, table)
     for objection in objections(checked, table):
         if not place.manifest(name).exists():

@@ -1,4 +1,4 @@
-"""Get an hourly table."""
+"""Get a table."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,10 +7,12 @@ import pandas as pd
 
 from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints
 from dstlab.sources.inspection import Inspection, inspect
-from dstlab.sources.loading import Data, load_table, read_parts
+from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.table import simulator
+from dstlab.table.columns import WindAt
 from dstlab.table.periods import Moment, Period
+from dstlab.table.steps import Timing, parse_step
 
 
 def read_data(
@@ -21,18 +23,24 @@ def read_data(
     date_order: DateOrder | None = None,
     min_minutes: int = MIN_MINUTES,
     shift: bool = True,
+    step: str = "1h",
+    wind_at: WindAt | None = None,
 ) -> pd.DataFrame:
-    """Read files and folders into one table, with a row for every hour and NaN in its gaps.
+    """Read files and folders into one table, with a row for every step and NaN in its gaps.
 
     Args:
         columns: The files' label for each of our names, where it is not recognised.
         header: The names of all columns, for files that have none. "-" leaves one out.
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2015.
-        min_minutes: The least data from which finer rows give an hourly mean.
-        shift: Whether measurements at L1 are delayed to the Earth, as every model needs.
+        min_minutes: The least data from which finer rows give an hourly mean. A finer step needs
+            the same share of its time.
+        shift: Whether measurements at L1 are delayed to the Earth, as most models need.
+        step: From "1min" to "1h". A table finer than hourly leaves out holes of a day or more.
+        wind_at: "l1" or "earth": where the wind is timed, in files whose format does not say.
     """
-    hints = Hints(columns or {}, header, date_order, min_minutes, shift)
-    return load_table(data, hints).reset_index()
+    hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
+    timing = Timing(parse_step(step))
+    return merge(*read_parts(data, timing.step, hints), timing).reset_index()
 
 
 def inspect_data(
@@ -43,30 +51,38 @@ def inspect_data(
     date_order: DateOrder | None = None,
     min_minutes: int = MIN_MINUTES,
     shift: bool = True,
+    step: str = "1h",
+    wind_at: WindAt | None = None,
 ) -> Inspection:
     """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
-    hints = Hints(columns or {}, header, date_order, min_minutes, shift)
-    parts, hints = read_parts(data, hints)
-    return inspect(parts, merge(parts, hints))
+    hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
+    timing = Timing(parse_step(step))
+    parts, hints = read_parts(data, timing.step, hints)
+    return inspect(parts, merge(parts, hints, timing), timing.step)
 
 
-def fetch_data(years: Moment, *, base_url: str | None = None, refresh: bool = False) -> list[Path]:
-    """Download NASA's hourly files to the cache, which functions read when given no `data`.
+def fetch_data(
+    years: Moment, *, step: str = "1h", base_url: str | None = None, refresh: bool = False
+) -> list[Path]:
+    """Download NASA's OMNI files to the cache, which functions read when given no `data`.
 
     Args:
         years: One, or a range such as "1995-2020".
+        step: What they must serve. NASA has files of hours, of 5 minutes and of 1 minute.
         base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
         refresh: Download cached years again. The running year always is.
     """
     from dstlab.sources.remote.nasa import fetch_years
 
-    return fetch_years(Period.parse(years), base_url, refresh=refresh)
+    return fetch_years(Period.parse(years), parse_step(step), base_url, refresh=refresh)
 
 
-def simulate(start: Moment, end: Moment, *, seed: int = 0) -> pd.DataFrame:
+def simulate(start: Moment, end: Moment, *, seed: int = 0, step: str = "1h") -> pd.DataFrame:
     """A table of simulated solar wind and Dst. Its `simulated` column labels all made from it.
+
+    At a finer `step` than an hour, it has `sym_h` in place of `dst`.
 
     >>> len(simulate(2001, 2001))
     8760
     """
-    return simulator.simulate(Period.between(start, end), seed).reset_index()
+    return simulator.simulate(Period.between(start, end), seed, parse_step(step)).reset_index()

@@ -24,7 +24,7 @@ from dstlab.evaluation.probabilistic import (
     storm_odds,
     storm_scores,
 )
-from dstlab.evaluation.scores import Scores, score
+from dstlab.evaluation.scores import Basis, Scores
 from dstlab.evaluation.storms import Storm, find_storms
 from dstlab.features.derived_targets import with_target
 from dstlab.forecasting.baselines import Baseline
@@ -32,7 +32,8 @@ from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.model import DEFAULT_LAG, Model, known_lag
 from dstlab.forecasting.predictions import beside_observed
 from dstlab.table.access import is_simulated, require_column
-from dstlab.table.periods import Period, within
+from dstlab.table.periods import HOUR, Period, within
+from dstlab.table.steps import spans_of, step_name
 from dstlab.table.targets import Target
 
 _log = logging.getLogger(__name__)
@@ -43,8 +44,10 @@ class Evaluation(Scores):
 
     Attributes:
         by_lead: For a model with several leads, each one's scores on all hours that it predicts.
+        by_period: The scores of each period, if it was scored on several. At steps finer than an
+            hour they are by default the stretches that it predicts.
         seen_hours: How many of the hours lie in periods that it was trained or chosen on.
-        intervals: 95 % intervals for the scores, by name. Empty for fewer than eight 27-day blocks.
+        intervals: 95 % intervals for the scores, by name. Empty for fewer than eight blocks.
         storms: Largest first.
         coverage_95: The share of observations inside its 95 % intervals, if it has a σ.
         reliability: For "all" hours, and for those observed "quiet", in a "storm" and in an
@@ -61,7 +64,7 @@ class Evaluation(Scores):
     lead: int
     simulated: bool
     by_lead: dict[int, Scores]
-    seen_hours: int
+    seen_hours: float
     intervals: dict[str, Interval]
     bins: tuple[Bin, ...]
     thresholds: tuple[Skill, ...]
@@ -73,6 +76,8 @@ class Evaluation(Scores):
     coverage_by_lead: dict[int, dict[str, Coverage]]
     storm_scores: dict[int, StormScores]
     persistence: Persistence | None
+    step: str
+    by_period: dict[str, Scores]
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ class Predicted:
     simulated: bool
     seen: tuple[Period, ...] = ()
     lag: int | None = None
+    step: pd.Timedelta = HOUR
 
     @classmethod
     def of(
@@ -109,8 +115,9 @@ class Predicted:
     ) -> "Predicted":
         """From what `forecast_leads` returned for this `lag`."""
         known = None if isinstance(model, Baseline) else known_lag(model, lag)
+        task = model.task
         return cls(
-            model.name, model.task.target, by_lead, model.simulated, model.seen, known
+            model.name, task.target, by_lead, model.simulated, model.seen, known, task.step
         ).beside(table)
 
     @property
@@ -119,6 +126,10 @@ class Predicted:
 
     def at_lead(self, lead: int) -> "Predicted":
         return replace(self, by_lead={lead: self.by_lead[lead]})
+
+    def within(self, periods: Sequence[Period]) -> "Predicted":
+        kept = {k: h[within(pd.DatetimeIndex(h.index), periods)] for k, h in self.by_lead.items()}
+        return replace(self, by_lead=kept)
 
     @property
     def lead(self) -> int:
@@ -143,7 +154,10 @@ class Predicted:
         return replace(self, by_lead=by_lead, simulated=self.simulated or is_simulated(table))
 
 
-def compare(entries: Sequence[Predicted], bin_width: int | None = None) -> Comparison:
+def compare(
+    entries: Sequence[Predicted], bin_width: int | None = None, periods: Sequence[Period] = ()
+) -> Comparison:
+    """The entries share a step. Their rows lie within the `periods`, if any are given."""
     names = [entry.name for entry in entries]
     if not names or len(set(names)) < len(names):
         raise InputError(f"Name one model or more, and each once, not: {', '.join(names)}.")
@@ -157,10 +171,15 @@ def compare(entries: Sequence[Predicted], bin_width: int | None = None) -> Compa
     if times.empty:
         raise InputError("No hour of the period has both an observation and every prediction.")
 
+    target, step = entries[0].target, entries[0].step
+    basis = Basis(target, step, tuple(sorted(set(periods))) or spans_of(times, step))
     errors = {e.name: (e.hours["predicted"] - e.hours["observed"])[times] for e in entries}
     return Comparison(
-        tuple(_evaluate(entry, times, bin_width) for entry in entries),
-        tuple(paired_test(times, dict(pair)) for pair in itertools.combinations(errors.items(), 2)),
+        tuple(_evaluate(entry, times, basis, bin_width) for entry in entries),
+        tuple(
+            paired_test(times, dict(pair), basis.periods)
+            for pair in itertools.combinations(errors.items(), 2)
+        ),
     )
 
 
@@ -176,7 +195,9 @@ def warn_if_unfair(comparison: Comparison) -> None:
         _log.warning("The leads differ (%s), and a longer one is a harder task.", leads)
 
 
-def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int | None) -> Evaluation:
+def _evaluate(
+    entry: Predicted, times: pd.DatetimeIndex, basis: Basis, bin_width: int | None
+) -> Evaluation:
     hours, target = entry.hours.loc[times], entry.target
     observed, forecast = hours["observed"].to_numpy(float), Distribution.of(hours)
     mean, levels, side = forecast.mean, target.levels, target.side
@@ -186,32 +207,38 @@ def _evaluate(entry: Predicted, times: pd.DatetimeIndex, bin_width: int | None) 
 
     def reliabilities(values: np.ndarray) -> dict[str, Reliability]:
         groups = groups_of(values, target) if has_doubts else {}
-        return {name: reliability(observed[g], forecast[g]) for name, g in groups.items()}
+        return {
+            name: reliability(observed[g], forecast[g], basis.step) for name, g in groups.items()
+        }
 
     doubts = reliabilities(observed)
     return Evaluation(
-        **score(observed, mean, target).model_dump(),
+        **basis.score(hours).model_dump(),
         model=entry.name,
         target=target.name,
         lead=entry.lead,
         simulated=entry.simulated,
-        by_lead={k: score(h["observed"], h["predicted"], target) for k, h in leads.items()},
-        seen_hours=int(within(times, entry.seen).sum()),
-        intervals=intervals(times, observed, mean),
-        bins=error_by_bin(observed, mean, bin_width or target.bin_width) if levels else (),
+        by_lead={k: basis.score(h) for k, h in leads.items()},
+        seen_hours=basis.hours(within(times, entry.seen).sum()),
+        intervals=intervals(times, observed, mean, basis.periods),
+        bins=error_by_bin(observed, mean, bin_width or target.bin_width, basis.step)
+        if levels
+        else (),
         thresholds=tuple(skill(observed, mean, level, side) for level in (levels or ())[:-1]),
-        storms=find_storms(hours, target),
+        storms=find_storms(hours, target, basis.step),
         coverage_95=doubts["all"].coverage[95] if doubts else None,
         reliability=doubts,
-        storm_odds={k: storm_odds(observed, forecast, k, side) for k in odds_levels},
+        storm_odds={k: storm_odds(observed, forecast, k, basis) for k in odds_levels},
         reliability_by_forecast=reliabilities(mean),
         coverage_by_lead={
-            k: coverage_by_forecast(h["observed"].to_numpy(float), Distribution.of(h), target)
+            k: coverage_by_forecast(h["observed"].to_numpy(float), Distribution.of(h), basis)
             for k, h in leads.items()
             if h["std"].notna().all()
         },
         storm_scores={k: storm_scores(observed, forecast, k, side) for k in odds_levels},
         persistence=None
         if entry.lag is None
-        else Persistence.beside(entry.name, hours, leads, entry.lag, target),
+        else Persistence.beside(entry.name, hours, leads, entry.lag, basis),
+        step=step_name(basis.step),
+        by_period=basis.by_period(hours),
     )

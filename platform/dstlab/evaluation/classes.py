@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dstlab.evaluation.scores import Basis
 from dstlab.forecasting.distribution import Distribution
-from dstlab.table.targets import Target
+from dstlab.table.periods import HOUR
 
 THRESHOLDS_PERCENT = range(10, 100, 10)
 
@@ -28,7 +29,7 @@ class Roc:
     """`expected_hours` is the sum of the stated probabilities. A class that never or always
     happened has no `points`."""
 
-    hours: int
+    hours: float
     expected_hours: float
     points: tuple[Point, ...]
 
@@ -38,8 +39,9 @@ class Roc:
         return min(self.points, key=lambda p: math.hypot(p.fpr, 1 - p.tpr), default=None)
 
 
-def class_rocs(observed: _Series, forecast: Distribution, target: Target) -> dict[str, Roc]:
+def class_rocs(observed: _Series, forecast: Distribution, basis: Basis) -> dict[str, Roc]:
     """For quiet hours, storm hours and extreme ones."""
+    target = basis.target
     (storm, _, extreme), end = target.odds_levels, target.sign * math.inf
     classes = {
         f"{'above' if end < 0 else 'below'} {target.amount(storm)}": (storm, -end),
@@ -55,5 +57,6 @@ def class_rocs(observed: _Series, forecast: Distribution, target: Target) -> dic
         for percent in THRESHOLDS_PERCENT if 0 < happened.sum() < len(observed) else ():
             alarm = stated >= percent / 100
             points.append(Point(percent, alarm[happened].mean(), alarm[~happened].mean()))
-        rocs[name] = Roc(int(happened.sum()), float(stated.sum()), tuple(points))
+        expected = float(stated.sum()) * (basis.step / HOUR)
+        rocs[name] = Roc(basis.hours(happened.sum()), expected, tuple(points))
     return rocs

@@ -1,5 +1,6 @@
 """Whether a forecast beats persistence, or only repeats it late."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from dstlab.evaluation.bootstrap import Difference, paired_test
-from dstlab.evaluation.scores import Scores, rms, score
-from dstlab.table.periods import HOUR
-from dstlab.table.targets import Target
+from dstlab.evaluation.scores import Basis, Scores, rms
+from dstlab.table.periods import HOUR, MINUTE
+from dstlab.table.steps import hours_in
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,16 @@ class Persistence:
         hours: pd.DataFrame,
         leads: Mapping[int, pd.DataFrame],
         lag: int,
-        target: Target,
+        basis: Basis,
     ) -> "Persistence | None":
         def scores(each: pd.DataFrame) -> Scores:
-            both = each[["observed", "persistence"]].dropna()
-            return score(both["observed"], both["persistence"], target)
+            return basis.score(each.dropna(subset="persistence"), "persistence")
 
         if (hours := hours.dropna(subset="persistence")).empty:
             return None
         columns = {model: "predicted", f"persistence, {lag} h late": "persistence"}
         errors = {name: hours[column] - hours["observed"] for name, column in columns.items()}
-        test = paired_test(pd.DatetimeIndex(hours.index), dict(errors))
+        test = paired_test(pd.DatetimeIndex(hours.index), dict(errors), basis.periods)
         return cls(lag, scores(hours), {lead: scores(each) for lead, each in leads.items()}, test)
 
 
@@ -56,14 +56,17 @@ def last_known(series: "pd.Series[float]", times: pd.Index, hours_before: int) -
     )
 
 
-def late_hours(predicted: "pd.Series[float]", series: "pd.Series[float]", lead: int) -> int:
+def late_hours(
+    predicted: "pd.Series[float]", series: "pd.Series[float]", lead: int, step: pd.Timedelta = HOUR
+) -> float:
     """How far back a forecast must be moved to fit the observed `series` best.
 
     For persistence this is the whole lead, and for a timely forecast 0 (Laperre et al. 2020).
     """
-    misfits, reach = {}, min(lead, 24) + 2
+    misfits, step = {}, math.lcm(step // MINUTE, 5) * MINUTE  # finer shifts would say no more
+    reach = (min(lead, 24) + 2) * (HOUR // step)
     for by in sorted(range(-reach, reach + 1), key=abs):
-        earlier = series.reindex(pd.DatetimeIndex(predicted.index) - by * HOUR)
+        earlier = series.reindex(pd.DatetimeIndex(predicted.index) - by * step)
         if len(errors := (predicted - earlier.to_numpy()).dropna()):
             misfits[by] = rms(errors)
-    return min(misfits, key=misfits.__getitem__)
+    return hours_in(min(misfits, key=misfits.__getitem__), step)

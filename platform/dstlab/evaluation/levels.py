@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.evaluation.scores import rms
+from dstlab.table.periods import HOUR
+from dstlab.table.steps import hours_in
 from dstlab.table.targets import Side, beyond
 
 _Series = NDArray[np.float64]
@@ -17,7 +20,7 @@ class Bin:
 
     low: int
     high: int
-    hours: int
+    hours: float
     rmse: float | None
     bias: float | None
     percent: float | None
@@ -25,11 +28,11 @@ class Bin:
 
 @dataclass(frozen=True)
 class Skill:
-    """How well hours beyond a threshold are told from the others.
+    """How well rows beyond a threshold are told from the others. Its counts are of rows.
 
     Attributes:
-        pod: The share of such hours that were predicted (probability of detection).
-        pofd: The share of the other hours that were falsely predicted.
+        pod: The share of such rows that were predicted (probability of detection).
+        pofd: The share of the other rows that were falsely predicted.
         far: The share of predictions that were false (false alarm ratio).
         heidke: 1 for a perfect forecast, and 0 for one no better than chance.
     """
@@ -45,14 +48,17 @@ class Skill:
     heidke: float | None
 
 
-def error_by_bin(observed: _Series, predicted: _Series, width: int) -> tuple[Bin, ...]:
+def error_by_bin(
+    observed: _Series, predicted: _Series, width: int, step: pd.Timedelta = HOUR
+) -> tuple[Bin, ...]:
     """Every bin from the lowest observation to the highest, empty ones too."""
     index, bins = (observed // width).astype(int), []
     for k in range(index.min(), index.max() + 1):
         low, error = k * width, (predicted - observed)[index == k]
         if len(error):
             percent = 100 * rms(error) / abs(low + width / 2)
-            bins.append(Bin(low, low + width, len(error), rms(error), float(error.mean()), percent))
+            hours = hours_in(len(error), step)
+            bins.append(Bin(low, low + width, hours, rms(error), float(error.mean()), percent))
         else:
             bins.append(Bin(low, low + width, 0, None, None, None))
     return tuple(bins)

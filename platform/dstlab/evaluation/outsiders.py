@@ -1,5 +1,6 @@
 """A table of anyone's predictions, to be scored like a model's."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from dstlab.sources.text import read_bytes
 from dstlab.table.access import is_simulated
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import Period, within
+from dstlab.table.steps import step_name, step_of
 from dstlab.table.targets import target_named
 
 
@@ -31,11 +33,13 @@ def read_predictions(
 ) -> Predicted:
     """It has `time` and `dst_pred`, and may have `lead`, `dst_std` and the columns of intervals.
 
-    Without that column, its lead is `lead`, or 0. The result is yet to be set `beside` a table.
+    Without that column, its lead is `lead`, or 0, and its step is that of its times. The result is
+    yet to be set `beside` a table.
     """
     target, values = _read(given, name)
+    step = step_of(values.index)
     values = values.dropna(subset=f"{target}_pred")
-    values = values[within(pd.DatetimeIndex(values.index), [period])].sort_index()
+    values = values[within(pd.DatetimeIndex(values.index), [period.at(step)])].sort_index()
     if values.empty:
         raise InputError(f"{name} has no prediction in the period asked for.")
     values = values if "lead" in values else values.assign(lead=lead or 0)
@@ -43,7 +47,7 @@ def read_predictions(
         k: _distribution(hours, target, name).frame(hours.index)
         for k, hours in _by_lead(values, name)
     }
-    return Predicted(name, target_named(target), by_lead, is_simulated(values))
+    return Predicted(name, target_named(target), by_lead, is_simulated(values), step=step)
 
 
 def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
@@ -55,7 +59,7 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
     if rows.cells.empty:
         raise InputError(f"{name} has no rows of data.")
     names, refuse = rename(list(rows.cells.columns), {}, name)[0], Refusal(name, rows.place)
-    cells = {label.lower().replace(" ", "_"): rows.cells.iloc[:, k] for k, label in names.items()}
+    cells = {_label(label): rows.cells.iloc[:, k] for k, label in names.items()}
     targets = [label.removesuffix("_pred") for label in cells if label.endswith("_pred")]
     if len(targets) != 1:
         raise InputError(
@@ -63,8 +67,9 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
             f"It has: {', '.join(cells)}."
         )
     times = read_times({part: cells[part] for part in TIME_PARTS if part in cells}, None, refuse)
-    problem = "is not on the hour. Predictions must be hourly, stamped with the hour's start"
-    refuse(pd.Series(times, rows.cells.index), times != times.floor("h"), problem)
+    step = step_of(times)
+    problem = f"is not at the start of a step of {step_name(step)}, as a prediction's time must be"
+    refuse(pd.Series(times, rows.cells.index), times != times.floor(step), problem)
 
     ends = (f"{end}_{percent}" for end in ("low", "high") for percent in INTERVALS)
     used = ["lead", SIMULATED, *(f"{targets[0]}_{kind}" for kind in ("pred", "std", *ends))]
@@ -72,6 +77,13 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
     if wordy := [label for label, numbers in values.items() if numbers is None]:
         raise InputError(f'{name}: the column "{wordy[0]}" must hold numbers.')
     return targets[0], pd.DataFrame(values, times)
+
+
+def _label(written: str) -> str:
+    """Ours for it. "Predicted SYM-H" is sym_h_pred."""
+    return re.sub(
+        r"^predicted_(.+)", r"\1_pred", written.lower().replace(" ", "_").replace("sym-h", "sym_h")
+    )
 
 
 def _by_lead(values: pd.DataFrame, name: str) -> Iterator[tuple[int, pd.DataFrame]]:

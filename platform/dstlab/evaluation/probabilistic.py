@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from dstlab.evaluation.scores import Basis
 from dstlab.forecasting.distribution import Distribution
+from dstlab.table.periods import HOUR
+from dstlab.table.steps import hours_in
 from dstlab.table.targets import Side, Target, beyond
 
 _Series = NDArray[np.float64]
@@ -24,7 +28,7 @@ class Reliability:
             first. An honest forecast has 0.1 in each.
     """
 
-    hours: int
+    hours: float
     coverage: dict[int, float]
     crps: float | None
     mean_std: float | None
@@ -35,7 +39,7 @@ class Reliability:
 class Odds:
     """The hours in one tenth of the probability scale: what was stated, and how often it came."""
 
-    hours: int
+    hours: float
     stated: float
     observed: float
 
@@ -44,7 +48,7 @@ class Odds:
 class Coverage:
     """The shares of a group of hours that the 68 % and the 95 % intervals held."""
 
-    hours: int
+    hours: float
     within_68: float | None
     within_95: float | None
 
@@ -74,14 +78,14 @@ def groups_of(values: _Series, target: Target) -> dict[str, NDArray[np.bool_]]:
 
 
 def coverage_by_forecast(
-    observed: _Series, forecast: Distribution, target: Target
+    observed: _Series, forecast: Distribution, basis: Basis
 ) -> dict[str, Coverage]:
     def coverage(group: NDArray[np.bool_]) -> Coverage:
         some, truth = forecast[group], observed[group]
         held = (some.coverage(truth, percent) if len(truth) else None for percent in (68, 95))
-        return Coverage(len(truth), *held)
+        return Coverage(basis.hours(len(truth)), *held)
 
-    return {name: coverage(group) for name, group in groups_of(forecast.mean, target).items()}
+    return {name: coverage(group) for name, group in groups_of(forecast.mean, basis.target).items()}
 
 
 def storm_scores(observed: _Series, forecast: Distribution, level: int, side: Side) -> StormScores:
@@ -91,22 +95,31 @@ def storm_scores(observed: _Series, forecast: Distribution, level: int, side: Si
     return StormScores(crps, brier, 1 - brier / chance if chance else None)
 
 
-def reliability(observed: _Series, forecast: Distribution) -> Reliability:
+def reliability(
+    observed: _Series, forecast: Distribution, step: pd.Timedelta = HOUR
+) -> Reliability:
     if not len(observed):
         return Reliability(0, {}, None, None)
     coverage = {percent: forecast.coverage(observed, percent) for percent in _PERCENTS}
     crps = float(forecast.crps(observed).mean())
     pit = np.histogram(forecast.probability("below", observed), 10, (0, 1))[0] / len(observed)
     return Reliability(
-        len(observed), coverage, crps, float(forecast.std.mean()), tuple(pit.tolist())
+        hours_in(len(observed), step),
+        coverage,
+        crps,
+        float(forecast.std.mean()),
+        tuple(pit.tolist()),
     )
 
 
 def storm_odds(
-    observed: _Series, forecast: Distribution, level: int, side: Side
+    observed: _Series, forecast: Distribution, level: int, basis: Basis
 ) -> tuple[Odds, ...]:
     """The reliability diagram of the probability of passing `level`."""
+    side = basis.target.side
     stated, came = forecast.probability(side, level), beyond(observed, level, side)
     tenth = np.minimum(10 * stated, 9).astype(int)
     groups = (tenth == k for k in np.unique(tenth))
-    return tuple(Odds(int(g.sum()), float(stated[g].mean()), float(came[g].mean())) for g in groups)
+    return tuple(
+        Odds(basis.hours(g.sum()), float(stated[g].mean()), float(came[g].mean())) for g in groups
+    )

@@ -1,9 +1,14 @@
 """How far predictions are from observations."""
 
-import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict
+from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from dstlab.table.periods import HOUR, Period, place_among
+from dstlab.table.steps import hours_in
 from dstlab.table.targets import DST, DST_LEVELS, Target
 
 
@@ -16,6 +21,10 @@ class Scores(BaseModel):
         efficiency: The prediction efficiency, 1 - MSE / variance of the observations.
         severe_rmse: The RMSE over the `severe_hours` observed beyond the target's severe level, or
             Dst's if it has none. They are too few to move the overall RMSE, and matter most.
+        hours: The time that its `rows` cover.
+        bfe: The binned forecasting error: the mean, over bins of the observed value, of each one's
+            MAE. For Dst and SYM-H they are 10 nT wide.
+        mean_period_rmse: The mean of each period's own RMSE, where there are several.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -25,12 +34,52 @@ class Scores(BaseModel):
     bias: float | None = None
     corr: float | None = None
     efficiency: float | None = None
-    hours: int = 0
+    hours: int | float = 0
     severe_rmse: float | None = None
-    severe_hours: int = 0
+    severe_hours: int | float = 0
+    rows: int = Field(default_factory=lambda got: got["hours"])  # release 1.0 had no others
+    bfe: float | None = None
+    mean_period_rmse: float | None = None
 
 
-def score(observed: ArrayLike, predicted: ArrayLike, target: Target = DST) -> Scores:
+@dataclass(frozen=True)
+class Basis:
+    """What scores go by: the target, the time between rows, and the sorted periods they lie in."""
+
+    target: Target
+    step: pd.Timedelta = HOUR
+    periods: tuple[Period, ...] = ()
+
+    def hours(self, rows: int) -> float:
+        return hours_in(rows, self.step)
+
+    def score(self, rows: pd.DataFrame, column: str = "predicted") -> Scores:
+        """`rows` are indexed by time, and have `observed`."""
+        pooled = score(rows["observed"], rows[column], self.target, self.step)
+        if len(self.periods) < 2:
+            return pooled
+        errors = rows[column].to_numpy(float) - rows["observed"].to_numpy(float)
+        places = place_among(pd.DatetimeIndex(rows.index), self.periods)
+        rmses = np.sqrt(_means(errors[places >= 0] ** 2, places[places >= 0]))
+        mean = float(rmses.mean()) if len(rmses) > 1 else None
+        return pooled.model_copy(update={"mean_period_rmse": mean})
+
+    def by_period(self, rows: pd.DataFrame) -> dict[str, Scores]:
+        """Empty unless several of them have rows."""
+        places = place_among(pd.DatetimeIndex(rows.index), self.periods)
+        observed, predicted = rows[["observed", "predicted"]].to_numpy(float).T
+        scores = {
+            str(self.periods[k]): score(
+                observed[places == k], predicted[places == k], self.target, self.step
+            )
+            for k in np.unique(places[places >= 0])
+        }
+        return scores if len(scores) > 1 else {}
+
+
+def score(
+    observed: ArrayLike, predicted: ArrayLike, target: Target = DST, step: pd.Timedelta = HOUR
+) -> Scores:
     """Score two aligned series without gaps."""
     truth, guess = np.asarray(observed, float), np.asarray(predicted, float)
     if not len(truth):
@@ -43,11 +92,24 @@ def score(observed: ArrayLike, predicted: ArrayLike, target: Target = DST) -> Sc
         bias=error.mean(),
         corr=np.corrcoef(truth, guess)[0, 1] if varies and np.ptp(guess) > 0 else None,
         efficiency=1 - np.mean(error**2) / truth.var() if varies else None,
-        hours=len(truth),
+        hours=hours_in(len(truth), step),
         severe_rmse=rms(error[severe]) if severe.any() else None,
-        severe_hours=int(severe.sum()),
+        severe_hours=hours_in(severe.sum(), step),
+        rows=len(truth),
+        bfe=_bfe(truth, error, target.bin_width / 5) if target.levels else None,
     )
 
 
 def rms(values: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.square(values, dtype=float))))
+
+
+def _bfe(observed: NDArray[np.float64], errors: NDArray[np.float64], width: float) -> float:
+    bins = np.floor(observed / width).astype(np.intp)
+    return float(_means(np.abs(errors), bins - bins.min()).mean())
+
+
+def _means(values: NDArray[np.float64], groups: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Of each group that has any."""
+    counts = np.bincount(groups)
+    return np.bincount(groups, values)[counts > 0] / counts[counts > 0]

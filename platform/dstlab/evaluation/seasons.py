@@ -23,13 +23,13 @@ def month_by_hour(values: "pd.Series[float]") -> pd.DataFrame:
     return means.reindex(index=range(24), columns=range(1, 13))
 
 
-def quiet_wind(speed: float, polarity: int) -> pd.DataFrame:
+def quiet_wind(speed: float, polarity: int, step: pd.Timedelta = HOUR) -> pd.DataFrame:
     """2001 and a month before, of a steady 45° Parker spiral in the Sun's equatorial plane.
 
     Its only southward field comes from the tilt of GSM: the Russell-McPherron effect.
     """
-    times = pd.date_range("2000-12-01", "2001-12-31 23:00", freq="h", tz="UTC")
-    by, bz = rotate(times + HOUR / 2, polarity * QUIET_FIELD_NT / np.sqrt(2), 0, "gseq", "gsm")
+    times = pd.date_range("2000-12-01", "2001-12-31 23:59", freq=step, tz="UTC")
+    by, bz = rotate(times + step / 2, polarity * QUIET_FIELD_NT / np.sqrt(2), 0, "gseq", "gsm")
     columns = {"b": QUIET_FIELD_NT, "by_gsm": by, "bz_gsm": bz, "n": QUIET_DENSITY, "v": speed}
     return pd.DataFrame(columns, index=times, dtype=float)
 
@@ -40,7 +40,8 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
         return {}
 
     def predicted(speed: int, polarity: int) -> "pd.Series[float]":
-        return forecast(model, quiet_wind(speed, polarity), Period.parse(2001))["predicted"]
+        wind = quiet_wind(speed, polarity, model.task.step)
+        return forecast(model, wind, Period.parse(2001))["predicted"]
 
     maps: dict[str, pd.DataFrame] = {}
     for speed in QUIET_SPEEDS:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dstlab.evaluation.scores import score
 from dstlab.table.periods import HOUR
+from dstlab.table.steps import hours_in
 from dstlab.table.targets import Target
 
 _MARGIN = 12 * HOUR
@@ -27,18 +28,20 @@ class Storm:
 
     start: datetime.datetime
     end: datetime.datetime
-    hours: int
+    hours: float
     peak_time: datetime.datetime
     observed_peak: float
     predicted_peak: float
     peak_error: float
-    peak_delay_hours: int
+    peak_delay_hours: float
     rmse: float | None
     corr: float | None
     nmse: float | None
 
 
-def find_storms(hours: pd.DataFrame, target: Target) -> tuple[Storm, ...]:
+def find_storms(
+    hours: pd.DataFrame, target: Target, step: pd.Timedelta = HOUR
+) -> tuple[Storm, ...]:
     """The storms in `observed`, largest first. `hours` has that and `predicted`, sorted by time.
 
     A storm is a run of disturbed hours that passes the storm level, with 12 hours on either side.
@@ -49,7 +52,7 @@ def find_storms(hours: pd.DataFrame, target: Target) -> tuple[Storm, ...]:
     disturbed = hours["observed"][target.beyond(hours["observed"], levels.disturbed)]
     runs = disturbed.groupby((disturbed.index.to_series().diff() > 2 * _MARGIN).cumsum())
     storms = [
-        _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN], target.sign)
+        _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN], target.sign, step)
         for _, run in runs
         if target.beyond(run, levels.storm).any()
     ]
@@ -71,19 +74,19 @@ def flattening(observed: ArrayLike, predicted: ArrayLike, target: Target) -> str
     )
 
 
-def _score(hours: pd.DataFrame, sign: int) -> Storm:
+def _score(hours: pd.DataFrame, sign: int, step: pd.Timedelta) -> Storm:
     times, (observed, predicted) = hours.index, hours[["observed", "predicted"]].to_numpy(float).T
     peak, guess = (int(np.argmax(sign * values)) for values in (observed, predicted))
     scores = score(observed, predicted)
     return Storm(
         start=times[0],
         end=times[-1],
-        hours=len(hours),
+        hours=hours_in(len(hours), step),
         peak_time=times[peak],
         observed_peak=float(observed[peak]),
         predicted_peak=float(predicted[guess]),
         peak_error=float(predicted[guess] - observed[peak]),
-        peak_delay_hours=(times[guess] - times[peak]) // HOUR,
+        peak_delay_hours=hours_in((times[guess] - times[peak]) // step, step),
         rmse=scores.rmse,
         corr=scores.corr,
         nmse=None if scores.efficiency is None else 1 - scores.efficiency,

@@ -1,10 +1,13 @@
 """Scores as tables, for the terminal and for the report."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dstlab.evaluation.assessment import Comparison, Evaluation
+from dstlab.evaluation.text import extent
+from dstlab.table.steps import hours_in, parse_step
 from dstlab.table.targets import Target, target_named
 
 
@@ -52,6 +55,12 @@ def score_table(comparison: Comparison) -> Table:
         rows.insert(
             1, [f"RMSE {target.past(target.levels.severe)} ({models[0].severe_hours:,} h)", *severe]
         )
+        rows.append([target.column("BFE"), *(_two_digits(m.bfe) for m in models)])
+    if count := len(models[0].by_period):
+        rows.insert(
+            1,
+            [f"Mean RMSE of {count:,} periods", *(_two_digits(m.mean_period_rmse) for m in models)],
+        )
     if any(m.lead for m in models):
         rows.append(["Lead, h", *(str(m.lead) for m in models)])
     for repeated in (m.persistence for m in models if m.persistence):
@@ -63,9 +72,7 @@ def score_table(comparison: Comparison) -> Table:
             )
             rows.append([label, *(each and f"{each.scores.rmse:.2f}" for each in alike)])
     bars = ", with 95 % intervals" if models[0].intervals else ", too few for intervals"
-    return Table(
-        f"Scores on {models[0].hours:,} hours{bars}", ["", *(m.model for m in models)], rows
-    )
+    return Table(f"Scores on {extent(models[0])}{bars}", ["", *(m.model for m in models)], rows)
 
 
 def lead_table(result: Evaluation) -> Table:
@@ -75,19 +82,46 @@ def lead_table(result: Evaluation) -> Table:
         "hours": [s.hours for s in scores],
         "RMSE": [s.rmse for s in scores],
     }
+    if result.by_period:
+        columns["mean of periods"] = [s.mean_period_rmse for s in scores]
     if result.persistence:
         columns["persistence"] = [s.rmse for s in result.persistence.by_lead.values()]
     columns |= {"bias": [s.bias for s in scores], "r": [s.corr and f"{s.corr:.3f}" for s in scores]}
     if target.levels:
         columns[target.past(target.levels.severe)] = [s.severe_rmse for s in scores]
+        columns["BFE"] = [s.bfe for s in scores]
     rows = list(zip(*columns.values(), strict=True))
     return Table(f"Each lead of {result.model}", list(columns), rows)
+
+
+def period_table(comparison: Comparison) -> Table:
+    """A row for each period, and one for their mean. Of several models it has the RMSE alone."""
+    first, *others = models = comparison.models
+    columns = {m.model: [s.rmse for s in m.by_period.values()] for m in models}
+    if not others:
+        names = {"RMSE": "rmse", "MAE": "mae", "bias": "bias", "r": "corr", "BFE": "bfe"}
+        columns = {k: [getattr(s, v) for s in first.by_period.values()] for k, v in names.items()}
+    rows: list[list[Any]] = [
+        [period, scores.hours, *(values[k] for values in columns.values())]
+        for k, (period, scores) in enumerate(first.by_period.items())
+    ]
+    if rows:
+        rows.append(["mean", None, *map(_mean, columns.values())])
+    title = "RMSE in each period" if others else "Each period"
+    return Table(title, ["period", "hours", *columns], rows)
 
 
 def difference_table(comparison: Comparison) -> Table:
     rows = []
     against_persistence = (m.persistence.difference for m in comparison.models if m.persistence)
-    for pair in (*comparison.differences, *against_persistence):
+    pairs = [*comparison.differences, *against_persistence]
+    tests = [
+        (each, words)
+        for pair in pairs
+        for each, words in ((pair, ""), (pair.period_mean, ", mean of periods"))
+        if each
+    ]
+    for pair, words in tests:
         verdict, interval, p = "too few hours to tell", None, None
         if pair.interval and pair.p_value:
             better = pair.model if pair.rmse_difference < 0 else pair.rival
@@ -96,7 +130,9 @@ def difference_table(comparison: Comparison) -> Table:
                 "{:.2f} to {:.2f}".format(*pair.interval),
                 "< 0.001" if pair.p_value < 0.001 else f"{pair.p_value:.3f}",
             )
-        rows.append([f"{pair.model} - {pair.rival}", pair.rmse_difference, interval, p, verdict])
+        rows.append(
+            [f"{pair.model} - {pair.rival}{words}", pair.rmse_difference, interval, p, verdict]
+        )
     return Table("Paired tests of RMSE", ["models", "difference", "95 % interval", "p", ""], rows)
 
 
@@ -110,7 +146,14 @@ def bin_table(result: Evaluation) -> Table:
 
 def threshold_table(result: Evaluation) -> Table:
     rows = [
-        [s.threshold, s.hits + s.misses, s.pod, _four_digits(s.pofd), s.far, s.heidke]
+        [
+            s.threshold,
+            hours_in(s.hits + s.misses, parse_step(result.step)),
+            s.pod,
+            _four_digits(s.pofd),
+            s.far,
+            s.heidke,
+        ]
         for s in result.thresholds
     ]
     target = target_named(result.target)
@@ -167,10 +210,19 @@ def storm_score_table(result: Evaluation) -> Table:
 def reliability_table(result: Evaluation) -> Table:
     target, rows = target_named(result.target), []
     for name, r in result.reliability_by_forecast.items():
-        held = (100 * r.coverage[percent] if r.hours else None for percent in (68, 95))
+        held = (100 * r.coverage[percent] if r.hours else None for percent in (68, 90, 95))
         rows.append([group_names(target)[name], r.hours, *held, r.mean_std, r.crps])
-    headers = ["forecast", "hours", "% in 68 % band", "% in 95 % band"]
+    headers = ["forecast", "hours", "% in 68 % band", "% in 90 % band", "% in 95 % band"]
     return Table("Uncertainty", [*headers, target.column("mean σ"), target.column("CRPS")], rows)
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else None
+
+
+def _two_digits(value: float | None) -> str | None:
+    return None if value is None else f"{value:.2f}"
 
 
 def _four_digits(value: float | None) -> str | None:

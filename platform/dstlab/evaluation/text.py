@@ -62,6 +62,19 @@ def numbers(trials: Iterable[int]) -> str:
     return "+".join(map(str, trials))
 
 
+def extent(result: "Scores") -> str:
+    hours = f"{result.hours:,} hours"
+    return hours if result.rows == result.hours else f"{result.rows:,} rows ({hours})"
+
+
+def of_periods(result: "Scores", target: Target) -> str:
+    """The clause that follows a pooled score, if several periods were scored."""
+    if result.mean_period_rmse is None:
+        return ""
+    bfe = "" if result.bfe is None else f", BFE {target.amount(cell(result.bfe))}"
+    return f"; mean of the periods' RMSEs {target.amount(cell(result.mean_period_rmse))}{bfe}"
+
+
 def severe(result: "Scores", target: Target) -> str:
     """The clause that follows an overall score, if the target has storm levels."""
     if not target.levels:

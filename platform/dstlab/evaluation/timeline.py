@@ -12,6 +12,7 @@ from dstlab.forecasting.distribution import INTERVALS, Distribution
 from dstlab.forecasting.predictions import beside_observed
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import HOUR
+from dstlab.table.steps import step_of, stretches_of
 from dstlab.table.targets import Target
 
 
@@ -20,7 +21,11 @@ def timeline_figure(
 ) -> Figure:
     """Draw a lead's hours from `forecast_leads`, with the table's observations if it has any."""
     figure, (axes,) = panels(size=(9, 4))
-    draw_timeline(axes, beside_observed(predictions, table, target), target)
+    rows, step = beside_observed(predictions, table, target), step_of(predictions.index)
+    holes = [rows.index[s.stop - 1] + step for s in stretches_of(rows.index, step)[:-1]]
+    draw_timeline(
+        axes, rows.reindex(rows.index.union(pd.DatetimeIndex(holes, tz="UTC"))), target
+    )  # with no line across them
     axes.set_title(
         literal(title) + (" (simulated data)" if SIMULATED in predictions else ""), loc="left"
     )

@@ -18,8 +18,8 @@ from dstlab.table.periods import within
 class Dataset:
     """`observed` is the target, which is never filled.
 
-    An hour is scored if it has the target and every input that any trial may read, so that all
-    trials are compared on the same hours.
+    A row is scored if it has the target and every input that any trial may read, so that all
+    trials are compared on the same rows.
     """
 
     features: Features

@@ -11,13 +11,19 @@ from dstlab.features.task import Task
 from dstlab.table.access import require_column
 from dstlab.table.columns import SIMULATED
 from dstlab.table.derived import sqrt_pressure
+from dstlab.table.periods import HOUR
 from dstlab.table.ring_current import AK1
+from dstlab.table.steps import step_of
 from dstlab.table.targets import Target
 
 
 def _ak1(table: pd.DataFrame) -> pd.DataFrame:
-    features = build_features(table, ["vbs", "sqrt_pressure"], Task())
-    dst = AK1.dst(*features.matrix(["vbs", "sqrt_pressure"]).T)
+    step = step_of(table.index)
+    features = build_features(table, ["vbs", "sqrt_pressure"], Task(step=step))
+    drivers = features.matrix(["vbs", "sqrt_pressure"])
+    dst = np.concatenate(
+        [AK1.dst(drivers[s, 0], drivers[s, 1], step / HOUR) for s in features.stretches]
+    )
     measured = features.usable & ~features.filled
     return table.assign(ak1=np.where(measured, dst, np.nan), **{SIMULATED: 1.0})
 

@@ -1,4 +1,4 @@
-"""Which hours train, validate and test."""
+"""Which periods train, validate and test."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from dstlab.errors import InputError
-from dstlab.table.periods import Period
+from dstlab.table.periods import HOUR, Period
 
 Subset = Literal["train", "validation", "test"]
 SUBSETS: tuple[Subset, ...] = ("train", "validation", "test")
@@ -34,6 +34,12 @@ class Fold(BaseModel):
 
     def periods(self, subset: Subset) -> tuple[Period, ...]:
         return {"train": self.train, "validation": self.validation, "test": self.test}[subset]
+
+    def at(self, step: pd.Timedelta) -> "Fold":
+        periods: dict[str, Any] = {
+            name: tuple(each.at(step) for each in self.periods(name)) for name in SUBSETS
+        }
+        return self.model_copy(update=periods)
 
 
 def _rotate(groups: Sequence[Sequence[int]], validating: Sequence[int]) -> tuple[Fold, ...]:
@@ -67,7 +73,9 @@ def wintoft2021() -> tuple[Fold, ...]:
 NAMED_FOLDS = {"wintoft2021": wintoft2021}
 
 
-def balanced_folds(target: "pd.Series[float]", count: int) -> tuple[Fold, ...]:
+def balanced_folds(
+    target: "pd.Series[float]", count: int, step: pd.Timedelta = HOUR
+) -> tuple[Fold, ...]:
     """Group whole years so that the target's mean and spread are alike in every group.
 
     A year takes part if at least half of its hours are in `target`. As in Wintoft & Wik, only
@@ -75,7 +83,7 @@ def balanced_folds(target: "pd.Series[float]", count: int) -> tuple[Fold, ...]:
     """
     by_year = pd.DataFrame({"n": 1.0, "sum": target, "squares": target**2})
     sums = by_year.groupby(pd.DatetimeIndex(target.index).year).sum()
-    sums = sums[sums["n"] >= 365 * 12]
+    sums = sums[sums["n"] >= 365 * 12 * (HOUR // step)]
     if len(sums) < count:
         raise InputError(
             f"{count} automatic folds need {count} years with at least half of their hours, and "
@@ -123,6 +131,11 @@ def check_disjoint(folds: Sequence[Fold], holdout: Sequence[Period]) -> None:
                     raise InputError(
                         f"Periods overlap: {name} period {period} and {other_name} period {other}."
                     )
+
+
+def periods_of(folds: Sequence[Fold], *subsets: Subset) -> tuple[Period, ...]:
+    """Each once, in order."""
+    return tuple(sorted({p for fold in folds for name in subsets for p in fold.periods(name)}))
 
 
 def untouched_folds(folds: Sequence[Fold]) -> list[int]:

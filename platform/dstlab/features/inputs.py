@@ -12,19 +12,25 @@ from numpy.typing import NDArray
 from dstlab.errors import InputError
 from dstlab.features.users_inputs import users_input
 from dstlab.plugins.loading import is_import_path
-from dstlab.table.derived import DERIVED, Derived
+from dstlab.table.derived import DERIVED, L1_DISTANCE_KM, Derived
+from dstlab.table.periods import HOUR, MINUTE
+from dstlab.table.steps import step_name
 
 PAPER_INPUTS = ("b", "by_gsm", "bz_gsm", "n", "v", "season", "time_of_day")
 
 _Values = NDArray[np.float64]  # (rows, width)
 
-_CALL = re.compile(r"(square|sqrt|log|past|ema)(\d*)\((.+)\)")
+_CALL = re.compile(
+    r"(?P<function>square|sqrt|log|missing|in_transit|past|ema|change)"
+    r"(?P<length>(?:\d+(?:min)?)?)\((?P<inner>.+)\)"
+)
 _POINTWISE: dict[str, Callable[[_Values], _Values]] = {
     "square": np.square,
     "sqrt": lambda x: np.sign(x) * np.sqrt(np.abs(x)),
     "log": lambda x: np.sign(x) * np.log1p(np.abs(x)),
 }
 _TIME_CONSTANTS = 3  # an average is cut off there, so that it needs a known length of history
+_LONGEST_TRAVEL_HOURS = 2
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class _Windowed:
 
     apply: Callable[[_Values, int], _Values]
     history: Callable[[int], int]
-    max_hours: int
+    max_rows: int
 
 
 def _past(values: _Values, rows: int) -> _Values:
@@ -48,42 +54,75 @@ def _ema(values: _Values, rows: int) -> _Values:
 _WINDOWED = {
     "past": _Windowed(_past, lambda length: length - 1, 48),
     "ema": _Windowed(_ema, lambda length: _TIME_CONSTANTS * length - 1, 2000),
+    "change": _Windowed(lambda x, rows: x[rows:] - x[:-rows], lambda length: length, 2000),
 }
 
 
-def resolve(name: str, rows: Callable[[int], int] = int) -> Derived:
-    """`rows` turns the hours in a name into rows."""
-    if name in DERIVED:
-        return DERIVED[name]
-    if is_import_path(name):
-        return users_input(name)
+def resolve(name: str, step: pd.Timedelta) -> Derived:
+    """Its `compute` takes the columns without gaps, and beside each its `missing_flag`."""
     if not (call := _CALL.fullmatch(name)):
-        return Derived((name,), lambda table: table[name])
-    function, number, inner = call[1], call[2], resolve(call[3], rows)
+        return _plain(name)
+    function, inner, needs = call["function"], resolve(call["inner"], step), columns_behind(name)
 
     def values(table: pd.DataFrame) -> _Values:
         return np.asarray(inner.compute(table), float).reshape(len(table), -1)
 
-    if function in _POINTWISE:
-        if number:
-            raise InputError(f'In the input "{name}", {function} takes no number.')
-        return Derived(inner.needs, lambda t: _POINTWISE[function](values(t)), inner.history_hours)
-
-    windowed, hours = _WINDOWED[function], int(number[:9] or 0)
-    if not 1 <= hours <= windowed.max_hours:
-        raise InputError(
-            f'In the input "{name}", {function} needs a number of hours from 1 to '
-            f"{windowed.max_hours}, as in {function}6({call[3]})."
+    if windowed := _WINDOWED.get(function):
+        length = _rows(call, step, windowed.max_rows)
+        history = windowed.history(length)
+        return Derived(
+            needs,
+            lambda t: windowed.apply(np.pad(values(t), [(history, 0), (0, 0)], "edge"), length),
+            inner.history_hours + history / (HOUR // step),
         )
-    length = rows(hours)
-    history = windowed.history(length)
-
-    def compute(table: pd.DataFrame) -> _Values:
-        return windowed.apply(np.pad(values(table), [(history, 0), (0, 0)], mode="edge"), length)
-
-    return Derived(inner.needs, compute, inner.history_hours + windowed.history(hours))
+    if call["length"]:
+        raise InputError(f'In the input "{name}", {function} takes no number.')
+    if function == "missing":
+        return Derived(needs, lambda table: table[list(map(missing_flag, needs))].any(axis=1))
+    if function == "in_transit":
+        hours = inner.history_hours + _LONGEST_TRAVEL_HOURS
+        return Derived(needs, lambda t: _in_transit(values(t), t["v"].to_numpy(), step), hours)
+    return Derived(needs, lambda t: _POINTWISE[function](values(t)), inner.history_hours)
 
 
 def columns_behind(*names: str) -> tuple[str, ...]:
     """The table's columns that these inputs read."""
-    return tuple(dict.fromkeys(column for name in names for column in resolve(name).needs))
+    columns: list[str] = []
+    for name in names:
+        call = _CALL.fullmatch(name)
+        columns += columns_behind(call["inner"]) if call else _plain(name).needs
+        columns += ["v"] if call and call["function"] == "in_transit" else []
+    return tuple(dict.fromkeys(columns))
+
+
+def missing_flag(column: str) -> str:
+    return f"missing({column})"
+
+
+def _plain(name: str) -> Derived:
+    if name in DERIVED:
+        return DERIVED[name]
+    return users_input(name) if is_import_path(name) else Derived((name,), lambda t: t[name])
+
+
+def _rows(call: re.Match[str], step: pd.Timedelta, most: int) -> int:
+    number, in_minutes, _ = call["length"].partition("min")
+    rows, rest = divmod(int(number[:9] or 0) * (1 if in_minutes else 60), step // MINUTE)
+    if rest or not 1 <= rows <= most:
+        function, inner = call["function"], call["inner"]
+        wanted = f"a number of hours from 1 to {most}, as in {function}6({inner})"
+        if step < HOUR:
+            wanted = (
+                f"hours or minutes that make 1 to {most} whole steps of {step_name(step)}, "
+                f"as in {function}{step_name(step)}({inner})"
+            )
+        raise InputError(f'In the input "{call.string}", {function} needs {wanted}.')
+    return rows
+
+
+def _in_transit(values: _Values, speed: NDArray[np.float64], step: pd.Timedelta) -> _Values:
+    """What is measured at L1, less what was measured a travel time before, and arrives now."""
+    slowest = L1_DISTANCE_KM / (3600 * _LONGEST_TRAVEL_HOURS)
+    rows = np.arange(len(values))
+    sent = rows - L1_DISTANCE_KM / np.maximum(speed, slowest) / step.seconds
+    return values - np.column_stack([np.interp(sent, rows, x) for x in values.T])

@@ -9,7 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from dstlab.features.gaps import GapPolicy
 from dstlab.features.inputs import columns_behind
+from dstlab.table.columns import WindAt
 from dstlab.table.periods import HOUR
+from dstlab.table.steps import Timing, parse_step, step_name
 from dstlab.table.targets import DST, Target, target_named
 
 MAX_LEAD = 240
@@ -37,6 +39,12 @@ _Leads = Annotated[
     PlainSerializer(lambda leads: list(leads) if leads[1:] else leads[0]),
 ]
 _Target = Annotated[Target, PlainValidator(_target), PlainSerializer(lambda target: target.name)]
+_Step = Annotated[pd.Timedelta, PlainValidator(parse_step), PlainSerializer(step_name)]
+
+
+def _unsaid(default: Any) -> Any:
+    """A field that is left out of JSON at its default, as models' fingerprints need."""
+    return Field(default, exclude_if=lambda value: value == default)
 
 
 @dataclass(frozen=True)
@@ -54,19 +62,24 @@ class Contract:
     lag: int | None
     looks_ahead: bool
     corrected: bool = False
+    step: str = "1h"
+    wind_at: WindAt = "earth"
 
     def __str__(self) -> str:
         reads = "without reading it" if self.lag is None else f"from its values {self.lag} h late"
         if self.corrected:
             reads = "corrected by its values" if self.lag is None else f"{reads}, with a correction"
         leads, ahead = ", ".join(map(str, self.leads)), " and looks ahead" * self.looks_ahead
-        return f"predicts {self.target} at a lead of {leads} h {reads}{ahead}"
+        every = f" every {self.step}" * (self.step != "1h")
+        upstream = ", with its wind timed at L1" * (self.wind_at == "l1")
+        return f"predicts {self.target}{every} at a lead of {leads} h {reads}{ahead}{upstream}"
 
 
 class Task(BaseModel):
-    """A spec's `data`, but for the inputs. All of its durations are in hours.
+    """A spec's `data`, but for the inputs. Its durations are in hours, but for the `step`.
 
-    As an input, the target is known only up to `target_lag` before the other columns.
+    As an input, the target is known only up to `target_lag` before the other columns. No row is
+    left out for want of an `optional` column.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
@@ -76,11 +89,13 @@ class Task(BaseModel):
     target_lag: int = Field(0, ge=0, le=MAX_LEAD, strict=True)
     gaps: GapPolicy = "hold"
     max_gap_hours: int = Field(72, ge=0, strict=True)
+    step: _Step = _unsaid(HOUR)
+    wind_at: WindAt = _unsaid("earth")
+    optional: tuple[str, ...] = _unsaid(())
 
     @property
-    def step(self) -> pd.Timedelta:
-        """The time between rows."""
-        return HOUR
+    def timing(self) -> Timing:
+        return Timing(self.step, self.wind_at)
 
     @property
     def lead(self) -> int:
@@ -92,17 +107,18 @@ class Task(BaseModel):
 
     def rows(self, hours: int) -> int:
         """Here alone does a duration become a count of rows."""
-        return hours * HOUR // self.step
+        return hours * (HOUR // self.step)
 
     def contract(self, inputs: Iterable[str]) -> Contract:
         lag, ahead = None, False
         for column in columns_behind(*inputs):
-            unfinished = target_named(column).span_hours - 1
+            unfinished = target_named(column).span_hours - self.step / HOUR
             if self.target.is_read_from(column):
                 lag, ahead = self.target_lag, ahead or unfinished > self.target_lag
             else:
                 ahead = ahead or unfinished > 0 or self.gaps == "interpolate"
-        return Contract(self.target.name, self.leads, lag, ahead)
+        step, place = step_name(self.step), self.wind_at
+        return Contract(self.target.name, self.leads, lag, ahead, step=step, wind_at=place)
 
     def leaks(self, inputs: Iterable[str], span_hours: int = 1) -> Iterator[str]:
         """A sentence for each input that can hold the answer.
@@ -111,11 +127,11 @@ class Task(BaseModel):
         """
         for name in inputs:
             kin = list(filter(self.target.is_read_from, {name, *columns_behind(name)}))
-            span = max([span_hours, *(target_named(column).span_hours for column in kin)])
+            span = max([1, span_hours, *(target_named(column).span_hours for column in kin)])
             if kin and self.leads[0] + self.target_lag < span:
                 why = f", since one value of it stands for {span} hours" * (span > 1)
                 yield (
-                    f'The input "{name}" reads the target "{self.target.name}" in the hour that '
+                    f'The input "{name}" reads the target "{self.target.name}" at the time that '
                     f"is predicted{why}. Remove it, or make data.lead and data.target_lag add up "
                     f"to {span} or more."
                 )

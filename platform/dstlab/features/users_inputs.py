@@ -29,7 +29,7 @@ def users_input(path: str) -> Derived:
                 f'The input "{path}" failed: {type(error).__name__}: {error}'
             ) from error
         if values.shape[:1] != (len(table),) or not np.isfinite(values).all():
-            raise InputError(f'The input "{path}" must give a finite value for every hour.')
+            raise InputError(f'The input "{path}" must give a finite value for every row.')
         return values
 
     needs = tuple(name for name in names if name != "time")

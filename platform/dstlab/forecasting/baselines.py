@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from dstlab.features.arrays import Neutral
@@ -12,7 +13,7 @@ from dstlab.features.sequences import Rows
 from dstlab.features.task import MAX_LEAD, Task
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.model import Evidence, Uncertainty
-from dstlab.table.periods import Period
+from dstlab.table.periods import HOUR, Period
 from dstlab.table.ring_current import AK1, AK2, BURTON, Series
 from dstlab.table.targets import DST, Target
 
@@ -100,9 +101,9 @@ def lund(bz: Series, n: Series, v: Series) -> Series:
     return 150 * (h @ [0.2535, 0.3172, -0.4860, -0.2346] + 0.0712) - 100
 
 
-def persistence(lead: int, target: Target = DST) -> Baseline:
+def persistence(lead: int, target: Target = DST, step: pd.Timedelta = HOUR) -> Baseline:
     """The value measured `lead` hours before."""
-    task = Task(target=target, lead=lead, max_gap_hours=0)
+    task = Task(target=target, lead=lead, max_gap_hours=0, step=step)
     name = "persistence" if lead == 1 else f"persistence-{lead}h"
     return Baseline(name, task, (target.name,), lambda measured: measured, warm_up_hours=1)
 

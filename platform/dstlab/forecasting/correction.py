@@ -1,5 +1,6 @@
 """Follow a fold model's error against observed values, and carry it forward to each lead."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -96,18 +97,34 @@ class Correction(BaseModel):
         return at(minimize(cost, start, bounds=bounds, options={"ftol": 1e-4, "maxiter": 30}).x)
 
     def apply(
-        self, runs: Runs, observed: Series, task: Task, leads: tuple[int, ...], lag: int
+        self,
+        runs: Runs,
+        observed: Series,
+        task: Task,
+        leads: tuple[int, ...],
+        lag: int,
+        breaks: Sequence[int] = (),
     ) -> dict[int, Adjustment]:
-        """For each of the `leads`, from the values observed `lag` hours or more before issue."""
+        """For each of the `leads`, from the values observed `lag` hours or more before issue.
+
+        It forgets all that it has seen at each of the rows in `breaks`.
+        """
+        stretches = np.split(np.arange(len(observed)), breaks)
+        pieces = [self._follow(runs[s], observed[s], task, leads, lag) for s in stretches]
+        shift, ignorance, unrest = map(np.concatenate, zip(*pieces, strict=True))
+        return {
+            lead: Adjustment(shift[:, k], ignorance[:, k], unrest) for k, lead in enumerate(leads)
+        }
+
+    def _follow(
+        self, runs: Runs, observed: Series, task: Task, leads: tuple[int, ...], lag: int
+    ) -> tuple[Series, Series, Series]:
         errors, signs = _aligned(runs, self.usual, observed, task)
         horizons = tuple(map(task.rows, leads))
         result = self._model(task).follow(errors, self.activity @ signs, horizons, task.rows(lag))
         ignorance = np.clip(1 - result.learnt / result.unknown, 0, 1)
         unrest = _unrest(result.surprise**2 / result.variance, task, task.rows(lag))
-        return {
-            lead: Adjustment(result.expected[:, k], ignorance[:, k], unrest)
-            for k, lead in enumerate(leads)
-        }
+        return result.expected, ignorance, unrest
 
     def _model(self, task: Task) -> "StateSpace":
         from scipy.linalg import block_diag

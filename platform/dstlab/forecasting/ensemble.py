@@ -126,7 +126,9 @@ class Ensemble:
         ]
         lag = min((contract.lag for contract in each if contract.lag is not None), default=None)
         ahead = any(contract.looks_ahead for contract in each)
-        return Contract(each[0].target, self.leads, lag, ahead, self.corrected)
+        return dataclasses.replace(
+            each[0], leads=self.leads, lag=lag, looks_ahead=ahead, corrected=self.corrected
+        )
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -134,9 +136,9 @@ class Ensemble:
 
     @property
     def warm_up_hours(self) -> int:
-        history = max(resolve(name).history_hours for name in self.inputs)
+        history = max(resolve(name, self.task.step).history_hours for name in self.inputs)
         rows = max(n.settings.window + n.settings.stride - 1 for n in self._networks)
-        return history + math.ceil(rows / self.task.rows(1))
+        return math.ceil(history + rows / self.task.rows(1))
 
     @property
     def settled_hours(self) -> int:
@@ -189,7 +191,10 @@ class Ensemble:
         run = np.flatnonzero(needed & features.usable[: len(needed)])
         runs, span = run_members(members, self.networks, features, run), slice(run[0], len(needed))
         observed, history = evidence.observed[span], evidence.history_hours[span]
-        forecasts = fold_forecast(members, runs, observed, lag, history, alone=not self.folds[1:])
+        breaks = [s.start - run[0] for s in features.stretches if run[0] < s.start < len(needed)]
+        forecasts = fold_forecast(
+            members, runs, observed, lag, history, breaks, alone=not self.folds[1:]
+        )
         result = {}
         for member in (member for member in members if member.task.lead in self.leads):
             lead = member.task.lead

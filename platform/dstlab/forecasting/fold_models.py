@@ -49,7 +49,7 @@ class FoldModel:
 
 @dataclass(frozen=True)
 class Issued:
-    """One fold's predictions for a subset, at every lead, as if they had been issued hour by hour.
+    """One fold's predictions for a subset, at every lead, as if they had been issued row by row.
 
     The times between the subset's periods are left out, but for enough to keep them apart.
     """
@@ -63,12 +63,13 @@ class Issued:
         task, margin = models[-1].task, models[-1].task.lead + MAX_LEAD
         hours = pd.concat(m.fits[0].predictions(subset, m.task.lead) for m in models)
         seen = hours.drop_duplicates("time").set_index("time")["observed"].sort_index()
-        times = pd.date_range(seen.index[0] - margin * HOUR, seen.index[-1], freq=task.step)
-        observed = seen.reindex(times)
-        observed = observed[observed.bfill(limit=task.rows(margin)).notna()]
-        issues = pd.DatetimeIndex(observed.index)
+        times, reach = pd.DatetimeIndex(seen.index), margin * HOUR
+        breaks = np.flatnonzero(times[1:] - times[:-1] > reach + task.step) + 1
+        ends = zip(times[np.r_[0, breaks]] - reach, times[np.r_[breaks - 1, -1]], strict=True)
+        first, *others = (pd.date_range(*pair, freq=task.step) for pair in ends)
+        issues = pd.DatetimeIndex(first.append(others))
         runs = {model.task.lead: model.on_grid(subset, issues) for model in models}
-        return cls(issues, runs, observed.to_numpy(float))
+        return cls(issues, runs, seen.reindex(issues).to_numpy(float))
 
     def answers(self, task: Task) -> Series:
         """What each row predicts, at the task's lead."""

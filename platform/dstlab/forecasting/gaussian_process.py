@@ -14,8 +14,8 @@ from dstlab.forecasting.distribution import Distribution
 _Array = NDArray[np.float64]
 
 INDUCING_POINTS = 200
-_TUNING_HOURS = 3000
-_CHUNK_HOURS = 20_000
+_TUNING_ROWS = 3000
+_CHUNK_ROWS = 20_000
 
 
 def arcsine_kernel(a: _Array, b: _Array) -> _Array:
@@ -56,7 +56,7 @@ class GaussianProcess:
         count = min(INDUCING_POINTS, len(x))
         chosen = random.choice(len(x), count, replace=False, p=importance / importance.sum())
         centre, spread = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1)
-        tuning = random.permutation(len(x))[:_TUNING_HOURS]
+        tuning = random.permutation(len(x))[:_TUNING_ROWS]
 
         def condition(log_length: float, rows: NDArray[np.intp]) -> tuple[GaussianProcess, float]:
             length = spread * np.exp(log_length)
@@ -135,7 +135,7 @@ def _diagonal(x: _Array) -> _Array:
 
 
 def _chunks(rows: _Array) -> list[_Array]:
-    return [rows[first : first + _CHUNK_HOURS] for first in range(0, len(rows), _CHUNK_HOURS)]
+    return [rows[first : first + _CHUNK_ROWS] for first in range(0, len(rows), _CHUNK_ROWS)]
 
 
 def reliable_scale(observed: _Array, forecast: Distribution) -> float:

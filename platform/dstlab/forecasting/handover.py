@@ -1,27 +1,34 @@
 """When a companion takes over from the main model, and how it hands back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.features.task import Task
+from dstlab.table.steps import stretches_of
 
 _TAKING_OVER_HOURS = 3
 _HANDING_BACK_HOURS = 12  # the main model's state has been fed held values, and must recover
 
 
 def companion_share(
-    table: pd.DataFrame, main: Iterable[str], companion: Iterable[str], hours: int, task: Task
+    table: pd.DataFrame, main: Sequence[str], companion: Sequence[str], hours: int, task: Task
 ) -> NDArray[np.float64]:
-    """The companion's weight in each hour, from 0 to 1, which depends on no later hour.
+    """The companion's weight in each row, from 0 to 1, which depends on no later row.
 
     It is wanted where a column of `main` has been missing for more than so many `hours`, and for
     longer than all of its own. Its weight follows that at a limited pace, so there is no jump.
     """
-    stale = _age(table, main)
-    wanted = (stale > task.rows(hours)) & (stale > _age(table, companion))
+    shares = []
+    for stretch in (table[rows] for rows in stretches_of(table.index, task.step)):
+        stale = _age(stretch, main)
+        shares.append(_paced((stale > task.rows(hours)) & (stale > _age(stretch, companion)), task))
+    return np.concatenate(shares)
+
+
+def _paced(wanted: NDArray[np.bool_], task: Task) -> NDArray[np.float64]:
     steps = np.where(wanted, _HANDING_BACK_HOURS, -_TAKING_OVER_HOURS).tolist()
     whole, level, levels = task.rows(_HANDING_BACK_HOURS * _TAKING_OVER_HOURS), 0, []
     for step in steps:

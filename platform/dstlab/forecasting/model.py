@@ -5,15 +5,17 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dstlab.errors import InputError
-from dstlab.features.arrays import Features, Neutral, build_features
+from dstlab.features.arrays import Features, Filling, Neutral, build_features
 from dstlab.features.inputs import columns_behind
 from dstlab.features.sequences import Rows
 from dstlab.features.task import MAX_LEAD, Task
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.runs import Series
-from dstlab.table.periods import HOUR, Period
+from dstlab.table.periods import Period
+from dstlab.table.steps import with_margins
 
 Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
 DEFAULT_LAG = 1
@@ -26,25 +28,35 @@ class Evidence:
     Attributes:
         observed: The target, or NaN. A correction reads it `lag` hours late, or never.
         history_hours: How long the inputs have been usable without a break.
+        table_rows: Where the table's rows are. For a model that starts from a neutral state, others
+            lie before each stretch.
     """
 
     features: Features
     observed: Series
     lag: int | None
     history_hours: Series
+    table_rows: Rows
 
     @classmethod
-    def of(cls, model: "Model", table: pd.DataFrame, lag: int | None) -> "Evidence":
-        """For a model that starts from a neutral state, its rows begin before the table's."""
+    def of(
+        cls,
+        model: "Model",
+        table: pd.DataFrame,
+        lag: int | None,
+        hidden: NDArray[np.bool_] | bool = False,
+    ) -> "Evidence":
+        """The inputs of `hidden` rows, of the result's, count as unknown."""
         task, name = model.task.at_lead(0), model.task.target.name
-        if model.neutral:
-            start = table.index[0] - model.warm_up_hours * HOUR
-            table = table.reindex(pd.date_range(start, table.index[-1], freq=task.step))
-        features = build_features(table, model.inputs, task, model.neutral)
+        margin = task.rows(model.warm_up_hours) if model.neutral else 0
+        table, stretches = with_margins(table, margin, task.step)
         rows = np.arange(len(table))
+        own = np.concatenate([rows[stretch][margin:] for stretch in stretches])
+        filling = Filling(task, stretches, model.neutral, ~np.isin(rows, own) | hidden)
+        features = build_features(table, model.inputs, task, filling)
         last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
         observed = table.reindex(columns=[name])[name].to_numpy(float)
-        return cls(features, observed, lag, (rows - last_break) / task.rows(1))
+        return cls(features, observed, lag, (rows - last_break) / task.rows(1), own)
 
 
 class _WithLeads(Protocol):

@@ -15,7 +15,8 @@ from dstlab.forecasting.stand_in import StandIn
 from dstlab.forecasting.weaknesses import Weakness
 from dstlab.sources.hints import MIN_MINUTES
 from dstlab.table.columns import SIMULATED
-from dstlab.table.periods import HOUR, Period
+from dstlab.table.periods import HOUR, MINUTE, Period
+from dstlab.table.steps import parse_step, step_name
 
 SHOWN_HOURS = 48
 
@@ -37,7 +38,7 @@ class Outlook:
             has been missing for two hours.
         forecasts: A row for each lead, with the columns of `predict`.
         warnings: Failed feeds, stale data, outages and a short warm-up, in words.
-        measured_minutes: How much of the newest hour of wind, from which leads count, is measured.
+        measured_minutes: How much of the newest row of wind, from which leads count, is measured.
         last_observed: The target's newest value.
         flagged_rows: How many rows of the last 72 hours were dropped, as SWPC calls them errors.
     """
@@ -53,20 +54,25 @@ class Outlook:
     last_observed: Observation | None
     flagged_rows: int
     replayed: bool
+    step: str
+
+    @property
+    def is_partly_measured(self) -> bool:
+        return self.measured_minutes * MINUTE < parse_step(self.step)
 
 
 def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
     """Also returns the hours to draw: two days at the shortest lead, and then each lead."""
     target, needed = model.task.target, columns_behind(*model.inputs)
     wind = [name for name in needed if name != target.name] or [target.name]
-    if not (latest := {name: hour for name in wind if (hour := situation.latest(name))}):
+    if not (latest := {name: row for name in wind if (row := situation.latest(name))}):
         raise InputError(
-            f"No hour has a value of {', '.join(wind)}. An hourly mean needs "
-            f"{MIN_MINUTES} minutes of data within that hour."
+            f"No row has a value of {', '.join(wind)}. A mean over {step_name(model.task.step)} "
+            f"needs {MIN_MINUTES * (model.task.step / HOUR):.2g} minutes of data within it."
         )
     issued, measured = max(latest.values()), situation.measured_until(list(latest))
     table = situation.table.loc[:issued]
-    stand_in = StandIn.of(model, table) if reads_target(model) else None
+    stand_in = StandIn.of(model, situation, issued) if reads_target(model) else None
     table = stand_in.put_in(table) if stand_in else table
     by_lead = _issue(model, table, stand_in)
     rows = pd.concat(hours[-1:] for hours in by_lead.values())
@@ -103,6 +109,7 @@ def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
         else None,
         flagged_rows=flagged,
         replayed=situation.replayed,
+        step=step_name(model.task.step),
     )
     return result, pd.concat([by_lead[model.leads[0]][:-1], rows])
 

@@ -23,6 +23,7 @@ from dstlab.forecasting.model import (
 from dstlab.table.access import is_simulated
 from dstlab.table.columns import SIMULATED
 from dstlab.table.periods import HOUR, Period, within
+from dstlab.table.steps import counted
 from dstlab.table.targets import Target
 
 _log = logging.getLogger(__name__)
@@ -37,10 +38,10 @@ def forecast_leads(
     uncertainty: Uncertainty = "calibrated",
     lag: int | None = DEFAULT_LAG,
 ) -> dict[int, pd.DataFrame]:
-    """For each lead with which the table reaches the period, a row for each hour predicted.
+    """For each lead with which the table reaches the period, a row for each time predicted.
 
     It has the columns of `Distribution.frame`, which are empty in gaps past the limit. `filled`
-    marks hours with a filled input, and `warm_up` those whose history is cut short by such a gap
+    marks rows with a filled input, and `warm_up` those whose history is cut short by such a gap
     or by the start of the data. With a companion, `model` says which made the row: "main",
     "companion" or a "blend".
     """
@@ -51,6 +52,7 @@ def forecast_leads(
         table = with_target(table, model.task.target)
     elif model.corrected:
         table = with_target_if_able(table, model.task.target)
+    period = period.at(model.task.step)
     times = {lead: pd.DatetimeIndex(table.index) + lead * HOUR for lead in model.leads}
     asked = {lead: mask for lead, each in times.items() if (mask := within(each, [period])).any()}
     if not asked:
@@ -92,7 +94,7 @@ def _run(
     """By lead, the `wanted` times of issue, with a forecast where it is `needed` and possible."""
     evidence = Evidence.of(model, table, lag)
     features = evidence.features
-    shown = np.flatnonzero(wanted) + len(features.times) - len(table)
+    shown = evidence.table_rows[wanted]
     usable, short = features.usable[shown], evidence.history_hours[shown] < model.warm_up_hours
     flags = pd.DataFrame({"filled": features.filled[shown], "warm_up": usable & short})
     if not len(places := np.flatnonzero(usable & needed)):
@@ -111,7 +113,7 @@ def _with_companion(
 ) -> dict[int, pd.DataFrame]:
     """The companion's σ is always its calibrated one, since it may have no other."""
     ours, theirs = columns_behind(*model.inputs), columns_behind(*companion.model.inputs)
-    if absent := [name for name in ours if name not in table or table[name].isna().all()]:
+    if absent := [name for name in _absent(model, table) if name not in model.task.optional]:
         alone = _run(companion.model, table, wanted, "calibrated", lag)
         _log.warning("The data have no %s, so the companion runs alone.", " and no ".join(absent))
         return {lead: hours.assign(model="companion") for lead, hours in alone.items()}
@@ -122,6 +124,10 @@ def _with_companion(
     other = _run(companion.model, table, wanted, "calibrated", lag, needed=share > 0)
     share[other[longest]["predicted"].isna()] = 0
     return {lead: blend(main[lead], other[lead], share) for lead in main}
+
+
+def _absent(model: Model, table: pd.DataFrame) -> list[str]:
+    return [n for n in columns_behind(*model.inputs) if n not in table or table[n].isna().all()]
 
 
 def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:
@@ -147,11 +153,14 @@ def report_caveats(
     """Tell the user what `forecast_leads` has marked."""
     usable = predictions["predicted"].notna().to_numpy()
     report_gaps(usable, predictions["filled"].to_numpy(), model.task, model.name)
-    if short := predictions["warm_up"].sum():
+    if short := int(predictions["warm_up"].sum()):
         _log.warning(
-            f"{short:,} hours have less than the {model.warm_up_hours} h of history that "
-            f"{model.name} needs, so they are less accurate. Earlier data would mend that."
+            f"{counted(short, model.task.step)} have less than the {model.warm_up_hours} h of "
+            f"history that {model.name} needs, so they are less accurate. Earlier data would "
+            "mend that."
         )
+    if absent := [name for name in _absent(model, table) if name in model.task.optional]:
+        _log.warning(f"The data have no {' and no '.join(absent)}, so usual values stand in.")
     target = model.task.target
     if not model.corrected and lag != DEFAULT_LAG:
         _log.warning(f"{model.name} has no correction, so the target's lag changes nothing.")
@@ -160,7 +169,7 @@ def report_caveats(
     elif model.corrected:
         _log.info(f"{model.name} is corrected by observed {target.label} that is {lag} h late.")
     if "model" in predictions and (count := predictions["model"].ne("main").sum()):
-        _log.info(f"The companion takes part in {count:,} hours.")
+        _log.info(f"The companion takes part in {counted(count, model.task.step)}.")
     if SIMULATED in predictions:
         _log.warning(simulation_warning(model))
 

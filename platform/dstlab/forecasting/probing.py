@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from dstlab.errors import InputError
-from dstlab.features.arrays import build_features, fill_columns
 from dstlab.features.folds import Fold
 from dstlab.features.inputs import columns_behind
 from dstlab.features.sequences import Rows
-from dstlab.features.task import Task
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.ensemble import Ensemble, inputs_of
 from dstlab.forecasting.model import Evidence
@@ -23,7 +21,7 @@ from dstlab.table.periods import within
 
 _log = logging.getLogger(__name__)
 
-_SAMPLE_HOURS = 2 * 8760
+_SAMPLE_ROWS = 2 * 8760
 _LARGEST_OWN_SHARE = 0.5
 
 _Changes = dict[tuple[int, int], dict[str, Any]]  # to the spread of each fold and lead
@@ -35,7 +33,7 @@ def probed(ensemble: Ensemble, table: pd.DataFrame, folds: Sequence[Fold]) -> En
     neutral = {
         name: rounded(training[name].quantile([0.25, 0.75]))
         for name in columns_behind(*inputs_of(ensemble.networks.values()))
-        if training[name].notna().any()
+        if name in training and training[name].notna().any()
     }
     ensemble = dataclasses.replace(
         ensemble, card=ensemble.card.model_copy(update={"neutral": neutral})
@@ -67,7 +65,7 @@ def _own_shares(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> _Changes
     shares: dict[tuple[int, int], list[float]] = {}
     for lag in (1, None) if ensemble.corrected else (None,):
         evidence = Evidence.of(ensemble, table, lag)
-        rows = _validating(evidence, fold)[-ensemble.task.rows(_SAMPLE_HOURS) :]
+        rows = _validating(evidence, fold)[-_SAMPLE_ROWS:]
         by_fold = {k: ensemble.by_fold(k, evidence, rows) for k in ensemble.folds}
         for lead in ensemble.leads:
             mean = np.mean([each[lead][0].mean for each in by_fold.values()], axis=0)
@@ -87,14 +85,7 @@ def _short_history(ensemble: Ensemble, table: pd.DataFrame, number: int, fold: F
     if not len(rows := rows[history[rows] > 0]):
         return {}
 
-    times = whole.features.times
-    filled, *_ = fill_columns(table.reindex(times), model.inputs, ensemble.task, model.neutral)
-    strict = Task(target=task.target, max_gap_hours=0)  # and without a lag, which `filled` has
-    features = build_features(
-        filled[history > 0].reindex(times), model.inputs, strict, model.neutral
-    )
-    cut = dataclasses.replace(whole, features=features)
-
+    cut = Evidence.of(model, table, None, hidden=history <= 0)
     bins = np.rint(np.log2(history[rows] / task.rows(1))).clip(0).astype(int)
     short, changes = model.by_fold(number, cut, rows), {}
     for lead, (forecast, _) in model.by_fold(number, whole, rows).items():

@@ -14,8 +14,8 @@ HISTORY_HOURS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _DISTURBED_PERCENTILES = (85, 97)
 _CEILING_PERCENTILE = 99.9
 _FREEDOM = 5  # of the Student's t by which variances are fitted, so that no few storms rule them
-_MOST_HOURS = 40_000  # for that fit
-_BORROWED_HOURS = 30  # the weight of all hours in a shape, which counts if it has few of its own
+_MOST_ROWS = 40_000  # for that fit
+_BORROWED_ROWS = 30  # the weight of all rows in a shape, which counts if it has few of its own
 _NOTICEABLE = 0.15  # as a share of the variance
 
 
@@ -61,7 +61,7 @@ class Spread(BaseModel):
             # The shape leaves out these years' bias, which others will not share.
             cases.append((terms[:, seen], mean[seen], error, error - error.mean()))
         terms, mean, error, centred = map(np.hstack, zip(*cases, strict=True))
-        some = slice(None, None, -(-len(error) // _MOST_HOURS))
+        some = slice(None, None, -(-len(error) // _MOST_ROWS))
         weights = _weights(terms[:, some], error[some] ** 2 + 1e-12)
         weights *= np.mean((error**2 + 1e-12) / (weights @ terms))
 
@@ -122,7 +122,7 @@ def _storminess(departure: Series, disturbed: ArrayLike) -> Series:
 
 def _shape(sorted_z: Series, weights: Series) -> Series:
     """Weighted quantiles that rise strictly, and have the mean within their 68 % interval."""
-    weights = weights + _BORROWED_HOURS / len(weights)
+    weights = weights + _BORROWED_ROWS / len(weights)
     shape = np.interp(SHARES, (weights.cumsum() - weights / 2) / weights.sum(), sorted_z)
     low, high = np.interp((0.16, 0.84), SHARES, shape)
     return shape - max(low, 0) - min(high, 0) + 1e-3 * SCORES

@@ -16,14 +16,18 @@ def fold_forecast(
     observed: Series,
     lag: int | None,
     history_hours: Series | float = np.inf,
+    breaks: Sequence[int] = (),
     *,
     alone: bool = True,
 ) -> dict[int, Distribution]:
-    """By lead, for some members of one fold. The first holds their correction, if they have one."""
+    """By lead, for some members of one fold. The first holds their correction, if they have one.
+
+    That starts afresh at each of the rows in `breaks`.
+    """
     first, adjustments = members[0], dict.fromkeys(runs, Adjustment())
     if first.correction and lag is not None:
         own = runs[first.task.lead]
-        adjustments = first.correction.apply(own, observed, first.task, tuple(runs), lag)
+        adjustments = first.correction.apply(own, observed, first.task, tuple(runs), lag, breaks)
     forecasts = {}
     for member in members:
         lead = member.task.lead

@@ -11,6 +11,8 @@ from dstlab.forecasting.model import Evidence, Model
 from dstlab.forecasting.situation import Situation
 from dstlab.forecasting.stand_in import StandIn
 from dstlab.table.periods import HOUR
+from dstlab.table.steps import counted
+from dstlab.table.targets import DST
 
 RECENT_HOURS = 72
 _FEW_HOURS = 3
@@ -46,8 +48,12 @@ def of_outages(
         since = "throughout" if latest is None else f"for {duration(gap)}"
         said = f"An outage: {name} has been missing {since}, and"
         if is_target and stand_in and not stand_in.held:
-            if gap >= _LATE:
+            if task.target != DST:
+                yield Weakness(f"{said} the Dst that {OPERATIONAL} estimates stands in.")
+            elif gap >= _LATE:
                 yield Weakness(f"{said} the estimate of {OPERATIONAL} stands in.")
+        elif gap >= _OUTAGE and name in task.optional:
+            yield Weakness(f"{said} the model does without it.")
         elif gap >= _OUTAGE:
             held = name in columns_behind(*speaker.inputs)
             remedy = "its last value is held" if held else "the companion stands in"
@@ -61,11 +67,12 @@ def of_history(model: Model, table: pd.DataFrame) -> Iterator[Weakness]:
             f"The warm-up is short: {model.name} wants {model.settled_hours} h without a break, "
             f"and has {hours:,.0f} h. It may miss what is left of earlier storms."
         )
-    inputs = table[list(columns_behind(*model.inputs))]
+    inputs = table.reindex(columns=list(columns_behind(*model.inputs)))
     filled = (inputs.isna() & inputs.ffill().notna()).any(axis=1)[-model.task.rows(RECENT_HOURS) :]
-    if (count := filled.sum()) > _FEW_HOURS:
+    if (count := filled.sum()) > model.task.rows(_FEW_HOURS):
         yield Weakness(
-            f"{count} of the last {len(filled)} hours lack an input, so older values stand in."
+            f"{count:,} of the last {counted(len(filled), model.task.step)} lack an input, so "
+            "older values stand in."
         )
 
 

@@ -8,11 +8,11 @@ from pydantic import BaseModel, ConfigDict
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
-from dstlab.evaluation.scores import Scores, score
+from dstlab.evaluation.scores import Basis, Scores
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.predictions import forecast_leads
 from dstlab.table.periods import Period, within
-from dstlab.table.targets import Target
+from dstlab.table.steps import spans_of
 
 SIGNIFICANCE = 0.05
 MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05
@@ -46,7 +46,7 @@ def judge(
 
     The errors of all their leads are pooled.
     """
-    times = pd.DatetimeIndex(table.index)
+    task, times = challenger.task, pd.DatetimeIndex(table.index)
     unseen = times[within(times, periods) & ~within(times, [*challenger.seen, *champion.seen])]
     if unseen.empty:
         return Verdict(passed=False, reason=_NO_HOURS)
@@ -62,7 +62,8 @@ def judge(
     if unseen.empty:
         return Verdict(passed=False, reason=_NO_HOURS)
     ours, theirs = (pd.concat(hours.loc[unseen] for hours in leads) for leads in frames)
-    return weigh(ours, theirs, challenger.task.target)
+    events = tuple(sorted(periods)) if periods[1:] else spans_of(unseen, task.step)
+    return weigh(ours, theirs, Basis(task.target, task.step, events))
 
 
 _NO_HOURS = (
@@ -71,27 +72,30 @@ _NO_HOURS = (
 )
 
 
-def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, target: Target) -> Verdict:
+def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, basis: Basis) -> Verdict:
     """The rule itself. Both frames have `observed` and `predicted`, for the same hours."""
+    target = basis.target
     level = target.levels.storm if target.levels else 0
     stormy = target.beyond(challenger["observed"], level) & bool(target.levels)
     ours, theirs = (
         Contestant(
-            overall=score(hours["observed"], hours["predicted"], target),
-            storms=score(hours["observed"][stormy], hours["predicted"][stormy], target),
+            overall=basis.score(hours),
+            storms=basis.score(hours[stormy]),
         )
         for hours in (challenger, champion)
     )
     errors = (hours["predicted"] - hours["observed"] for hours in (challenger, champion))
     test = paired_test(
-        pd.DatetimeIndex(challenger.index), dict(zip(("ours", "theirs"), errors, strict=True))
+        pd.DatetimeIndex(challenger.index),
+        dict(zip(("ours", "theirs"), errors, strict=True)),
+        basis.periods,
     )
-    storm_hours = challenger.index[stormy].nunique()
+    storm_hours = basis.hours(challenger.index[stormy].nunique())
     allowed = (1 + STORM_TOLERANCE) * (theirs.storms.rmse or 0)
 
     passed = False
     if test.p_value is None:
-        blocks = f"{MIN_BLOCKS} blocks of {BLOCK_HOURS // 24} days"
+        blocks = f"{MIN_BLOCKS} blocks of {BLOCK_HOURS // 24} days, or in as many events"
         reason = f"The hours are too few for the paired test, which needs some in {blocks}."
     elif test.rmse_difference >= 0:
         reason = "The challenger is no better."

@@ -19,15 +19,17 @@ class Places:
         self._contract, self._simulated = ensemble.contract, ensemble.simulated
 
     def default(self) -> str:
-        """The target and the leads, and what it reads too if that name is another contract's.
+        """The target, leads and timing, and what it reads too if that name is another contract's.
 
         The target's bare name is not given to a model that reads the target.
         """
         ours, label = self._contract, "-simulated" * self._simulated
-        longest = 24 if ours.corrected else 40  # so that the labels fit in a name
+        plain = (ours.step, ours.wind_at) == ("1h", "earth")
+        longest = (24 if ours.corrected else 40) - 9 * (not plain)  # so that the labels fit
         name = re.sub(r"[^A-Za-z0-9_.-]+", "-", ours.target).strip("-_.")[:longest] or "model"
         first, last = ours.leads[0], ours.leads[-1]
         name += f"-{first}-{last}h" if first != last else f"-{last}h" if last else ""
+        name += f"-{ours.step}" * (ours.step != "1h") + "-l1" * (ours.wind_at == "l1")
         name += "-corrected" * ours.corrected
         holder = self._holder(name + label)
         if holder == ours or not (holder or (ours.lag is not None and not last)):

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from typing import NamedTuple
 
 from dstlab.errors import InputError
@@ -12,6 +13,7 @@ from dstlab.forecasting.model import known_lag, reads_target
 from dstlab.forecasting.predictions import forecast_leads
 from dstlab.reporting.importance import importances
 from dstlab.search.assembly import Assembly
+from dstlab.search.choosing import scoring_basis
 from dstlab.search.rungs import on_one_scale
 from dstlab.table.periods import Period
 from dstlab.tracking.records import Sweep
@@ -50,15 +52,19 @@ class Findings:
 
         self.by_lead = {k: assembly.hours[assembly.hours["lead"] == k] for k in sweep.leads}
         self.hours, lag = self.by_lead[sweep.leads[-1]], known_lag(self.ensemble, assembly.lag)
-        own = Predicted("this sweep", self.target, self.by_lead, sweep.simulated, lag=lag)
+        self.basis = scoring_basis(self.spec.task, assembly.manifest.folds, "test")
+        scores = functools.partial(compare, bin_width=bin_width, periods=self.basis.periods)
+        own = Predicted(
+            "this sweep", self.target, self.by_lead, sweep.simulated, lag=lag, step=self.basis.step
+        )
         own = own.beside(assembly.table)
-        (self.own,) = compare([own], bin_width).models
+        (self.own,) = scores([own]).models
         own = dataclasses.replace(own.at_lead(own.lead), lag=None)
-        self.beside_baselines: Comparison = compare([own, *self._baselines(lag)], bin_width)
+        self.beside_baselines: Comparison = scores([own, *self._baselines(lag)])
         untouched = own.hours[own.hours["fold"].isin(sweep.untouched_folds)]
         self.untouched = None
         if len(untouched):
-            (self.untouched,) = compare(
+            (self.untouched,) = scores(
                 [dataclasses.replace(own, by_lead={own.lead: untouched})]
             ).models
 
@@ -66,10 +72,12 @@ class Findings:
         """Those that predict nearly all test hours. Persistence counts if ours reads the target."""
         task, table, results = self.ensemble.task, self.assembly.table, []
         rivals = [
-            m for m in BASELINES.values() if m.task.target == self.target and not reads_target(m)
+            m
+            for m in BASELINES.values()
+            if (m.task.target, m.task.timing) == (self.target, task.timing) and not reads_target(m)
         ]
         if lag is not None and task.lead + lag:
-            rivals.insert(0, persistence(min(task.lead + lag, MAX_LEAD), self.target))
+            rivals.insert(0, persistence(min(task.lead + lag, MAX_LEAD), self.target, task.step))
         for rival in rivals:
             with contextlib.suppress(InputError):
                 predictions = forecast_leads(rival, table, Period.between(None, None))

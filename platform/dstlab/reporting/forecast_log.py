@@ -19,6 +19,7 @@ from dstlab.forecasting.outlook import Outlook
 from dstlab.forecasting.spread import rounded
 from dstlab.storage.formats import Fields, current, upgraded
 from dstlab.table.columns import SIMULATED
+from dstlab.table.steps import hours_in, parse_step
 
 SCORED_DAYS = 30
 _READ_BYTES = 64 * 2**20  # from its end: over 30 days of a call every five minutes
@@ -67,7 +68,13 @@ def track_record(log: Path, result: Outlook, observed: "pd.Series[float]") -> Ta
             else percent(truth.between(each["low"], each["high"]).mean())
         )
         scores.append(
-            [lead, len(each), rms(each["pred"] - truth), rms(each["persistence"] - truth), held]
+            [
+                lead,
+                hours_in(len(each), parse_step(result.step)),
+                rms(each["pred"] - truth),
+                rms(each["persistence"] - truth),
+                held,
+            ]
         )
     models = ", ".join(logged["model"].unique())
     return Table(models, ["lead, h", "hours", "RMSE", "persistence", "in 95 %"], scores)
@@ -90,6 +97,7 @@ def _entry(line: bytes) -> Fields | None:
 def _comparable(entry: Fields, result: Outlook) -> Iterator[tuple[Any, ...]]:
     name, made, last = result.target, entry["made_at"], entry["last_observed"]
     alike = (entry["target"], entry["replayed"]) == (name, result.replayed)
+    alike &= entry.get("step", "1h") == result.step
     if not (alike and last and 0 <= (result.made_at - made) / pd.Timedelta(days=1) <= SCORED_DAYS):
         return
     for row in entry["forecasts"]:

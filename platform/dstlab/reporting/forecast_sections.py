@@ -31,8 +31,15 @@ def leads(findings: Findings) -> Iterator[Part]:
         "hours": [s.hours for s in ours],
         "RMSE": [s.rmse for s in ours],
         "r": [s.corr and f"{s.corr:.3f}" for s in ours],
-        "late by, h": [late_hours(h["predicted"], series, k) for k, h in findings.by_lead.items()],
+        "late by, h": [
+            late_hours(h["predicted"], series, k, findings.basis.step)
+            for k, h in findings.by_lead.items()
+        ],
     }
+    if own.by_period:
+        columns["mean of periods"] = [s.mean_period_rmse for s in ours]
+    if own.bfe is not None:
+        columns["BFE"] = [s.bfe for s in ours]
     caption = "A forecast is late by the shift that best aligns it with the observations."
     if "gp_predicted" in findings.hours:
         errors = (f["gp_predicted"] - f["observed"] for f in findings.by_lead.values())
@@ -54,11 +61,11 @@ def leads(findings: Findings) -> Iterator[Part]:
 
 
 def classes(findings: Findings) -> Iterator[Part]:
-    if not (target := findings.target).levels:
+    if not findings.target.levels:
         return
     with_process = "gp_std" in findings.hours
     rocs = {
-        lead: class_rocs(hours["observed"].to_numpy(float), _stated(hours), target)
+        lead: class_rocs(hours["observed"].to_numpy(float), _stated(hours), findings.basis)
         for lead, hours in findings.by_lead.items()
     }
     best: list[list[Any]] = []
@@ -138,7 +145,9 @@ def _rescaling_figure(findings: Findings, raw: str) -> Figure:
     after = _stated(hours)
     both = {"after": after, "before rescaling": Distribution(after.mean, hours[raw].to_numpy())}
     for panel, level in zip(axes, target.odds_levels, strict=True):
-        draw_odds(panel, {k: storm_odds(observed, f, level, target.side) for k, f in both.items()})
+        draw_odds(
+            panel, {k: storm_odds(observed, f, level, findings.basis) for k, f in both.items()}
+        )
         panel.set_title(target.past(level), loc="left", size=10)
         panel.label_outer()
     return figure

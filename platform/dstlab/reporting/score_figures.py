@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from dstlab.evaluation.assessment import Evaluation
 from dstlab.evaluation.probabilistic import Odds
+from dstlab.evaluation.scores import Basis
 from dstlab.evaluation.storms import Storm
 from dstlab.evaluation.style import COLOURS, INK, MARKERS, in_unit, label, literal, panels
 from dstlab.evaluation.tables import group_names
@@ -30,7 +31,7 @@ def scatter_figure(hours: pd.DataFrame, target: Target) -> Figure:
     axes.axline((low, low), slope=1, color=INK, linewidth=0.8)
     axes.set(xlim=(low, high), ylim=(low, high), aspect="equal")
     axes.set(xlabel=label(target, "Observed {}"), ylabel=label(target, "Predicted {}"))
-    figure.colorbar(cells, label="Hours")
+    figure.colorbar(cells, label="Rows")
     return figure
 
 
@@ -51,13 +52,15 @@ def bins_figure(models: Sequence[Evaluation], target: Target) -> Figure:
     return figure
 
 
-def storms_figure(hours: pd.DataFrame, storms: Sequence[Storm], target: Target) -> Figure:
+def storms_figure(hours: pd.DataFrame, storms: Sequence[Storm], basis: Basis) -> Figure:
     columns = min(2, len(storms))
     rows = -(-len(storms) // columns)
     figure, axes = panels(rows, columns, size=(10, 0.4 + 2.9 * rows))
     for panel, storm in zip(axes, storms, strict=False):
-        times = pd.date_range(storm.peak_time - 48 * HOUR, storm.peak_time + 72 * HOUR, freq="h")
-        draw_timeline(panel, hours.reindex(times), target)
+        times = pd.date_range(
+            storm.peak_time - 48 * HOUR, storm.peak_time + 72 * HOUR, freq=basis.step
+        )
+        draw_timeline(panel, hours.reindex(times), basis.target)
         fold = int(hours["fold"][storm.peak_time])
         panel.set_title(f"{storm.peak_time:%Y-%m-%d}, tested by fold {fold}", loc="left", size=10)
     for panel in axes[len(storms) :]:

@@ -14,7 +14,7 @@ from dstlab.evaluation.text import cell_name, setting
 from dstlab.reporting.findings import Findings
 from dstlab.tracking.records import Trial
 
-_AXES = {"hidden_units": "Hidden units", "window": "Window (h)", "stride": "Stride (h)"}
+_AXES = {"hidden_units": "Hidden units", "window": "Window (steps)", "stride": "Stride (steps)"}
 
 
 def _plain(value: Any) -> Any:

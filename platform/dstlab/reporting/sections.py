@@ -7,26 +7,27 @@ import numpy as np
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.tables import Table, with_interval
-from dstlab.evaluation.text import cell_name, numbers, setting, severe
+from dstlab.evaluation.text import cell_name, extent, numbers, of_periods, setting, severe
 from dstlab.forecasting.equation import as_equation
 from dstlab.reporting import score_figures, search_sections
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.forecast_sections import classes, leads
 from dstlab.reporting.parts import Exhibit, Heading, Part
+from dstlab.table.periods import HOUR
 from dstlab.table.targets import Target
 
 _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
 
 def parts(findings: Findings) -> Iterator[Part]:
-    of_test_hours = _errors, _storms, _calibration, classes, _seasons
+    of_test_hours = _periods, _errors, _storms, _calibration, classes, _seasons
     for section in (_answer, leads, *search_sections.SECTIONS, *of_test_hours, _provenance):
         yield from section(findings)
 
 
 def _sentence(result: Evaluation, target: Target) -> str:
     rmse = target.amount(with_interval(result, "rmse") or "")
-    return f"RMSE {rmse} on {result.hours:,} hours{severe(result, target)}"
+    return f"RMSE {rmse} on {extent(result)}{of_periods(result, target)}{severe(result, target)}"
 
 
 def _answer(findings: Findings) -> Iterator[Part]:
@@ -60,7 +61,8 @@ def _answer(findings: Findings) -> Iterator[Part]:
     by_score = tables.score_table(beside)
     columns = list(zip(*by_score.rows, strict=True))
     rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
-    caption = "Intervals come from resampling blocks of 27 days." * bool(own.intervals)
+    blocks = "whole events" if own.by_period else "blocks of 27 days"
+    caption = f"Intervals come from resampling {blocks}." * bool(own.intervals)
     if len({model.lead for model in beside.models}) > 1:
         caption += " The leads differ, and a longer one is a harder task."
     for model in beside.models:
@@ -75,13 +77,24 @@ def _answer(findings: Findings) -> Iterator[Part]:
     equations = {
         member.fold: equation
         for member in findings.ensemble.members
-        if (equation := as_equation(findings.ensemble.networks[member.fits[0]]))
+        if (
+            equation := as_equation(
+                findings.ensemble.networks[member.fits[0]], findings.basis.step / HOUR
+            )
+        )
     }
     if equations:
         cells = [[k, e.input, e.gain, e.decay_hours] for k, e in equations.items()]
         table = Table("The network as an equation", ["fold", "input x", "a", "τ, h"], cells)
-        caption = "y(t) = (1 - 1/τ)·y(t-1) + a·x(t) + c, for each fold's first network."
+        caption = "y(t) = (1 - step/τ)·y(t-1) + a·x(t) + c, for each fold's first network."
         yield Exhibit("equation", table, caption)
+
+
+def _periods(findings: Findings) -> Iterator[Part]:
+    if findings.own.by_period:
+        yield Heading("Each test period")
+        table = tables.period_table(Comparison((findings.own,), ()))
+        yield Exhibit("periods", Table("", table.headers, table.rows))
 
 
 def _errors(findings: Findings) -> Iterator[Part]:
@@ -96,7 +109,7 @@ def _errors(findings: Findings) -> Iterator[Part]:
         figure = score_figures.bins_figure(findings.beside_baselines.models, findings.target)
         yield Exhibit("error-by-bin", figure)
         yield Exhibit("error-by-bin", tables.bin_table(own))
-        caption = "By the hour: probability of detection, of false detection, false alarm ratio."
+        caption = "Row by row: probability of detection, of false detection, false alarm ratio."
         yield Exhibit("thresholds", tables.threshold_table(own), caption)
 
 
@@ -105,7 +118,7 @@ def _storms(findings: Findings) -> Iterator[Part]:
     if own.storms:
         yield Heading("The largest storms")
         drawn, listed = own.storms[:_STORMS_DRAWN], tables.storm_table(own, _STORMS_LISTED)
-        yield Exhibit("storms", score_figures.storms_figure(findings.hours, drawn, findings.target))
+        yield Exhibit("storms", score_figures.storms_figure(findings.hours, drawn, findings.basis))
         yield Exhibit("storms", listed, whole=tables.storm_table(own))
 
 

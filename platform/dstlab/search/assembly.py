@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.errors import InputError
-from dstlab.evaluation.scores import Scores, score
+from dstlab.evaluation.scores import Scores
 from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.building import build_ensemble, hours_tested
 from dstlab.forecasting.card import Card
@@ -20,7 +20,7 @@ from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.fold_models import FoldModel
 from dstlab.forecasting.model import DEFAULT_LAG
 from dstlab.forecasting.model_files import load_ensemble, save_ensemble
-from dstlab.search.choosing import FoldModels
+from dstlab.search.choosing import FoldModels, scoring_basis
 from dstlab.search.versions import code_hash
 from dstlab.spec.spec import MAX_TOP
 from dstlab.tracking.fits import StoredFit
@@ -34,7 +34,7 @@ class Assembly:
     """A sweep's ensemble, and what stands behind it.
 
     Attributes:
-        table: The hourly table that the sweep was given.
+        table: The table that the sweep was given.
         hours: See `hours_tested`. A correction there has observed values `lag` hours late.
         curves, run_ids: Each fit's, by its key.
     """
@@ -51,13 +51,15 @@ class Assembly:
         """At the longest lead."""
         hours = self.hours[self.hours["fold"].isin(folds)]
         hours = hours[hours["lead"] == self.ensemble.leads[-1]]
-        return score(hours["observed"], hours["predicted"], self.ensemble.task.target)
+        return scoring_basis(self.ensemble.task, self.manifest.folds, "test").score(hours)
 
     def with_companion(self, companion: "Assembly", handover_hours: int) -> "Assembly":
         ours, theirs = self.manifest, companion.manifest
         differing = {
             "target": ours.spec.task.target != theirs.spec.task.target,
             "leads": self.ensemble.leads != companion.ensemble.leads,
+            "step": ours.spec.task.step != theirs.spec.task.step,
+            "wind_at": ours.spec.task.wind_at != theirs.spec.task.wind_at,
             "folds": ours.folds != theirs.folds,
         }
         if names := [name for name, differs in differing.items() if differs]:

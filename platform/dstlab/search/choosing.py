@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from dstlab.evaluation.scores import Basis
 from dstlab.evaluation.selection import best_team, shortlist
-from dstlab.features.folds import Subset
+from dstlab.features.folds import Fold, Subset, periods_of
+from dstlab.features.task import Task
 from dstlab.forecasting.fold_models import FoldModel
 from dstlab.spec.spec import Spec
 from dstlab.tracking.fits import StoredFit
@@ -52,3 +54,9 @@ class FoldModels:
 
 def pooled(models: Iterable[FoldModel], subset: Subset) -> pd.DataFrame:
     return pd.concat(model.predictions(subset) for model in models)
+
+
+def scoring_basis(task: Task, folds: Sequence[Fold], subset: Subset) -> Basis:
+    """Periods count only if there are events among them. A mean of years would say nothing new."""
+    periods = periods_of(folds, subset)
+    return Basis(task.target, task.step, periods if any(p.is_event for p in periods) else ())

@@ -16,6 +16,7 @@ from dstlab.search.strategy import FoldByFold, Strategy
 from dstlab.search.study import Study
 from dstlab.search.versions import code_hash
 from dstlab.search.worker import Epochs, Finished, Message, Mishap
+from dstlab.table.steps import step_name
 from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.recorder import Recorder
@@ -59,6 +60,7 @@ class Driver:
         self._restarts: Counter[int] = Counter()
         self._warned = False
         self._summary = Sweep(
+            step=step_name(plan.spec.task.step),
             id=manifest.id,
             name=manifest.name,
             state="running",

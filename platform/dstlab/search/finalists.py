@@ -16,7 +16,7 @@ from dstlab.tracking.records import Trial, ranked
 
 _log = logging.getLogger(__name__)
 
-_MOST_CANDIDATES = 200  # their validation hours are all in memory
+_MOST_CANDIDATES, _MOST_VALUES = 200, 40_000_000  # their validation predictions are all in memory
 
 
 def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -> list[Trial]:
@@ -25,17 +25,19 @@ def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -
     Trials that are complete already take part at no cost. Those of a lower rung take part only
     if the higher ones cannot fill one team.
     """
-    candidates = ranked(study.in_state("complete", "waiting"))[:_MOST_CANDIDATES]
+    rows = sum(len(plan.dataset.rows(k, "validation")) for k in plan.rungs[-2:][0].folds)
+    most = max(budget.most_finalists, _MOST_VALUES // (rows * len(plan.spec.task.leads)))
+    candidates = ranked(study.in_state("complete", "waiting"))[: min(most, _MOST_CANDIDATES)]
     costs = {t.number: budget.to_complete(t) if t.state == "waiting" else 0 for t in candidates}
     left, top = max(0, budget.left), plan.spec.top
     chosen: list[int] = []
 
-    @functools.cache
     def hours(number: int, rung: int) -> pd.DataFrame:
         return scorer.validation_hours(study.trials[number], plan.rungs[rung - 1])
 
+    @functools.cache
     def predicted(number: int, rung: int) -> NDArray[np.float64]:
-        return hours(number, rung)["predicted"].to_numpy()
+        return hours(number, rung)["predicted"].to_numpy(copy=True)
 
     for rung in range(len(plan.rungs) - 1, 0, -1):
         pool = [t.number for t in candidates if rung in t.objective_by_rung]
@@ -45,8 +47,9 @@ def choose_finalists(plan: Plan, study: Study, budget: Budget, scorer: Scorer) -
             if not able:
                 break
             team = [predicted(k, rung) for k in chosen[len(chosen) // top * top :] if k in pool]
-            observed = hours(pool[0], rung)["observed"]
-            best, _ = best_addition(observed, team, able, plan.spec.objective)
+            best, _ = best_addition(
+                hours(pool[0], rung)["observed"], team, able, plan.spec.objective
+            )
             chosen.append(best)
             left -= costs[best]
     if candidates and not chosen and not study.in_state("complete"):

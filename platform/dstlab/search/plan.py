@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,15 @@ import pandas as pd
 from dstlab.errors import InputError
 from dstlab.features.arrays import build_features, report_gaps
 from dstlab.features.dataset import Dataset
-from dstlab.features.folds import NAMED_FOLDS, SUBSETS, balanced_folds, check_disjoint
+from dstlab.features.folds import NAMED_FOLDS, SUBSETS, balanced_folds, check_disjoint, periods_of
 from dstlab.features.inputs import columns_behind
 from dstlab.plugins.source import UsersCode
 from dstlab.search.rungs import Rung, ladder
+from dstlab.sources.remote.cache import fetch_command
 from dstlab.spec.spec import AutomaticFolds, Spec
 from dstlab.table.access import require_column
-from dstlab.table.periods import HOUR, Period, within
+from dstlab.table.periods import HOUR, Period
+from dstlab.table.steps import spans_of, step_name
 from dstlab.tracking.fits import FitJob
 from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
@@ -38,30 +41,32 @@ class Plan:
     def of(cls, spec: Spec, table: pd.DataFrame) -> "Plan":
         task, name = spec.task.at_lead(0), spec.task.target.name
         require_column(table, name, "the target")
+        for column in task.optional:
+            require_column(table, column, "training")
         features = build_features(table, spec.space.inputs, task)
         scorable = table[name][features.usable].dropna()
         times = pd.DatetimeIndex(scorable.index)
 
         if isinstance(spec.folds, AutomaticFolds):
             held = [year for period in spec.holdout for year in _years(period)]
-            folds = balanced_folds(scorable[~times.year.isin(held)], spec.folds.count)
+            folds = balanced_folds(scorable[~times.year.isin(held)], spec.folds.count, task.step)
         else:
             folds = NAMED_FOLDS[spec.folds]() if isinstance(spec.folds, str) else spec.folds
         check_disjoint(folds, spec.holdout)
-        periods = {period for fold in folds for each in SUBSETS for period in fold.periods(each)}
-        _check_covered(times, sorted(periods), "The folds need", "change folds")
-        _check_covered(times, list(spec.holdout), "The holdout needs", "change holdout")
+        periods = periods_of(folds, *SUBSETS)
+        _check_covered(times, periods, task.step, "The folds need", "change folds")
+        _check_covered(times, spec.holdout, task.step, "The holdout needs", "change holdout")
 
-        _warn_if_thin(times, sorted(periods))
+        _warn_if_thin(times, periods, task.step)
         report_gaps(features.usable, features.filled, spec.task, "Data")
         columns = {name, *columns_behind(*spec.space.inputs)}
         dataset = Dataset(features, table[name], folds)
         _check_scorable(dataset, spec.task.leads)
-        # Later hours change no fit, so they can be added to a sweep's data.
+        # Later rows change no fit, so they can be added to a sweep's data.
         reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
         end = max(period.last for period in periods) + reach * HOUR
         code = UsersCode.named_in([*spec.space.choices("cell"), *spec.space.inputs])
-        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)]), code)
+        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)], task.step), code)
 
     @property
     def fold_numbers(self) -> range:
@@ -110,41 +115,52 @@ def _years(period: Period) -> range:
     return range(period.first.year, period.last.year + 1)
 
 
-def _check_covered(times: pd.DatetimeIndex, periods: list[Period], who: str, remedy: str) -> None:
-    missing = {
-        year
-        for period in periods
-        for year in set(_years(period)) - set(times[within(times, [period])].year.unique())
-    }
-    if missing:
+def _inside(times: pd.DatetimeIndex, period: Period) -> pd.DatetimeIndex:
+    return times[times.searchsorted(period.first) : times.searchsorted(period.last, "right")]
+
+
+def _check_covered(
+    times: pd.DatetimeIndex, periods: Sequence[Period], step: pd.Timedelta, who: str, remedy: str
+) -> None:
+    lacking = {p: set(_years(p)) - set(_inside(times, p).year.unique()) for p in periods}
+    # An event needs some rows, and any other period some in each of its years.
+    events = [p for p in periods if p.is_event and _inside(times, p).empty]
+    years = {year for p in periods if not p.is_event for year in lacking[p]}
+    if missing := years.union(*map(_years, events)):
         have = f"run from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if len(times) else "are none"
+        fetch = fetch_command(f"{min(missing)}-{max(missing)}", step)
         raise InputError(
-            f"{who} data for {', '.join(map(str, sorted(missing)))}, and the hours that can be "
-            f"scored {have}. Run `dstlab data fetch {min(missing)}-{max(missing)}`, add "
-            f"their files with --data, or {remedy}."
+            f"{who} data for {_listed([*sorted(years), *events])}, and the hours that can be "
+            f"scored {have}. Run `{fetch}`, add their files with --data, or {remedy}."
         )
+
+
+def _listed(items: Sequence[object], most: int = 30) -> str:
+    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (
+        len(items) > most
+    )
 
 
 def _check_scorable(dataset: Dataset, leads: tuple[int, ...]) -> None:
     for lead, ahead in zip(leads, map(dataset.at_lead, leads), strict=True):
         for fold, subset in itertools.product(range(1, len(dataset.folds) + 1), SUBSETS):
             if not len(ahead.rows(fold, subset)):
-                raise InputError(f"Fold {fold} has no {subset} hour at a lead of {lead} h.")
+                raise InputError(f"Fold {fold} has no {subset} row at a lead of {lead} h.")
 
 
-def _warn_if_thin(times: pd.DatetimeIndex, periods: list[Period]) -> None:
-    thin = [p for p in periods if 2 * within(times, [p]).sum() < (p.last - p.first) // HOUR + 1]
-    if thin:
-        listed = ", ".join(map(str, thin))
+def _warn_if_thin(times: pd.DatetimeIndex, periods: Sequence[Period], step: pd.Timedelta) -> None:
+    if thin := [p for p in periods if 2 * len(_inside(times, p)) < (p.last - p.first) // step + 1]:
+        listed = _listed(thin)
         _log.warning("Under half of the hours can be scored in %s. Is a file cut short?", listed)
 
 
-def _hash_table(table: pd.DataFrame) -> str:
+def _hash_table(table: pd.DataFrame, step: pd.Timedelta) -> str:
     """The same values give the same hash, whatever files they came from."""
     values = np.nan_to_num(table.to_numpy("<f4") + 0, nan=np.inf)  # one zero, and one kind of gap
-    return _digest(
-        f"{table.index[0]:%Y-%m-%dT%H} {list(table.columns)}".encode() + values.tobytes()
-    )
+    times = f"{table.index[0]:%Y-%m-%dT%H}"
+    if step < HOUR:
+        times = " ".join(map(str, [step_name(step), *spans_of(table.index, step)]))
+    return _digest(f"{times} {list(table.columns)}".encode() + values.tobytes())
 
 
 def _digest(content: bytes) -> str:

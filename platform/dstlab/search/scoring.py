@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dstlab.evaluation.scores import Scores, rms, score
+from dstlab.evaluation.scores import Scores, rms
 from dstlab.evaluation.storms import flattening
 from dstlab.features.folds import Subset, untouched_folds
 from dstlab.forecasting.fold_models import FoldModel
-from dstlab.search.choosing import FoldModels, pooled
+from dstlab.search.choosing import FoldModels, pooled, scoring_basis
 from dstlab.search.plan import Plan
 from dstlab.search.rungs import Rung
 from dstlab.tracking.fits import FitStore, StoredFit
@@ -94,7 +94,7 @@ class Scorer:
             update["warnings"] = (flat + self._advice,) if flat else ()
             if len(sweep.leads) > 1:
                 update["test_by_lead"] = {
-                    lead: _score([leads[k] for leads in by_fold], "test")
+                    lead: self._score([leads[k] for leads in by_fold], "test")
                     for k, lead in enumerate(sweep.leads)
                 }
         return sweep.model_copy(update=update)
@@ -120,17 +120,21 @@ class Scorer:
             errors.append(_Errors(rms(pair[1] - pair[0]), *measures))
         return _mean(errors)
 
+    def _score(self, models: list[FoldModel], subset: Subset) -> Scores:
+        basis = scoring_basis(self._spec.task, self._plan.dataset.folds, subset)
+        return basis.score(pooled(models, subset).set_index("time"))
+
     def _pooled_scores(self, by_fold: list[list[FoldModel]]) -> dict[str, Any]:
         longest = [leads[-1] for leads in by_fold]
         untouched = [longest[fold - 1] for fold in untouched_folds(self._plan.dataset.folds)]
         hours = pooled(longest, "validation")
         return {
-            "validation": _score(longest, "validation"),
+            "validation": self._score(longest, "validation"),
             "val_storm_rmse": self._spec.objective.storm_rmse(
                 hours["observed"], hours["predicted"]
             ),
-            "test": _score(longest, "test"),
-            "test_untouched": _score(untouched, "test") if untouched else None,
+            "test": self._score(longest, "test"),
+            "test_untouched": self._score(untouched, "test") if untouched else None,
         }
 
 
@@ -142,8 +146,3 @@ def _mean(errors: Sequence[_Errors]) -> _Errors:
         statistics.fmean(each.overall for each in errors),
         rms(storms) if storms else None,
     )
-
-
-def _score(models: list[FoldModel], subset: Subset) -> Scores:
-    hours = pooled(models, subset)
-    return score(hours["observed"], hours["predicted"], models[0].task.target)

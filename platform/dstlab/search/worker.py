@@ -97,7 +97,7 @@ def run_fit(
     started = last_report = time.time()
     cpu_at_start = time.process_time()
     curve: list[Epoch] = []
-    reported, target = 0, dataset.features.task.target
+    reported, task = 0, dataset.features.task
 
     def on_epoch(epoch: Epoch) -> None:
         nonlocal last_report, reported
@@ -128,7 +128,10 @@ def run_fit(
         seconds=time.time() - started,
         cpu_seconds=time.process_time() - cpu_at_start,
         curve=tuple(curve),
-        scores={name: score(f["observed"], f["predicted"], target) for name, f in longest.items()},
+        scores={
+            name: score(f["observed"], f["predicted"], task.target, task.step)
+            for name, f in longest.items()
+        },
         error=error,
     )
     kept = {

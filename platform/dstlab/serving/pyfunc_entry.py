@@ -11,8 +11,8 @@ from mlflow.pyfunc.model import PythonModel
 import dstlab
 
 
-class HourlyTableModel(PythonModel):
-    """Takes the raw hourly table, and returns what `dstlab.predict` does."""
+class TableModel(PythonModel):
+    """Takes the raw table, and returns what `dstlab.predict` does."""
 
     _skip_type_hint_validation = True  # the table may hold any columns, which no hint can say
 
@@ -31,4 +31,4 @@ class HourlyTableModel(PythonModel):
             raise MlflowException.invalid_parameter_value(str(error)) from None
 
 
-set_model(HourlyTableModel())
+set_model(TableModel())

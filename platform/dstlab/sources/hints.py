@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from dstlab.errors import InputError
 from dstlab.storage.files import PathLike
+from dstlab.table.columns import WindAt
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 MIN_MINUTES = 10
@@ -20,6 +21,7 @@ class Hints:
     date_order: DateOrder | None = None
     min_minutes: int = MIN_MINUTES
     shift: bool = True
+    wind_at: WindAt | None = None
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *get_args(DateOrder)):
@@ -28,6 +30,8 @@ class Hints:
             )
         if not 1 <= self.min_minutes <= 60:
             raise InputError(f"An hourly mean can need 1 to 60 minutes, not {self.min_minutes}.")
+        if self.wind_at not in (None, *get_args(WindAt)):
+            raise InputError(f'Wind is timed at "earth" or at "l1", not at "{self.wind_at}".')
         if isinstance(self.header, str):
             raise InputError("The header must be a list of names.")
 

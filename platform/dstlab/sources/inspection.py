@@ -8,6 +8,7 @@ import pandas as pd
 
 from dstlab.sources.reading.part import Part
 from dstlab.table.columns import unit_of
+from dstlab.table.steps import hours_in, step_name, stretches_of
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ class FileSummary:
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """A column of the hourly table. The extremes are None if it has no value."""
+    """A column of the table. The extremes are None if it has no value."""
 
     unit: str
-    hours: int
-    missing_hours: int
-    longest_gap_hours: int
+    hours: float
+    missing_hours: float
+    longest_gap_hours: float
     minimum: float | None = None
     minimum_time: datetime.datetime | None = None
     maximum: float | None = None
@@ -40,16 +41,19 @@ class ColumnSummary:
 
 @dataclass(frozen=True)
 class Inspection:
-    """Each file, and the hourly table that they make together."""
+    """Each file, and the table that they make. Holes between its `stretches` are no gaps."""
 
     files: tuple[FileSummary, ...]
     first: datetime.datetime
     last: datetime.datetime
-    hours: int
+    hours: float
     columns: dict[str, ColumnSummary]
+    step: str
+    rows: int
+    stretches: int
 
 
-def inspect(parts: Sequence[Part], table: pd.DataFrame) -> Inspection:
+def inspect(parts: Sequence[Part], table: pd.DataFrame, step: pd.Timedelta) -> Inspection:
     files = tuple(
         FileSummary(
             path=part.source,
@@ -63,14 +67,24 @@ def inspect(parts: Sequence[Part], table: pd.DataFrame) -> Inspection:
         )
         for part in parts
     )
-    columns = {name: _summarise(table[name], name) for name in table.columns}
-    return Inspection(files, table.index[0], table.index[-1], len(table), columns)
+    columns = {name: _summarise(table[name], name, step) for name in table.columns}
+    return Inspection(
+        files,
+        first=table.index[0],
+        last=table.index[-1],
+        hours=hours_in(len(table), step),
+        columns=columns,
+        step=step_name(step),
+        rows=len(table),
+        stretches=len(stretches_of(table.index, step)),
+    )
 
 
-def _summarise(values: "pd.Series[float]", name: str) -> ColumnSummary:
+def _summarise(values: "pd.Series[float]", name: str, step: pd.Timedelta) -> ColumnSummary:
     missing = values.isna()
     longest = int(missing.groupby((~missing).cumsum()).sum().max())
-    counts = unit_of(name), int(values.count()), int(missing.sum()), longest
+    known, lacking, gap = (hours_in(n, step) for n in (values.count(), missing.sum(), longest))
+    counts = unit_of(name), known, lacking, gap
     if missing.all():
         return ColumnSummary(*counts)
     low, high = (values.index[int(k)] for k in (values.argmin(), values.argmax()))

@@ -16,9 +16,11 @@ from dstlab.sources.hints import Files, Hints
 from dstlab.sources.names import check_used
 from dstlab.sources.reading.merging import merge
 from dstlab.sources.reading.part import Part, read_part, read_source
-from dstlab.sources.remote.cache import cached_years
+from dstlab.sources.remote.cache import cached_years, fetch_command
 from dstlab.sources.text import read_bytes
 from dstlab.storage.files import PathLike
+from dstlab.table.periods import HOUR
+from dstlab.table.steps import HOURLY, Timing
 
 _log = logging.getLogger(__name__)
 
@@ -27,19 +29,24 @@ Data = pd.DataFrame | PathLike | Sequence[PathLike] | Files
 _NO_HINTS = Hints()
 
 
-def load_table(data: Data | None, hints: Hints = _NO_HINTS) -> pd.DataFrame:
+def load_table(data: Data | None, timing: Timing = HOURLY) -> pd.DataFrame:
     """Build the table from a DataFrame, from files and folders, or else from what was fetched."""
-    return merge(*read_parts(data, hints))
+    return merge(*read_parts(data, timing.step), timing)
 
 
-def read_parts(data: Data | None, hints: Hints = _NO_HINTS) -> tuple[list[Part], Hints]:
-    """Its parts in the order given, and by name within a folder, with the hints to merge by."""
+def read_parts(
+    data: Data | None, step: pd.Timedelta = HOUR, hints: Hints = _NO_HINTS
+) -> tuple[list[Part], Hints]:
+    """Its parts in the order given, and by name within a folder, with the hints to merge by.
+
+    Without `data`, they are the fetched years that suit the step.
+    """
     if isinstance(data, Files):
-        return read_parts(data.paths, data.hints)
+        return read_parts(data.paths, step, data.hints)
     if isinstance(data, pd.DataFrame):
         parts = [read_part(rows_of(data, "DataFrame"), "The table", hints)]
     else:
-        parts = [read_source(Source(str(f), read_bytes(f), hints, f)) for f in _files(data)]
+        parts = [read_source(Source(str(f), read_bytes(f), hints, f)) for f in _files(data, step)]
     check_used(hints.columns, (label for part in parts for label in part.labels.values()))
     sources = defaultdict(list)
     for part in parts:
@@ -50,14 +57,14 @@ def read_parts(data: Data | None, hints: Hints = _NO_HINTS) -> tuple[list[Part],
     return parts, hints
 
 
-def _files(data: PathLike | Sequence[PathLike] | None) -> list[Path]:
+def _files(data: PathLike | Sequence[PathLike] | None, step: pd.Timedelta) -> list[Path]:
     if data is None:
-        if not (years := cached_years()):
+        if not (years := cached_years(step)):
             raise InputError(
                 "No data given. Pass --data with a file or a folder, or download NASA's files "
-                "with `dstlab data fetch 1995-2020`."
+                f"with `{fetch_command('1995-2020', step)}`."
             )
-        return list(years.values())
+        return years
     paths = [
         Path(p).expanduser() for p in ([data] if isinstance(data, str | os.PathLike) else data)
     ]

@@ -10,6 +10,8 @@ from typing import Any
 import yaml
 
 from dstlab.errors import InputError, suggest
+from dstlab.features.folds import SUBSETS
+from dstlab.sources.events import SETS, names_events, read_events
 from dstlab.sources.text import read_text
 from dstlab.spec.spec import Spec
 from dstlab.storage.files import PathLike
@@ -56,7 +58,27 @@ def load_spec(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any]
     document = _plain(document, [_MAX_VALUES])
     for key, value in overrides.items():
         _assign(document, key.split("."), _plain(value, [_MAX_VALUES]), key)
+    beside = not isinstance(source, Mapping) and str(source) not in preset_texts()
+    for key in ("folds", "holdout"):
+        own = beside and not any(each.partition(".")[0] == key for each in overrides)
+        folder = Path(str(source)).expanduser().parent if own else Path()
+        if key in document:
+            document[key] = _with_events(document[key], key, folder)
     return Spec.parse(document)
+
+
+def _with_events(written: Any, key: str, folder: Path) -> Any:
+    """With the periods of each file of events in its place, so that the spec stands alone."""
+    if isinstance(written, dict):
+        return {name: _with_events(value, name, folder) for name, value in written.items()}
+    if isinstance(written, list):
+        items = [(item, _with_events(item, key, folder)) for item in written]
+        return [each for old, new in items for each in (new if names_events(old) else [new])]
+    if not names_events(written) or key not in ("folds", *SETS):
+        return written
+    if key == "folds":
+        return [{subset: _with_events(written, subset, folder) for subset in SUBSETS}]
+    return list(map(str, read_events(folder / Path(str(written).strip()).expanduser(), key)))
 
 
 def parse_override(text: str) -> tuple[str, Any]:

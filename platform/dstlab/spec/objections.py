@@ -5,25 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dstlab.features.arrays import fill_columns
+from dstlab.features.arrays import Filling
 from dstlab.features.users_inputs import looks_ahead
 from dstlab.plugins.loading import import_paths, is_import_path
 from dstlab.spec.space import Space
 from dstlab.spec.spec import LEAKING_CORRECTION, Spec
-from dstlab.table.periods import HOUR
+from dstlab.table.periods import MINUTE
+from dstlab.table.steps import stretches_of
 from dstlab.training.settings import MODULE_PREFIX, Settings
 
 
 def objections(spec: Spec, table: pd.DataFrame) -> Iterator[str]:
     task, inputs = spec.task, spec.space.inputs
     changes = np.flatnonzero(table[task.target.name].diff().abs() > 0)
-    span = int(np.gcd.reduce(np.diff(changes))) * task.step // HOUR
-    yield from task.leaks(inputs, span)
-    if spec.correction and span > 1:
-        yield LEAKING_CORRECTION.format(task.target.name, span)
+    span = int(np.gcd.reduce(np.diff(table.index[changes].to_numpy("datetime64[m]")).astype(int)))
+    yield from task.leaks(inputs, span // 60)
+    if spec.correction and span * MINUTE > task.step:
+        yield LEAKING_CORRECTION.format(task.target.name, f"{span / 60:.2g}")
+    filling = Filling(task, stretches_of(table.index, task.step))
     for path in dict.fromkeys(import_paths(inputs)):
-        if looks_ahead(path, fill_columns(table, [path], task)[0]):
-            yield f'The input "{path}" looks ahead: its values change when later hours are removed.'
+        if looks_ahead(path, filling.columns(table, [path])[0]):
+            yield f'The input "{path}" looks ahead: its values change when later rows are removed.'
     for block in spec.space.blocks:
         yield from _idle_settings(Space((block,)))
 

@@ -1,6 +1,7 @@
 """The spec: what to predict, on which folds, from which space. Its JSON reads back as the same."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -20,18 +21,20 @@ from pydantic import (
 from dstlab.errors import InputError, suggest
 from dstlab.evaluation.selection import Objective, usual_storms
 from dstlab.features.folds import NAMED_FOLDS, Fold, Periods
-from dstlab.features.inputs import PAPER_INPUTS
+from dstlab.features.inputs import PAPER_INPUTS, columns_behind
 from dstlab.features.task import Task
 from dstlab.spec.messages import parse
 from dstlab.spec.space import MAX_POINTS, Space, check_setting
 from dstlab.storage.formats import current, upgraded
+from dstlab.table.periods import HOUR
+from dstlab.training.settings import INPUT_LISTS
 
 MAX_FOLDS = 50
 MAX_TOP = 20
 MAX_STARTS = 100
 OUR_SAMPLERS = ("auto", "grid", "random", "tpe")
 LEAKING_CORRECTION = (
-    'correction would read "{}" before its value is known, since one stands for {} hours. '
+    'correction would read "{}" before its value is known, since one stands for {} h. '
     "Give it as an input, with a data.target_lag."
 )
 _DEFAULT_TRIALS = 20
@@ -139,10 +142,16 @@ class Spec(_Section):
             return tuple(parse(Fold, fold, f"folds.{i}") for i, fold in enumerate(written))
         if not isinstance(written, Mapping):
             raise InputError(
-                "folds must be wintoft2021, {count: N}, or a list of blocks with the keys "
-                f"train, validation and test, not {written!r}."
+                "folds must be wintoft2021, {count: N}, a CSV file of events, or a list of blocks "
+                f"with the keys train, validation and test, not {written!r}."
             )
         return parse(AutomaticFolds, written, "folds")
+
+    @field_validator("folds", "holdout")
+    @classmethod
+    def _in_whole_rows(cls, given: Any, info: ValidationInfo) -> Any:
+        step = info.data.get("data", Data()).step
+        return tuple(each.at(step) for each in given) if isinstance(given, tuple) else given
 
     @field_validator("objective", mode="before")
     @classmethod
@@ -169,12 +178,32 @@ class Spec(_Section):
             raise InputError(f"{problem}. List fewer values, or set search.sampler to tpe.")
         if self.correction and self.gaussian_process:
             raise InputError("correction and gaussian_process both correct the mean. Choose one.")
-        if self.correction and (span := self.data.target.span_hours) > 1:
+        if self.correction and (span := self.data.target.span_hours) * HOUR > self.data.step:
             raise InputError(LEAKING_CORRECTION.format(self.data.target.name, span))
         if self.joint and not self.space.only_descends_built_in_cells:
             raise InputError(
                 "joint needs built-in cells that are trained by gradient alone. Remove it, or "
                 "take your own modules, method: genetic and walk_steps out of the space."
             )
+        self._check_inputs()
         self.objective.count_in(self.task)
         return self
+
+    def _check_inputs(self) -> None:
+        target = self.data.target
+        for column in self.data.optional:
+            if target.is_read_from(column):
+                raise InputError(f'data.optional cannot name "{column}", which gives the target.')
+            if column not in (read := columns_behind(*self.space.inputs)):
+                raise InputError(
+                    f'data.optional names "{column}", which is no column that an input reads. '
+                    f"{suggest(column, read)}"
+                )
+        for block in (Space((block,)) for block in self.space.blocks):
+            lists = itertools.product(*map(block.choices, INPUT_LISTS))
+            unread = any(target.name not in inputs + drivers for inputs, drivers in lists)
+            if unread and "change" in block.choices("output"):
+                raise InputError(
+                    f'output: change adds to the last known {target.label}, so "{target.name}" '
+                    "must be among the inputs or the drivers."
+                )

@@ -1,1 +1,1 @@
-"""The hourly table: its columns and targets, its periods, its physics, and a simulated one."""
+"""The table: its columns and targets, its steps and periods, its physics, and a simulated one."""

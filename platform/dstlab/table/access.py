@@ -1,4 +1,4 @@
-"""Read the table: a float column per quantity, indexed by every UTC hour from first to last."""
+"""Read the table: a float column per quantity, indexed by UTC times that are a step apart."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np
             f'The data have no column "{column}", needed for {purpose}. {suggest(column, known)}'
         )
     if table[column].isna().all():
-        raise InputError(f'Column "{column}", needed for {purpose}, is missing in every hour.')
+        raise InputError(f'Column "{column}", needed for {purpose}, is missing in every row.')
     return table[column].to_numpy(np.float64)
 
 

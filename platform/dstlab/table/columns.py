@@ -1,6 +1,9 @@
 """The columns that dstlab knows by name. A table may hold any others."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+WindAt = Literal["earth", "l1"]
 
 
 @dataclass(frozen=True)
@@ -8,33 +11,35 @@ class Column:
     """A quantity, the range that is physically possible, and fill values besides runs of nines.
 
     A run of nines outside the range, such as 999.9 nT, always stands for a missing value.
+    The `usual` value stands in where an optional input is unknown, so models depend on it.
     """
 
     unit: str
     low: float
     high: float
     fills: tuple[float, ...] = ()
+    usual: float = 0
 
 
 _COMPONENT = Column("nT", -500, 500)
 
 COLUMNS = {
-    "b": Column("nT", 0, 500),
+    "b": Column("nT", 0, 500, usual=6),
     "bx": _COMPONENT,
     "by_gse": _COMPONENT,
     "bz_gse": _COMPONENT,
     "by_gsm": _COMPONENT,
     "bz_gsm": _COMPONENT,
-    "temperature": Column("K", 0, 1e8, (9999999, 1e7)),
-    "n": Column("per cm³", 0, 900),
-    "v": Column("km/s", 50, 5000),
-    "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99)),
+    "temperature": Column("K", 0, 1e8, (9999999, 1e7), usual=8e4),
+    "n": Column("per cm³", 0, 900, usual=5),
+    "v": Column("km/s", 50, 5000, usual=430),
+    "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99), usual=2),
     "kp": Column("", 0, 9, (99, 9.9)),
     "dst": Column("nT", -3000, 500, (-999, -999.9)),
     "sym_h": Column("nT", -3000, 500, (-999, -999.9)),
     "ae": Column("nT", 0, 9000),
     "ap": Column("nT", 0, 400),
-    "f107": Column("sfu", 0, 5000, (999.9,)),
+    "f107": Column("sfu", 0, 5000, (999.9,), usual=110),
     "al": Column("nT", -9000, 9000),
     "au": Column("nT", -9000, 9000),
 }
@@ -48,3 +53,7 @@ SIMULATED = "simulated"
 def unit_of(name: str) -> str:
     """The unit of a column, or "" if it has none or is the user's own."""
     return COLUMNS[name].unit if name in COLUMNS else ""
+
+
+def usual_value(name: str) -> float:
+    return COLUMNS[name].usual if name in COLUMNS else 0

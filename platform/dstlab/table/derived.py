@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 class Derived:
     """`compute` maps a table that has the columns `needs` to one or more series.
 
-    An hour's value may depend on that hour and on the `history_hours` before it, and on no other.
+    A row's value may depend on that row and on the `history_hours` before it, and on no other.
     """
 
     needs: tuple[str, ...]
     compute: Callable[[pd.DataFrame], ArrayLike]
-    history_hours: int = 0
+    history_hours: float = 0
 
 
 def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
@@ -25,16 +25,21 @@ def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
+def _clock(table: pd.DataFrame) -> NDArray[np.float64]:
+    times = pd.DatetimeIndex(table.index)
+    return np.asarray(times.hour + times.minute / 60)
+
+
 def season(table: pd.DataFrame) -> ArrayLike:
     return _harmonic(pd.DatetimeIndex(table.index).day_of_year / 365)
 
 
 def time_of_day(table: pd.DataFrame) -> ArrayLike:
-    return _harmonic(pd.DatetimeIndex(table.index).hour / 24)
+    return _harmonic(_clock(table) / 24)
 
 
 def half_day(table: pd.DataFrame) -> ArrayLike:
-    return _harmonic(pd.DatetimeIndex(table.index).hour / 12)
+    return _harmonic(_clock(table) / 12)
 
 
 def bs(table: pd.DataFrame) -> "pd.Series[float]":
@@ -68,3 +73,6 @@ DERIVED = {
     "sqrt_pressure": Derived(("n", "v"), sqrt_pressure),
     "newell": Derived(("v", "by_gsm", "bz_gsm"), newell),
 }
+
+
+L1_DISTANCE_KM = 1.4e6  # to the bow shock; the spacecraft's orbits vary it by a tenth

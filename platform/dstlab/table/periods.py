@@ -1,9 +1,9 @@
-"""Spans of whole hours, and how users write them."""
+"""Spans of time, and how users write them."""
 
 import datetime
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from dstlab.errors import InputError
 
-HOUR = pd.Timedelta(hours=1)
+MINUTE, HOUR, DAY = pd.Timedelta(minutes=1), pd.Timedelta(hours=1), pd.Timedelta(days=1)
+LONGEST_EVENT = 54 * DAY
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 
 Moment = int | str | datetime.date
@@ -22,7 +23,7 @@ _FORMS = "a year (2003), a month (2003-11), a date (2003-11-20) or a time (2003-
 
 @dataclass(frozen=True, order=True)
 class Period:
-    """The hours from `first` to `last`, both included."""
+    """The rows whose times lie from `first` to `last`, both included."""
 
     first: pd.Timestamp
     last: pd.Timestamp
@@ -38,19 +39,30 @@ class Period:
 
     @classmethod
     def between(cls, start: Moment | None, end: Moment | None) -> "Period":
-        """From the first hour of `start` to the last hour of `end`. None leaves an end open."""
-        first = _hours_of(FIRST_YEAR if start is None else start)[0]
-        last = _hours_of(LAST_YEAR if end is None else end)[1]
+        """From the first minute of `start` to the last of `end`. None leaves an end open."""
+        first = _ends_of(FIRST_YEAR if start is None else start)[0]
+        last = _ends_of(LAST_YEAR if end is None else end)[1]
         if first > last:
             raise InputError(f"The period from {start} to {end} ends before it starts.")
         return cls(first, last)
+
+    def at(self, step: pd.Timedelta) -> "Period":
+        """With each end moved to the start of its row, unless it is a run of whole days."""
+        first, last = self.first.floor(step), self.last.floor(step)
+        whole_days = all(end == end.floor("D") for end in (first, last + step))
+        return Period(first, last + step - MINUTE if whole_days else last)
+
+    @property
+    def is_event(self) -> bool:
+        """Whether it is short enough to count as one case, as a storm does."""
+        return self.last - self.first < LONGEST_EVENT
 
     def overlaps(self, other: "Period") -> bool:
         return self.first <= other.last and other.first <= self.last
 
     def __str__(self) -> str:
         """The shortest text that `parse` reads back."""
-        for form in ("%Y", "%Y-%m-%d", "%Y-%m-%dT%H:00"):
+        for form in ("%Y", "%Y-%m-%d", "%Y-%m-%dT%H:%M"):
             start, end = self.first.strftime(form), self.last.strftime(form)
             if Period.between(start, end) == self:
                 break
@@ -59,29 +71,35 @@ class Period:
 
 def within(times: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.bool_]:
     """Which of the times lie in any of the periods."""
-    mask, stamps = np.zeros(len(times), bool), times.to_numpy("datetime64[s]").view(np.int64)
-    for period in periods:  # as integers, they compare ten times faster
-        mask |= (stamps >= int(period.first.timestamp())) & (stamps <= int(period.last.timestamp()))
-    return mask
+    return place_among(times, sorted(periods)) >= 0
+
+
+def place_among(times: pd.DatetimeIndex, periods: Sequence[Period]) -> NDArray[np.intp]:
+    """For each time, the index of the first of the sorted periods that holds it, or -1."""
+    stamps = times.to_numpy("datetime64[s]").view(np.int64)  # as integers, they compare faster
+    firsts = np.array([*(period.first.timestamp() for period in periods), 2**62], np.int64)
+    lasts = np.array([period.last.timestamp() for period in periods], np.int64)
+    places = np.searchsorted(np.maximum.accumulate(lasts), stamps)
+    return np.where(firsts[places] <= stamps, places, -1)
 
 
 def instant(moment: Moment) -> pd.Timestamp:
     """To the second. A year, a month or a date stands for its start."""
-    _hours_of(moment)
+    _ends_of(moment)
     return pd.to_datetime(str(moment).strip(), format="ISO8601", utc=True).floor("s")
 
 
-def _hours_of(moment: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _ends_of(moment: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
     return _first_and_last(str(moment).strip())
 
 
-@functools.lru_cache(maxsize=1024)  # a model lists the same years for each of its members
+@functools.lru_cache(maxsize=16384)  # a model lists the same years for each of its members
 def _first_and_last(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     match = re.fullmatch(r"(\d{4})(-\d\d)?(-\d\d)?([T ]\d\d.*)?", text)
     try:
         if not match:
             raise ValueError(text)
-        first = pd.to_datetime(text, format="ISO8601", utc=True).floor("h")
+        first = pd.to_datetime(text, format="ISO8601", utc=True).floor("min")
     except ValueError:
         raise InputError(f'"{text}" is not {_FORMS}.') from None
     if not FIRST_YEAR <= first.year <= LAST_YEAR:
@@ -89,4 +107,4 @@ def _first_and_last(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     lengths = [pd.DateOffset(years=1), pd.DateOffset(months=1), pd.DateOffset(days=1)]
     if match[4]:
         return first, first
-    return first, first + lengths[(match.lastindex or 1) - 1] - HOUR
+    return first, first + lengths[(match.lastindex or 1) - 1] - MINUTE

@@ -1,4 +1,4 @@
-"""Ring-current equations: dDst*/dt = Q - Dst*/τ and Dst = Dst* + b√P - c, stepped hourly."""
+"""Ring-current equations: dDst*/dt = Q - Dst*/τ and Dst = Dst* + b√P - c."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ class RingCurrent:
     b: float
     c: float
 
-    def dst(self, vbs: ArrayLike, sqrt_pressure: ArrayLike) -> Series:
-        """Dst in nT, from a ring current that starts empty and is driven by the same hour."""
+    def dst(self, vbs: ArrayLike, sqrt_pressure: ArrayLike, step_hours: float = 1) -> Series:
+        """Dst in nT, from a ring current that starts empty and is driven by the same row."""
         field = np.asarray(vbs, float)
-        kept = np.broadcast_to(1 - 1 / self.decay_hours(field), field.shape)
+        kept = np.broadcast_to(1 - step_hours / self.decay_hours(field), field.shape)
         corrected, level = [], 0.0
         for share, injected in zip(kept.tolist(), self.injection(field).tolist(), strict=True):
-            level = share * level + injected
+            level = share * level + step_hours * injected
             corrected.append(level)
         return np.array(corrected) + self.b * np.asarray(sqrt_pressure, float) - self.c
 

@@ -22,9 +22,10 @@ class Target:
 
     Attributes:
         side: Where its storms lie: below their `levels`, or at them and above.
-        bin_width: For errors by the observed value.
+        bin_width: For errors by the observed value. The BFE's bins are a fifth as wide.
         kin: The other columns from which it can be read.
-        span_hours: What one value stands for, and so is repeated for.
+        span_hours: What one value stands for, and so is repeated for. 0 if it can be as fine as
+            any step.
     """
 
     name: str
@@ -34,7 +35,7 @@ class Target:
     levels: Levels | None = None
     bin_width: int = 50
     kin: tuple[str, ...] = ()
-    span_hours: int = 1
+    span_hours: int = 0
 
     @property
     def sign(self) -> int:
@@ -81,7 +82,8 @@ def beyond(values: Any, level: Any, side: Side) -> Any:
 
 _RING, _JETS = ("dst", "dst_star", "sym_h"), ("ae", "al", "au")
 DST_LEVELS = Levels(-30, -50, -100, -200, -250)
-DST = Target("dst", "Dst", "nT", "below", DST_LEVELS, 50, _RING)
+DST = Target("dst", "Dst", "nT", "below", DST_LEVELS, 50, _RING, 1)
+SYM_H = Target("sym_h", "SYM-H", "nT", "below", DST_LEVELS, 50, _RING)
 
 # Kp's storm levels are NOAA's G1, G3, G4 and G5, and ap's the same. The electrojets have no
 # agreed ones, so theirs are passed about as rarely as Dst's.
@@ -89,8 +91,8 @@ TARGETS = {
     target.name: target
     for target in (
         DST,
-        Target("dst_star", "Dst*", "nT", "below", DST_LEVELS, 50, _RING),
-        Target("sym_h", "SYM-H", "nT", "below", DST_LEVELS, 50, _RING),
+        Target("dst_star", "Dst*", "nT", "below", DST_LEVELS, 50, _RING, 1),
+        SYM_H,
         Target("ak1", "Dst of AK1", "nT", "below", DST_LEVELS, 50),
         Target("kp", "Kp", "", "above", Levels(4, 5, 7, 8, 9), 1, ("ap",), 3),
         Target("ap", "ap", "nT", "above", Levels(27, 48, 132, 207, 400), 50, ("kp",), 3),

@@ -5,10 +5,12 @@ import json
 import os
 import shutil
 import tempfile
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from cachetools import LRUCache, cached
 from pyarrow.parquet import ParquetFile
 
 from dstlab.evaluation.scores import Scores
@@ -20,6 +22,7 @@ from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
 _RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
+_CACHED_VALUES = 30_000_000  # since a trial's predictions are read several times as it is scored
 _BY_LEAD = ("predicted", "width")
 PREDICTED: tuple[Subset, ...] = ("validation", "test")
 
@@ -87,7 +90,7 @@ class StoredFit:
         return _read(path, lead if self.record.job.joint_leads else None).copy(deep=False)
 
 
-@functools.lru_cache(maxsize=256)  # a trial's are read several times as it is scored
+@cached(LRUCache(_CACHED_VALUES, lambda frame: frame.size), lock=threading.Lock())
 def _read(path: Path, joint_lead: int | None) -> pd.DataFrame:
     own = {} if joint_lead is None else {f"{name}_{joint_lead}h": name for name in _BY_LEAD}
     columns = ["time", "observed", *(own or ["predicted"])]

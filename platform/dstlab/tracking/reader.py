@@ -30,7 +30,7 @@ class SweepReader:
         return Manifest.read(path)
 
     def table(self, downloads: Path) -> pd.DataFrame:
-        """The hourly table that the sweep was given."""
+        """The table that the sweep was given."""
         return pd.read_parquet(self._download(self._run, layout.TABLE_FILE, downloads))
 
     def fits(

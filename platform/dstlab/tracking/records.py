@@ -171,6 +171,7 @@ class Sweep(Stored):
     simulated: bool
     target: str
     leads: tuple[int, ...]
+    step: str = "1h"
     corrected: bool = False
     searched: tuple[str, ...]
     planned_trials: int

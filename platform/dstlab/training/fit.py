@@ -8,11 +8,11 @@ import numpy as np
 import torch
 
 from dstlab.features.arrays import Features
-from dstlab.features.sequences import Cells, Sequences, rows_of
+from dstlab.features.sequences import Cells, Layout, Sequences, rows_of
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
 from dstlab.training.gradient import descend
-from dstlab.training.inference import inference_batch_size, new_network, one_core
+from dstlab.training.inference import inference_batch_size, new_network, one_core, output_base
 from dstlab.training.keeper import Keeper
 from dstlab.training.random_walk import walk
 from dstlab.training.results import Epoch, TrainedNetwork
@@ -42,13 +42,17 @@ def fit(
     Raises:
         DivergedError: An epoch's error was not finite.
     """
+    weights = _storm_weights(target[train], settings.storm_weight)
+    target = (target.T - output_base(features, settings)).T
     inputs = features.matrix(settings.all_inputs)
     input_scaling = Scaling.of(inputs[rows_of(train)], settings.scaling)
     target_scaling = Scaling.of(target[train][:, None], settings.scaling)
-    x = Sequences(input_scaling.apply(inputs), settings.window, settings.stride)
-    y = target_scaling.apply(target)
-    weights = _storm_weights(target[train], settings.storm_weight)
-    size, phase = inference_batch_size(settings), features.phase
+    layout = Layout(features.ticks, features.stretches, settings.window, settings.stride)
+    x = Sequences(layout.of_values(input_scaling.apply(inputs)), settings.window, settings.stride)
+    y = layout.of_values(target_scaling.apply(target))
+    train, validation = layout.of_cells(train), layout.of_cells(validation)
+    error_unit = float(y[train].std()) or 1
+    size, phase = inference_batch_size(settings), layout.phase
     validating = Batches(x, y, validation, size=size, phase=phase)
 
     random = np.random.default_rng(seed)
@@ -57,11 +61,11 @@ def fit(
     untrained = new_network(settings, features, int(random.integers(2**63)), len(joint_leads))
     with one_core(), untrained as network:
         if isinstance(network, JointNetwork):
-            network.error_unit.fill_(float(y[train].std()) or 1)
+            network.error_unit.fill_(error_unit)
         if isinstance(network, UsersNetwork):
             network.refuse_looking_ahead(next(iter(validating)).x[:4])
         if settings.method == "gradient":
-            descend(network, settings, shuffled, validating, keeper)
+            descend(network, settings, shuffled, validating, keeper, error_unit)
         if isinstance(network, Network) and (settings.method == "genetic" or settings.walk_steps):
             in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
             _search(network, in_order, validating, settings, keeper, random)
@@ -69,7 +73,7 @@ def fit(
 
 
 def _storm_weights(target: Floats, strength: float) -> Floats:
-    """1, and `strength` more for each standard deviation between an hour and the median."""
+    """1, and `strength` more for each standard deviation between a row and the median."""
     return 1 + strength * np.abs(target - np.median(target)) / (target.std() or 1)
 
 

@@ -23,13 +23,20 @@ from dstnets.optimizer import Optimisation
 
 
 def descend(
-    network: nn.Module, settings: Settings, train: Batches, validation: Batches, keeper: Keeper
+    network: nn.Module,
+    settings: Settings,
+    train: Batches,
+    validation: Batches,
+    keeper: Keeper,
+    error_unit: float,
 ) -> None:
+    """`error_unit` is the standard deviation of the scaled target."""
     optimisation = Optimisation(**settings.model_dump(include=OPTIMISATION))
     module: Any = SequenceModule(network, optimisation)
     loaders: list[Any] = [train]
     if isinstance(network, Network):
-        module = BurstModule(network, optimisation, settings.drift_discount)
+        huber = settings.huber and settings.huber * error_unit
+        module = BurstModule(network, optimisation, settings.drift_discount, huber)
         loaders = [Bursts(train)]
     elif isinstance(network, UsersNetwork) and defines(type(network.module), "training_step"):
         module, loaders = network.module, [train, validation]

@@ -13,7 +13,7 @@ from dstlab.errors import InputError
 from dstlab.features.arrays import Features
 from dstlab.features.dataset import Dataset
 from dstlab.features.folds import Subset
-from dstlab.features.sequences import Rows, Sequences, cover
+from dstlab.features.sequences import Layout, Rows, Sequences, cover
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
@@ -39,8 +39,14 @@ def run_network(
     """
     settings, stride, joint = trained.settings, trained.settings.stride, trained.joint_leads
     inputs = trained.input_scaling.apply(features.matrix(settings.all_inputs))
-    x = Sequences(inputs, settings.window, stride)
-    starts = cover(rows, stride, (features.at_lead(0) if joint else features).phase)
+    ticks = (features.at_lead(0) if joint else features).ticks
+    layout = Layout(ticks, features.stretches, settings.window, stride)
+    x, base = (
+        Sequences(layout.of_values(inputs), settings.window, stride),
+        output_base(features, settings)[rows],
+    )
+    rows = layout.of_rows(rows)
+    starts = cover(rows, stride, layout.phase)
     means, widths = np.zeros((2, len(joint) or 1, len(starts), stride), np.float32)
     size = inference_batch_size(settings)
 
@@ -63,15 +69,22 @@ def run_network(
     sequence, scaling = np.searchsorted(starts, rows, side="right") - 1, trained.target_scaling
     places = sequence * stride + rows - starts[sequence]
     return {
-        lead: Output(scaling.undo(mean.take(places)), scaling.spread * width.take(places))
+        lead: Output(base + scaling.undo(mean.take(places)), scaling.spread * width.take(places))
         for lead, mean, width in zip(joint or [features.task.lead], means, widths, strict=True)
     }
+
+
+def output_base(features: Features, settings: Settings) -> Floats:
+    """What each row's output is added to: the target's last known value, or nothing."""
+    if settings.output == "change":
+        return features.values[features.task.target.name][:, 0]
+    return np.zeros(len(features.times), np.float32)
 
 
 def predict_subset(
     trained: TrainedNetwork, dataset: Dataset, leads: Sequence[int], fold: int, subset: Subset
 ) -> dict[int, pd.DataFrame]:
-    """For each of the network's leads, the scored hours: time, observed, predicted and width."""
+    """For each of the network's leads, the scored rows: time, observed, predicted and width."""
     ahead = {lead: dataset.at_lead(lead) for lead in leads}
     rows = {lead: each.rows(fold, subset) for lead, each in ahead.items()}
     every = np.flatnonzero(np.bincount(np.concatenate(list(rows.values()))))

@@ -19,7 +19,7 @@ class Scaling:
 
     @classmethod
     def of(cls, values: Floats, method: Method) -> "Scaling":
-        """Fit to training hours, of shape (hours, columns).
+        """Fit to training rows, of shape (rows, columns).
 
         "minmax" maps them onto [-1, 1], and "maxabs" into it with 0 left at 0.
         """
@@ -34,7 +34,8 @@ class Scaling:
         return cls(centre.astype(np.float32), np.where(high > low, spread, 1).astype(np.float32))
 
     def apply(self, values: Floats) -> Floats:
-        return (values - self.centre) / self.spread
+        scaled = values - self.centre
+        return np.divide(scaled, self.spread, out=scaled)
 
     def undo(self, scaled: Floats) -> Floats:
         return scaled * self.spread + self.centre

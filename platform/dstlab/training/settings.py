@@ -95,6 +95,8 @@ class Settings(GradientFree, Training, Examples, Architecture):
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
 
     fused: bool = True
+    output: Literal["level", "change"] = "level"
+    huber: _Positive | None = None
 
     @model_validator(mode="after")
     def _known_settings(self) -> "Settings":

@@ -9,7 +9,7 @@ from dstlab.errors import InputError
 from dstlab.plugins.loading import load_object
 from dstlab.training.settings import OPTIMISATION, Architecture, GradientFree, Settings
 
-_BUILT_IN_ONLY = {"method", "fused", "drift_discount", *GradientFree.model_fields}
+_BUILT_IN_ONLY = {"method", "fused", "drift_discount", "huber", *GradientFree.model_fields}
 _BUILT_IN_ONLY |= Architecture.model_fields.keys() - {"inputs", "cell", "hidden_units"}
 
 

@@ -18,7 +18,8 @@ Paths = Annotated[
     list[Path] | None, Argument(metavar="PATH...", help="Files or folders. Default: fetched years.")
 ]
 MinMinutes = Annotated[int, Option(metavar="N", help="The least data for an hourly mean.")]
-Shift = Annotated[bool, Option(help="Delay measurements at L1 to the Earth, as models need.")]
+Shift = Annotated[bool, Option(help="Delay measurements at L1 to the Earth, as most models need.")]
+Step = Annotated[str, Option("--step", metavar="STEP", help="The time between rows: 1min to 1h.")]
 
 
 @app.command()
@@ -27,12 +28,13 @@ def inspect(
     paths: Paths = None,
     min_minutes: MinMinutes = MIN_MINUTES,
     shift: Shift = True,
+    step: Step = "1h",
     as_json: Json = False,
     *,
     hints: Hints,
 ) -> None:
     """Say what is recognised: format, columns, span, cadence, gaps and extremes."""
-    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift}
+    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift, "step": step}
     result = dstlab.inspect_data(paths or None, **given)
     output.show(result, views.inspection, as_json)
 
@@ -46,13 +48,14 @@ def convert(
     ] = None,
     min_minutes: MinMinutes = MIN_MINUTES,
     shift: Shift = True,
+    step: Step = "1h",
     as_json: Json = False,
     *,
     hints: Hints,
 ) -> None:
-    """Write the hourly table."""
+    """Write the table."""
     output.refuse_overwriting(out, paths or [])
-    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift}
+    given = vars(hints) | {"min_minutes": min_minutes, "shift": shift, "step": step}
     table = dstlab.read_data(paths or None, **given)
     output.write_table(table, out, as_json, decimals=12)
 
@@ -60,12 +63,13 @@ def convert(
 @app.command()
 def fetch(
     years: Annotated[str, Argument(metavar="YEARS", help="One, or a range such as 1995-2020.")],
+    step: Step = "1h",
     refresh: Annotated[bool, Option("--refresh", help="Download cached years again.")] = False,
     base_url: Annotated[
         str | None, Option(metavar="URL", help="Default: DSTLAB_OMNI_URL, or NASA's address.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Download NASA's hourly OMNI files to the cache, which commands read without --data."""
-    files = dstlab.fetch_data(years, base_url=base_url, refresh=refresh)
+    """Download NASA's OMNI files to the cache, which commands read without --data."""
+    files = dstlab.fetch_data(years, step=step, base_url=base_url, refresh=refresh)
     output.show(files, views.fetched, as_json)

@@ -31,7 +31,7 @@ def predict(
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Predict each hour, as CSV. Rows before --from serve as history."""
+    """Predict each step, as CSV. Rows before --from serve as history."""
     output.refuse_overwriting(out, data or [])
     predictions = dstlab.predict(model, Files(data or None, hints), plot=plot, **hours, **stores)
     output.write_table(predictions, out, as_json)
@@ -45,6 +45,12 @@ def evaluate(
         Argument(metavar="MODEL...", help=f"{MODEL_HELP} Or a file of predictions."),
     ] = None,
     data: Data = None,
+    periods: Annotated[
+        list[str] | None,
+        Option(
+            metavar="PERIOD|FILE", help="Score these alone, and each: a period, or a CSV of events."
+        ),
+    ] = None,
     bin_width: BinWidth = None,
     as_json: Json = False,
     *,
@@ -54,7 +60,12 @@ def evaluate(
 ) -> None:
     """Score a model against the observed values, or compare several on the same hours."""
     result = dstlab.compare(
-        models or ["dst"], Files(data or None, hints), bin_width=bin_width, **hours, **stores
+        models or ["dst"],
+        Files(data or None, hints),
+        periods=periods or (),
+        bin_width=bin_width,
+        **hours,
+        **stores,
     )
     if as_json and len(result.models) == 1:
         output.print_json(result.models[0])

@@ -18,7 +18,11 @@ def inspection(result: Inspection) -> View:
     ]
     yield table(["file", "format", "rows", "first", "last", "cadence"], rows)
     span = f"{utc(result.first)} to {utc(result.last)} UTC"
-    yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
+    if result.step == "1h":
+        yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
+    else:
+        pieces = f" in {result.stretches:,} stretches" * (result.stretches > 1)
+        yield f"\nThe table: {result.rows:,} rows of {result.step}{pieces}, {span}\n"
     columns = [
         [
             name,
@@ -28,7 +32,7 @@ def inspection(result: Inspection) -> View:
         ]
         for name, c in result.columns.items()
     ]
-    headers = ["column", "from", "unit", "missing, h", "longest gap", "min", "at", "max", "at"]
+    headers = ["column", "from", "unit", "missing, h", "longest gap, h", "min", "at", "max", "at"]
     yield table(headers, columns)
 
 

@@ -22,6 +22,7 @@ def comparison(result: Comparison) -> View:
     first = result.models[0]
     shown = [tables.score_table(result), tables.difference_table(result)]
     shown += map(tables.lead_table, result.models)
+    shown.append(tables.period_table(result))
     if len(result.models) == 1:
         shown += [
             tables.bin_table(first),
@@ -45,8 +46,9 @@ def outlook(result: Outlook) -> View:
     yield Text(f"STALE: {heading}" if result.stale else heading, "bold")
     if result.replayed:
         yield f"A replay of {utc(result.made_at)} UTC."
-    if result.measured_minutes < 60:
-        yield f"Of the newest hour's wind, {result.measured_minutes} minutes are measured so far."
+    step = "hour" if result.step == "1h" else "step"
+    if result.is_partly_measured:
+        yield f"Of the newest {step}'s wind, {result.measured_minutes} minutes are measured so far."
     if last := result.last_observed:
         value = target.amount(f"{last.value:g}")
         yield f"The last observed {target.label} is {value}, for {utc(last.time)} UTC."
@@ -59,4 +61,6 @@ def outlook(result: Outlook) -> View:
             doubts = ["-"] * len(doubts)
         made_by = row.get("model", "main")
         rows.append([utc(row["time"]), row["lead"], f"{row[f'{name}_pred']:.1f}", *doubts, made_by])
-    yield table(["hour, UTC", "lead, h", target.column(name), "95 % interval", *odds, "by"], rows)
+    yield table(
+        [f"{step}, UTC", "lead, h", target.column(name), "95 % interval", *odds, "by"], rows
+    )

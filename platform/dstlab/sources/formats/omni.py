@@ -5,7 +5,7 @@ import re
 from dstlab.sources.formats.source import Rows, Source
 from dstlab.sources.formats.words import read_words
 
-HOURLY = "OMNI hourly"
+HOURLY, FIVE_MINUTES, ONE_MINUTE = "OMNI hourly", "OMNI 5-minute", "OMNI 1-minute"
 
 # Words are numbered from 1, as in NASA's descriptions. Word 9 is the mean of |B|; 10 is |mean B|.
 _HOURS = {
@@ -23,8 +23,8 @@ _MINUTES = {
 _BY_WIDTH = {
     55: (HOURLY, _HOURS),
     57: (HOURLY, _HOURS),
-    46: ("OMNI 1-minute", _MINUTES),
-    49: ("OMNI 5-minute", _MINUTES),
+    46: (ONE_MINUTE, _MINUTES),
+    49: (FIVE_MINUTES, _MINUTES),
 }
 
 STARTS_WITH_A_DAY = re.compile(r"\s*\d{4}[ \t]+\d{1,3}[ \t]+\d{1,2}[ \t]")
@@ -38,4 +38,4 @@ def read(source: Source) -> Rows | None:
         return None
     name, words = _BY_WIDTH[width]
     cells = read_words(source.text, source.name, width, [word - 1 for word in words.values()])
-    return Rows(name, cells.set_axis(list(words), axis=1))
+    return Rows(name, cells.set_axis(list(words), axis=1), wind_at="earth")

@@ -32,7 +32,7 @@ def read_page(source: Source) -> Rows | None:
         raise InputError(f"{source.name}, line {last}: the page is cut short.")
     labels = _labels([*page["clock"].split(), *items])
     cells = read_words(body, source.name, len(labels), range(len(labels)), first_line)
-    return Rows("OMNIWeb result page", cells.set_axis(labels, axis=1))
+    return Rows("OMNIWeb result page", cells.set_axis(labels, axis=1), wind_at="earth")
 
 
 def read_listing(source: Source) -> Rows | None:
@@ -64,7 +64,7 @@ def read_listing(source: Source) -> Rows | None:
         notes = (f"its columns are named as in {described.name}, which fits its lines",)
     cells = read_words(source.text, source.name, len(items), range(len(items)))
     labels = _labels([label for label, _ in items])
-    return Rows(_LISTING, cells.set_axis(labels, axis=1), notes=notes)
+    return Rows(_LISTING, cells.set_axis(labels, axis=1), wind_at="earth", notes=notes)
 
 
 def read_bare_listing(source: Source) -> Rows | None:

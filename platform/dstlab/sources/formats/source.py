@@ -8,6 +8,7 @@ import pandas as pd
 
 from dstlab.sources.hints import Hints
 from dstlab.sources.text import decode
+from dstlab.table.columns import WindAt
 
 MAX_COLUMNS = 1000
 
@@ -40,7 +41,7 @@ class Rows:
     """Text or numbers under their own labels, indexed by the `place` that each row came from.
 
     Attributes:
-        at_l1: The rows are raw measurements, timed at a spacecraft an hour upstream of the Earth.
+        wind_at: Where the format times its wind, if it says. Rows from L1 are raw measurements.
         unnamed: Only the time's columns have labels, and this says how to name the others.
         flagged: The places of rows whose values the source itself calls wrong.
     """
@@ -48,7 +49,7 @@ class Rows:
     format: str
     cells: pd.DataFrame
     place: str = "line"
-    at_l1: bool = False
+    wind_at: WindAt | None = None
     unnamed: str | None = None
     notes: tuple[str, ...] = ()
     flagged: tuple[int, ...] = ()

@@ -44,7 +44,7 @@ def as_measured_at_l1(rows: Rows, source: str) -> Rows:
         notes += (f"{len(flagged):,} records that SWPC flags as errors are left out",)
     kept = [name for name in cells.columns if not _HOUSEKEEPING.fullmatch(name)]
     return dataclasses.replace(
-        rows, cells=cells[kept], at_l1=True, notes=notes, flagged=tuple(flagged)
+        rows, cells=cells[kept], wind_at="l1", notes=notes, flagged=tuple(flagged)
     )
 
 

@@ -1,1 +1,1 @@
-"""From the rows of any format to the hourly table: times, values, cadence, place, and merging."""
+"""From the rows of any format to the table: times, values, cadence, place, and merging."""

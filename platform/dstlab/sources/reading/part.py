@@ -15,6 +15,7 @@ from dstlab.sources.reading.refusal import Refusal
 from dstlab.sources.reading.stamps import read_stamps
 from dstlab.sources.reading.times import read_times
 from dstlab.sources.reading.values import clean
+from dstlab.table.columns import COLUMNS, GROUND_INDICES, WindAt
 from dstlab.table.coordinates import rotate
 from dstlab.table.periods import HOUR
 from dstlab.table.targets import target_named
@@ -28,6 +29,7 @@ class Part:
 
     Attributes:
         labels: The source's own label for each column, and for each part of the time.
+        wind_at: Where its wind is timed, if it has any and its format or the user says.
         notes: What was assumed or changed, for the user to know.
         flagged: The times of rows that the source calls wrong. They are there, and empty.
     """
@@ -37,7 +39,7 @@ class Part:
     values: pd.DataFrame
     labels: dict[str, str]
     cadence_seconds: int
-    at_l1: bool
+    wind_at: WindAt | None
     notes: tuple[str, ...]
     flagged: tuple[pd.Timestamp, ...] = ()
 
@@ -75,7 +77,8 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
     cadence = _cadence(times, source)
     if rows.unnamed:
         raise InputError(f"{source} {rows.unnamed}.")
-    if rows.at_l1 and len(times) == 1:
+    raw = rows.wind_at == "l1"
+    if raw and len(times) == 1:
         cadence = 60
     if cadence == HOUR_SECONDS and (times != times.floor("h")).any():
         past = times - times.floor("h")
@@ -88,7 +91,7 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
     wrong = rows.cells.index.isin(rows.flagged)
     if wrong.any():
         cells = {name: column.mask(wrong) for name, column in cells.items()}
-    cleaned = {name: clean(c, name, refuse, notes, raw=rows.at_l1) for name, c in cells.items()}
+    cleaned = {name: clean(c, name, refuse, notes, raw=raw) for name, c in cells.items()}
     values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
     if values.columns.empty:
         raise InputError(f"{source} has times, but no column of numbers.")
@@ -99,16 +102,20 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
         values,
         labels,
         cadence,
-        rows.at_l1,
+        rows.wind_at or (hints.wind_at if has_wind(values) else None),
         (*rows.notes, *notes),
         tuple(times[wrong]),
     )
 
 
+def has_wind(values: pd.DataFrame) -> bool:
+    return any(name in COLUMNS and name not in GROUND_INDICES for name in values)
+
+
 def _hours_per_value(column: "pd.Series[float]", name: str) -> int | None:
     """For an index that is never finer, and for hourly values in a file of finer ones."""
-    if name in ("dst", "kp", "ap", "f107"):
-        return target_named(name).span_hours
+    if span := target_named(name).span_hours:
+        return span
     times = pd.DatetimeIndex(column.dropna().index)
     return 1 if len(times) > 1 and (times == times.floor("h")).all() else None
 

@@ -1,35 +1,41 @@
-"""NASA's yearly files of hourly OMNI."""
+"""NASA's yearly files of OMNI."""
 
 import datetime
 import logging
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from dstlab.errors import DstlabError, InputError
-from dstlab.sources.formats.omni import HOURLY
-from dstlab.sources.remote.cache import year_file
-from dstlab.sources.remote.download import DownloadError, download
+from dstlab.sources.remote.cache import Resolution, resolutions_for
+from dstlab.sources.remote.download import MAX_BYTES, DownloadError, download
 from dstlab.storage.files import write_atomically
-from dstlab.table.periods import Period
+from dstlab.table.periods import HOUR, MINUTE, Period
 
 _log = logging.getLogger(__name__)
 
 BASE_URL = "https://spdf.gsfc.nasa.gov/pub/data/omni/low_res_omni/"
-_FIRST_YEAR = 1963
 
 
-def fetch_years(period: Period, base_url: str | None, *, refresh: bool) -> list[Path]:
+def fetch_years(
+    period: Period, step: pd.Timedelta, base_url: str | None, *, refresh: bool
+) -> list[Path]:
     base_url = base_url or os.environ.get("DSTLAB_OMNI_URL") or BASE_URL
+    kind = resolutions_for(step)[0]
+    if kind.step < HOUR:  # in the folder beside that one, at NASA and at its mirrors
+        base_url = re.sub(r"/low_res_omni/?$", "/high_res_omni/", base_url)
     years, now = range(period.first.year, period.last.year + 1), datetime.date.today().year
-    if years[0] < _FIRST_YEAR or years[-1] > now:
-        raise InputError(f"OMNI runs from {_FIRST_YEAR} to {now}, and not over {period}.")
+    if years[0] < kind.first_year or years[-1] > now:
+        raise InputError(
+            f"{kind.format} runs from {kind.first_year} to {now}, and not over {period}."
+        )
     for count, year in enumerate(years, 1):
-        file, outcome = year_file(year), "in the cache"
+        file, outcome = kind.file(year), "in the cache"
         if refresh or not _is_settled(file, year):
             try:
-                content = _download_year(base_url, year)
+                content = _download_year(base_url, kind, year)
             except DownloadError as error:
                 if not file.exists():
                     raise DstlabError(
@@ -41,7 +47,7 @@ def fetch_years(period: Period, base_url: str | None, *, refresh: bool) -> list[
                 write_atomically(file, content)
                 outcome = f"downloaded, {len(content) / 1e6:.1f} MB"
         _log.info("[%d/%d] %s: %s", count, len(years), file.name, outcome)
-    return [year_file(year) for year in years]
+    return [kind.file(year) for year in years]
 
 
 def _is_settled(file: Path, year: int) -> bool:
@@ -49,11 +55,12 @@ def _is_settled(file: Path, year: int) -> bool:
     return file.exists() and file.stat().st_mtime > datetime.datetime(year + 1, 4, 1).timestamp()
 
 
-def _download_year(base_url: str, year: int) -> bytes:
-    content, part = download(base_url, year_file(year).name)
+def _download_year(base_url: str, kind: Resolution, year: int) -> bytes:
+    limit = MAX_BYTES * (4 if kind.step == MINUTE else 1)  # a year of minutes has 160 MB
+    content, part = download(base_url, kind.file(year).name, limit)
     times = pd.DatetimeIndex(part.values.index)
-    if part.format != HOURLY or (times.year != year).any():
-        raise DownloadError(f"{part.source} is not hourly OMNI for {year}.")
-    if year < datetime.date.today().year and times.max() < Period.parse(year).last:
+    if part.format != kind.format or (times.year != year).any():
+        raise DownloadError(f"{part.source} is not {kind.format} for {year}.")
+    if year < datetime.date.today().year and times.max() + kind.step < Period.parse(year).last:
         raise DownloadError(f"{part.source} is cut short at {times.max():%Y-%m-%d %H:%M}.")
     return content

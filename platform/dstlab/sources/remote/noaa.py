@@ -14,6 +14,7 @@ from dstlab.sources.reading.part import Part
 from dstlab.sources.remote.cache import cache_folder
 from dstlab.sources.remote.download import DownloadError, download
 from dstlab.storage.files import write_atomically
+from dstlab.table.columns import WindAt
 
 _log = logging.getLogger(__name__)
 
@@ -38,9 +39,8 @@ class Feed:
 
     def part(self, values: pd.DataFrame) -> Part:
         flagged = tuple(values.index[values.isna().all(axis=1)])  # no other empty row is kept
-        return Part(
-            self.path, "SWPC JSON", values, {}, self.cadence_seconds, self.at_l1, (), flagged
-        )
+        place: WindAt | None = "l1" if self.at_l1 else None
+        return Part(self.path, "SWPC JSON", values, {}, self.cadence_seconds, place, (), flagged)
 
 
 _FEEDS = (
