@@ -24,7 +24,7 @@ def test_steps():
 
 def test_sweeps():
     results = json.loads(run("sweeps", "--json"))
-    assert list(results) == ["overhead", "predict", "hours", "scale"]
+    assert list(results) == ["overhead", "predict", "hours", "minutes", "scale"]
     assert results["scale"]["fits"] == 25
 
 

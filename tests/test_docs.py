@@ -68,7 +68,7 @@ def test_the_references_are_complete():
     keys += [f"objective.{key}" for key in Objective.model_fields]
     assert not [key for key in keys if f"`{key}`" not in page_text("spec")]
     assert not [name for name in dstlab.__all__ if f"`{name}`" not in page_text("python")]
-    for block in blocks(page_text("spec") + page_text("search"), "yaml"):
+    for block in blocks(page_text("spec") + page_text("search") + page_text("steps"), "yaml"):
         load_spec(yaml.safe_load(block.replace("1e-", "1.0e-")), {})
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import dstlab
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.probabilistic import coverage_by_forecast
-from dstlab.evaluation.scores import rms
+from dstlab.evaluation.scores import Basis, rms
 from dstlab.features.folds import wintoft2021
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.outlook import outlook
@@ -23,6 +23,7 @@ from dstlab.search.assembly import assemble
 from dstlab.sources.loading import read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.table.periods import HOUR, Period, within
+from dstlab.table.steps import HOURLY
 from dstlab.table.targets import DST
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
@@ -57,7 +58,7 @@ def summary(by_lead, **labels):
         row = labels | {"lead": lead, "rmse": rms(hours["predicted"] - observed)}
         if "persistence" in hours:
             row["persistence"] = rms((hours["persistence"] - observed).dropna())
-        groups = coverage_by_forecast(observed.to_numpy(), Distribution.of(hours), DST)
+        groups = coverage_by_forecast(observed.to_numpy(), Distribution.of(hours), Basis(DST))
         for name in ("all", "storm", "intense"):
             count, *shares = dataclasses.astuple(groups[name])
             row[f"{name} hours"] = count
@@ -126,7 +127,7 @@ def feeds(model, table, options):
     observed, rows = merge(parts, hints).dropna(subset=["bz_gsm", "dst"])["dst"], []
     models = [model, dstlab.load_model("pretrained")]
     for time in observed.index[24::3] + pd.Timedelta(minutes=10):
-        situation = Situation.at(time, parts, hints, replayed=True)
+        situation = Situation.at(time, parts, hints, HOURLY, replayed=True)
         for result, _ in (outlook(each, situation) for each in models):
             known = {"model": result.model, "persistence": result.last_observed.value}
             rows.append(result.forecasts.assign(**known))

@@ -88,7 +88,7 @@ def fit(
 
     @torch.no_grad()
     def errors(subset: str) -> np.ndarray:
-        batches = Batches(x, y, rows[subset], size=256, phase=data.features.phase)
+        batches = Batches(x, y, rows[subset], size=256, phase=data.features.ticks[0])
         module.eval()
         found = torch.cat([(module(b.x) - b.y)[b.counted > 0] for b in batches]).numpy()
         module.train()

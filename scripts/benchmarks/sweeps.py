@@ -1,6 +1,7 @@
 """Time whole sweeps and predictions through the command line, on simulated data."""
 
 import argparse
+import contextlib
 import json
 import multiprocessing
 import os
@@ -26,17 +27,27 @@ _QUICK = {"cell": "lstm", "hidden_units": 32, "hidden_dropout": 0.1, "window": 9
 
 def _peak_mb(pid: int) -> float:
     """From /proc, because the figure in getrusage is inherited from the parent."""
-    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(peak[1]) / 1024 if peak else 0
+    with contextlib.suppress(OSError):  # it has ended
+        if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+            return int(peak[1]) / 1024
+    return 0
+
+
+def _family(pid: int) -> list[int]:
+    with contextlib.suppress(OSError):
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return [pid, *(each for child in children for each in _family(int(child)))]
+    return [pid]
 
 
 def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
     """Run a command. Its memory is the peak of its own process, which for a sweep is the driver."""
     command = [sys.executable, "-m", "dstlab", *map(str, arguments), "--workspace", folder / "work"]
-    started, peaks = time.time(), [0.0]
+    started, peaks, largest = time.time(), [0.0], 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             peaks.append(max(peaks[-1], _peak_mb(process.pid)))
+            largest = max(largest, *map(_peak_mb, _family(process.pid)))
             time.sleep(0.1)
     if process.returncode:
         sys.exit(f"Failed: {command}")
@@ -44,6 +55,7 @@ def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
         "started": started,
         "seconds": time.time() - started,
         "mb": peaks[-1],
+        "mb_of_largest": largest,
         "mb_at_a_fifth": peaks[len(peaks) // 5],
     }
 
@@ -137,6 +149,31 @@ def hours(folder: Path, tiny: bool) -> dict[str, float]:
     return results
 
 
+def minutes(folder: Path, tiny: bool) -> dict[str, float]:
+    """The preset symh with one epoch and seed, on ten years at five minutes in five folds."""
+    data, changes = (
+        folder / "simulated.parquet",
+        ["seeds=1", "space.max_epochs=1", "folds={count: 5}"],
+    )
+    dstlab.simulate("2020-10" if tiny else 2011, 2020, step="5min").to_parquet(data)
+    if tiny:
+        changes += [
+            "folds=[{train: 2020-10, validation: 2020-11, test: 2020-12}]",
+            "top=1",
+            "search.trials=1",
+        ]
+    commands = [["sweep", "symh", "--data", data, *(f"--set={each}" for each in changes)]]
+    commands += (
+        [] if tiny else [["promote", "symh"], ["report", "symh", "--out", folder / "r.html"]]
+    )
+    runs = {command[0]: _dstlab(folder, *command) for command in commands}
+    return {
+        f"{name}_{key}": run[key]
+        for name, run in runs.items()
+        for key in ("seconds", "mb", "mb_of_largest")
+    }
+
+
 def scale(folder: Path, tiny: bool) -> dict[str, float]:
     """Trivial fits, 25 to a trial. The sweep ends when the last of them is in MLflow."""
     count, again = (25, 1) if tiny else (5000, 40)
@@ -161,7 +198,7 @@ def scale(folder: Path, tiny: bool) -> dict[str, float]:
     }
 
 
-PARTS = {part.__name__: part for part in (overhead, predict, hours, scale)}
+PARTS = {part.__name__: part for part in (overhead, predict, hours, minutes, scale)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

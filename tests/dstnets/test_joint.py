@@ -29,3 +29,19 @@ def test_its_written_out_slopes_are_those_of_its_losses(options):
         ((counted * errors**2).sum().item(), counted.sum().item())
     )
     torch.testing.assert_close(Network.forward(net, x, 6)[..., :2], net(x, 6))
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_past_hubers_limit_an_error_pulls_no_harder(joint):
+    random = torch.Generator().manual_seed(0)
+    options = {"inputs": 3, "hidden_units": 4, "generator": random}
+    net = JointNetwork("gru", leads=2, **options) if joint else Network("gru", **options)
+    if joint:
+        net.error_unit.fill_(1e-6)  # which takes the quantiles out of the gradient
+    x = torch.randn(5, 9, 3, generator=random)
+    y = torch.randn(net(x, 6).shape, generator=random)
+    squares, _ = net.backpropagate(x, y, torch.ones_like(y), huber=0.7)
+
+    loss = 2 * torch.nn.functional.huber_loss(net(x, 6), y, delta=0.7)
+    torch.testing.assert_close(net.weights.grad, torch.autograd.grad(loss, net.weights)[0])
+    assert squares == pytest.approx(((net(x, 6) - y) ** 2).sum().item(), 1e-5)

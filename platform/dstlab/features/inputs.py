@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dstlab.errors import InputError
 from dstlab.features.users_inputs import users_input
@@ -21,7 +21,7 @@ PAPER_INPUTS = ("b", "by_gsm", "bz_gsm", "n", "v", "season", "time_of_day")
 _Values = NDArray[np.float64]  # (rows, width)
 
 _CALL = re.compile(
-    r"(?P<function>square|sqrt|log|missing|in_transit|past|ema|change)"
+    r"(?P<function>square|sqrt|log|missing|in_transit|past|ema|anomaly|change)"
     r"(?P<length>(?:\d+(?:min)?)?)\((?P<inner>.+)\)"
 )
 _POINTWISE: dict[str, Callable[[_Values], _Values]] = {
@@ -51,9 +51,14 @@ def _ema(values: _Values, rows: int) -> _Values:
     return np.column_stack([np.convolve(x, weights / weights.sum(), "valid") for x in values.T])
 
 
+def _anomaly(values: _Values, rows: int) -> _Values:
+    return values[_TIME_CONSTANTS * rows - 1 :] - _ema(values, rows)
+
+
 _WINDOWED = {
     "past": _Windowed(_past, lambda length: length - 1, 48),
     "ema": _Windowed(_ema, lambda length: _TIME_CONSTANTS * length - 1, 2000),
+    "anomaly": _Windowed(_anomaly, lambda length: _TIME_CONSTANTS * length - 1, 2000),
     "change": _Windowed(lambda x, rows: x[rows:] - x[:-rows], lambda length: length, 2000),
 }
 
@@ -75,13 +80,14 @@ def resolve(name: str, step: pd.Timedelta) -> Derived:
             lambda t: windowed.apply(np.pad(values(t), [(history, 0), (0, 0)], "edge"), length),
             inner.history_hours + history / (HOUR // step),
         )
+    if function == "in_transit":
+        ahead = _rows(call, step, _LONGEST_TRAVEL_HOURS * (HOUR // step)) if call["length"] else 0
+        hours = inner.history_hours + _LONGEST_TRAVEL_HOURS
+        return Derived(needs, lambda t: _in_transit(values(t), t["v"], ahead, step), hours)
     if call["length"]:
         raise InputError(f'In the input "{name}", {function} takes no number.')
     if function == "missing":
         return Derived(needs, lambda table: table[list(map(missing_flag, needs))].any(axis=1))
-    if function == "in_transit":
-        hours = inner.history_hours + _LONGEST_TRAVEL_HOURS
-        return Derived(needs, lambda t: _in_transit(values(t), t["v"].to_numpy(), step), hours)
     return Derived(needs, lambda t: _POINTWISE[function](values(t)), inner.history_hours)
 
 
@@ -110,7 +116,7 @@ def _rows(call: re.Match[str], step: pd.Timedelta, most: int) -> int:
     rows, rest = divmod(int(number[:9] or 0) * (1 if in_minutes else 60), step // MINUTE)
     if rest or not 1 <= rows <= most:
         function, inner = call["function"], call["inner"]
-        wanted = f"a number of hours from 1 to {most}, as in {function}6({inner})"
+        wanted = f"a number of hours from 1 to {most}, as in {function}2({inner})"
         if step < HOUR:
             wanted = (
                 f"hours or minutes that make 1 to {most} whole steps of {step_name(step)}, "
@@ -120,9 +126,11 @@ def _rows(call: re.Match[str], step: pd.Timedelta, most: int) -> int:
     return rows
 
 
-def _in_transit(values: _Values, speed: NDArray[np.float64], step: pd.Timedelta) -> _Values:
-    """What is measured at L1, less what was measured a travel time before, and arrives now."""
+def _in_transit(values: _Values, speed: ArrayLike, ahead: int, step: pd.Timedelta) -> _Values:
+    """What is measured at L1, less the earlier value that reaches the Earth `ahead` rows on."""
     slowest = L1_DISTANCE_KM / (3600 * _LONGEST_TRAVEL_HOURS)
     rows = np.arange(len(values))
-    sent = rows - L1_DISTANCE_KM / np.maximum(speed, slowest) / step.seconds
+    sent = np.minimum(
+        rows + ahead - L1_DISTANCE_KM / np.maximum(speed, slowest) / step.seconds, rows
+    )
     return values - np.column_stack([np.interp(sent, rows, x) for x in values.T])

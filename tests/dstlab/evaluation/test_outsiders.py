@@ -70,7 +70,11 @@ def test_one_interval_or_a_sigma_alone_states_its_doubt(table):
         (lambda rows: rows.assign(dst_std=-1.0), "negative dst_std"),
         (
             lambda rows: rows.assign(time=pd.date_range("2004", periods=len(rows), freq="5min")),
-            "hourly",
+            "too coarse for a step of 5min",
+        ),
+        (
+            lambda rows: rows.assign(time=rows["time"] + pd.Timedelta(minutes=30)),
+            "not at the start of a step of 1h",
         ),
         (
             lambda rows: rows.assign(time=rows["time"] - pd.Timedelta(days=900)),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import dstlab
 from dstlab.evaluation.assessment import Predicted, compare
 from dstlab.evaluation.levels import error_by_bin, skill
 from dstlab.evaluation.probabilistic import reliability, storm_odds
-from dstlab.evaluation.scores import score
+from dstlab.evaluation.scores import Basis, score
 from dstlab.evaluation.storms import find_storms
 from dstlab.forecasting.distribution import Distribution
 from dstlab.table.targets import DST, target_named
@@ -88,7 +90,7 @@ def test_a_true_sigma_is_reliable():
     for percent, share in reliability(observed, Distribution(mean, std)).coverage.items():
         assert share == pytest.approx(percent / 100, abs=0.01)
     for side in ("below", "above"):
-        odds = storm_odds(observed, Distribution(mean, std), -50, side)
+        odds = storm_odds(observed, Distribution(mean, std), -50, Basis(replace(DST, side=side)))
         assert [o.observed for o in odds] == pytest.approx([o.stated for o in odds], abs=0.03)
 
 

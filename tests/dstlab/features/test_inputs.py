@@ -6,6 +6,7 @@ from dstlab import InputError
 from dstlab.features.arrays import build_features
 from dstlab.features.inputs import resolve
 from dstlab.features.task import Task
+from dstlab.table.periods import HOUR
 
 TABLE = pd.DataFrame(
     {"dst": [1.0, 2, 3, 4, 5, 6, 7, 8], "x": [0.0, 0, 0, 0, -9, 0, 0, 0]},
@@ -25,10 +26,13 @@ def test_past_gives_the_last_values_and_the_lag_makes_them_older():
 def test_an_average_decays_and_forgets_after_its_stated_history():
     kernel = np.exp([0, -1, -2]) / np.exp([0, -1, -2]).sum()
     np.testing.assert_allclose(values("ema1(sqrt(x))")[3:, 0], [0, *(-3 * kernel), 0], rtol=1e-6)
-    assert resolve("past2(ema1(sqrt(x)))").history_hours == 3
+    np.testing.assert_allclose(values("anomaly1(x)"), values("x") - values("ema1(x)"), atol=1e-6)
+    assert resolve("past2(ema1(sqrt(x)))", HOUR).history_hours == 3
 
 
-@pytest.mark.parametrize("name", ["ema(x)", "past0(x)", "log10(x)", "ema99999999999(x)"])
+@pytest.mark.parametrize(
+    "name", ["ema(x)", "past0(x)", "log10(x)", "ema99999999999(x)", "ema20min(x)", "missing1(x)"]
+)
 def test_a_wrong_number_of_hours_is_refused(name):
     with pytest.raises(InputError, match="number"):
-        resolve(name)
+        resolve(name, HOUR)

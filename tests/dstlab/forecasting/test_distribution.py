@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dstlab.evaluation.probabilistic import coverage_by_forecast, reliability, storm_scores
+from dstlab.evaluation.scores import Basis
 from dstlab.forecasting.correction import Adjustment
 from dstlab.forecasting.distribution import SHARES, Distribution
 from dstlab.forecasting.runs import Runs
@@ -65,7 +66,7 @@ def test_a_spread_recovers_a_known_law_and_is_not_widened_for_the_worst_outcomes
     forecast, truth = spread.apply(runs[later], Adjustment(), np.inf, alone=True), observed[later]
 
     np.testing.assert_allclose(np.quantile(forecast.std / std[later], [0.01, 0.99]), 1, atol=0.06)
-    for group in coverage_by_forecast(truth, forecast, DST).values():
+    for group in coverage_by_forecast(truth, forecast, Basis(DST)).values():
         assert (group.within_68, group.within_95) == pytest.approx((0.68, 0.95), abs=0.025)
     assert reliability(truth, forecast).pit == pytest.approx([0.1] * 10, abs=0.01)
     assert forecast[truth < -100].coverage(truth[truth < -100], 95) < 0.92

@@ -10,6 +10,7 @@ import dstlab
 from dstlab import InputError
 from dstlab.evaluation.classes import class_rocs
 from dstlab.evaluation.leads import late_hours
+from dstlab.evaluation.scores import Basis
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.gaussian_process import GaussianProcess
 from dstlab.forecasting.spread import Spread
@@ -119,7 +120,9 @@ def test_the_shift_check_finds_a_forecast_that_repeats_the_past(table):
 
 def test_roc_points_count_alarms_by_class():
     observed, mean = np.array([-60.0, -60, 0, 0]), np.array([-80.0, -45, -42, 0])
-    rocs = class_rocs(observed, Distribution(mean, np.full(4, 10.0)), DST)  # 100, 31, 21 and 0 %
+    rocs = class_rocs(
+        observed, Distribution(mean, np.full(4, 10.0)), Basis(DST)
+    )  # 100, 31, 21 and 0 %
     storm = rocs["from -250 to -50 nT"]
     assert [(p.tpr, p.fpr) for p in storm.points[1:4]] == [(1, 0.5), (1, 0), (0.5, 0)]
     assert (storm.best.percent, rocs["below -250 nT"].best) == (30, None)

@@ -9,6 +9,7 @@ import pytest
 
 import dstlab
 from dstlab import InputError
+from dstlab.evaluation.scores import Basis
 from dstlab.registry.gate import weigh
 from dstlab.table.targets import DST, target_named
 
@@ -25,7 +26,7 @@ def contest(errors, rival_errors, storm_hours, days, target=DST):
         pd.DataFrame({"observed": observed, "predicted": observed + np.where(stormy, s, q)}, times)
         for q, s in (errors, rival_errors)
     )
-    return weigh(ours, theirs, target)
+    return weigh(ours, theirs, Basis(target))
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_failures_are_retried_and_a_settled_year_is_fetched_once(agency, cli):
     [
         (404, "status 404"),
         ("<html>Not found</html>", "error page"),
-        (year_of(2002), "not hourly OMNI for 2001"),
+        (year_of(2002), "not OMNI hourly for 2001"),
         ("".join(year_of(2001).splitlines(True)[:48]), "cut short at 2001-01-02 23:00"),
     ],
     ids=range(4),
@@ -54,3 +54,27 @@ def test_the_running_year_is_refreshed_and_outlasts_an_outage(agency, caplog):
     for expected in (-7, -9, -9):
         assert dstlab.read_data(dstlab.fetch_data(NOW, base_url=agency.url))["dst"][0] == expected
     assert "the cached file stays" in caplog.text
+
+
+def test_finer_years_come_from_the_folder_beside_and_serve_finer_steps(agency):
+    words = ["3"] * 45
+    words[17], words[37] = "400", "-9"
+    times = pd.date_range("2001", "2001-12-31 23:55", freq="5min").strftime("%Y %j %H %M")
+    lines = [f"{time} {' '.join(words)}\n" for time in times]
+    agency.replies = {
+        "low_res_omni/omni2_2001.dat": [year_of(2001)],
+        "high_res_omni/omni_5min2001.asc": ["".join(lines)],
+        "high_res_omni/omni_min2001.asc": ["".join(lines[:2])],
+    }
+    url = f"{agency.url}/low_res_omni/"
+    dstlab.fetch_data(2001, base_url=url)
+    with pytest.raises(InputError, match="data fetch 1995-2020 --step 15min"):
+        dstlab.read_data(step="15min")
+    with pytest.raises(DstlabError, match="not OMNI 1-minute for 2001"):
+        dstlab.fetch_data(2001, step="2min", base_url=url)
+    with pytest.raises(InputError, match="OMNI 5-minute runs from 1981"):
+        dstlab.fetch_data(1975, step="5min", base_url=url)
+
+    dstlab.fetch_data(2001, step="15min", base_url=url)
+    assert dstlab.read_data(step="15min")["sym_h"].tolist() == [-9] * 4 * 8760
+    assert dstlab.read_data()["dst"].tolist() == [-7] * 8760
