@@ -1,4 +1,4 @@
-# SYM-H every five minutes, 1 and 2 h ahead, from ACE's wind at L1: a public benchmark of 116 storms.
+# SYM-H every five minutes, 1 and 2 h ahead, from ACE's wind at L1, on a public benchmark.
 #
 # The storms are those of Collado-Villaverde, Muñoz & Cid (2024). Each ends at 00:00, included.
 
@@ -15,11 +15,30 @@ data:
     in_transit(b), in_transit(bz_gsm), in_transit(v), change5min(b), change5min(sqrt_pressure),
   ]
 joint: true
-seeds: 2
-top: 1
+seeds: 6
+top: 4
 search: {sampler: grid, prune: false}
 
-space: {cell: lstm, hidden_units: 24, window: 96, stride: 144, output: change, huber: 1, drivers: [sym_h]}
+space:                    # the team that scripts/benchmarks/symh-search.yaml found
+  - &first
+    cell: lstm
+    hidden_units: 24
+    output: change
+    drivers: [
+      sym_h, anomaly1(sym_h), ema1(vbs), ema20min(vbs),
+      in_transit(sqrt_pressure), in_transit1(sqrt_pressure), in_transit(vbs),
+      in_transit(newell), in_transit30min(newell), in_transit1(newell),
+    ]
+    window: 96
+    stride: 144
+    max_epochs: 24
+    learning_rate: 0.007
+    weight_decay: 0.45
+    input_dropout: 0.025
+    huber: 1
+  - {<<: *first, cell: gru, learning_rate: 0.005, weight_decay: 0.6, input_dropout: 0.04}
+  - {<<: *first, hidden_units: 50, learning_rate: 0.00654, weight_decay: 1, input_dropout: 0.00823, huber: 0.3}
+  - {<<: *first, hidden_units: 39, learning_rate: 0.00664, weight_decay: 1, input_dropout: 0.0555, huber: 0.3}
 
 folds:
   - train: [

@@ -33,6 +33,10 @@ def test_forecasts(omni):
     assert run("forecasts", "folds", "history", *data).count("persistence") == 2
 
 
+def test_gate():
+    assert len(run("gate").splitlines()) == 7
+
+
 def test_search(tmp_path):
     assert run("search", "budget", "folds", "peer", "--out", tmp_path).count("test_rmse") == 3
     assert next(tmp_path.glob("*/search.png")).stat().st_size > 10_000

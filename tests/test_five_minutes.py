@@ -114,13 +114,15 @@ def test_it_averages_finer_data_and_refuses_coarser(model, storms):
         dstlab.predict(model, day[::12])
 
 
-def test_the_gate_resamples_the_holdouts_events_and_other_tasks_stay_apart(sweep):
+def test_the_gate_resamples_the_holdouts_events_and_other_tasks_stay_apart(sweep, storms, events):
     _, poor = sweep("poor", **{"space.max_epochs": 1, "space.learning_rate": 1e-4})
     assert (poor.promoted, poor.verdict.reason) == (False, "The challenger is no better.")
     assert (poor.verdict.p_value < 0.05, poor.verdict.champion.overall.rows) == (True, 2 * 8 * 864)
 
     _, other = sweep("other", correction=True, **{"data.step": "15min", "space.drivers": []})
     assert other.version.model == "sym_h-1-2h-15min-l1-corrected-simulated"
+    again = dstlab.evaluate(other.version.model, storms, periods=events, workspace=sweep.workspace)
+    assert again.rmse == pytest.approx(other.version.test.rmse, rel=0.01)
     with pytest.raises(InputError, match=r"every 5min.*at L1, and this sweep.*every 15min"):
         dstlab.promote("other", model=NAME, workspace=sweep.workspace)
 
@@ -181,6 +183,7 @@ def test_mlflow_serves_it(sweep, model, storms):
         ({"data.optional": ["nn"]}, 'names "nn", which is no column that an input reads'),
         ({"data.optional": ["sym_h"]}, "gives the target"),
         ({"data.inputs": ["n"], "space.drivers": []}, '"sym_h" must be among the inputs'),
+        ({"space.drivers": ["dst"]}, "mean over 1 h, which is not over"),
         ({"data.lead": 0}, "reads the target"),
         ({"space.drivers": ["past5(v)"]}, "1 to 48 whole steps"),
         ({"holdout": "2001-03-01/2001-03-02"}, "needs data for 2001-03-01/2001-03-02.*--step 5min"),
@@ -188,4 +191,9 @@ def test_mlflow_serves_it(sweep, model, storms):
 )
 def test_what_cannot_work_is_refused(storms, events, tmp_path, overrides, cause):
     with pytest.raises(InputError, match=cause):
-        dstlab.sweep(SPEC | {"folds": str(events)}, storms, overrides=overrides, workspace=tmp_path)
+        dstlab.sweep(
+            SPEC | {"folds": str(events)},
+            storms.assign(dst=-5),
+            overrides=overrides,
+            workspace=tmp_path,
+        )

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dstlab.api.browsing import status, sweeps, ui
+    from dstlab.api.deleting import delete
     from dstlab.api.demonstration import demo
     from dstlab.api.evaluating import compare, evaluate
     from dstlab.api.forecasting import forecast
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Ray, MLflow and torch take seconds to import, so each name is loaded when it is first used.
 _MODULES = {
     "api.browsing": ("status", "sweeps", "ui"),
+    "api.deleting": ("delete",),
     "api.demonstration": ("demo",),
     "api.evaluating": ("compare", "evaluate"),
     "api.forecasting": ("forecast",),
@@ -41,6 +43,7 @@ __all__ = [
     "DstlabError",
     "InputError",
     "compare",
+    "delete",
     "demo",
     "evaluate",
     "fetch_data",

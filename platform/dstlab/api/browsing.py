@@ -28,12 +28,24 @@ def status(
 
 
 def ui(
-    *, port: int = 5000, workspace: PathLike | None = None, tracking_uri: str | None = None
+    *names: str,
+    port: int = 5000,
+    workspace: PathLike | None = None,
+    tracking_uri: str | None = None,
 ) -> None:
-    """Serve the MLflow UI on loopback, until interrupted."""
+    """Serve the MLflow UI on loopback, until interrupted.
+
+    The link that it logs opens on a sweep's trials, by default the newest's. With several `names`,
+    it sets those sweeps side by side.
+    """
+    from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
+    from dstlab.tracking.client import store_errors
+
     place = Workspace.locate(workspace, tracking_uri)
-    page = landing_page(place)
-    if place.tracking_uri.startswith("http"):
+    page = "/" + landing_page(place, names)
+    with store_errors():
+        Catalogue(place)  # which makes release 1.0's models safe from what can be done in the UI
+    if place.is_served:
         _log.info(
             "The tracking server has its own UI: open %s%s", place.tracking_uri.rstrip("/"), page
         )

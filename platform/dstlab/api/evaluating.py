@@ -1,5 +1,6 @@
 """Score models."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -118,6 +119,10 @@ def _periods(given: Moment | PathLike | Sequence[Moment | PathLike]) -> list[Per
     for each in given if isinstance(given, list | tuple) else [given]:
         file = Path(str(each)).expanduser()
         periods += read_events(file, "test") if names_events(each) else [Period.parse(str(each))]
+    periods = sorted(set(periods))
+    for one, other in itertools.pairwise(periods):
+        if one.overlaps(other):
+            raise InputError(f"The periods {one} and {other} overlap.")
     return periods
 
 
@@ -131,7 +136,7 @@ def _tables(data: Data | None, sources: Sequence[Model | Predicted]) -> list[pd.
     timings = [None if isinstance(each, Predicted) else each.task.timing for each in sources]
     distinct = list(dict.fromkeys(filter(None, timings))) or [Timing(step)]
     parts, hints = read_parts(data, step)
-    if distinct[1:] and (unsaid := unplaced(parts)):
+    if len({timing.wind_at for timing in distinct}) > 1 and (unsaid := unplaced(parts)):
         raise InputError(
             f"Some of these models read wind at L1 and some at the Earth, and {unsaid[0]} does not "
             "say where its own is timed. Pass --wind-at l1 or --wind-at earth."

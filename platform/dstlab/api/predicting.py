@@ -55,14 +55,15 @@ def load_model(
 
 
 def has_champion(name: str, workspace: PathLike | None, tracking_uri: str | None) -> bool:
+    """Also if that was deleted, so that no built-in model takes its place unnoticed."""
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not may_hold_model(place, name):
         return False
     from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
-    from dstlab.tracking.client import connect, store_errors
+    from dstlab.tracking.client import store_errors
 
     with store_errors():
-        return Catalogue(connect(place)).champion(name) is not None
+        return Catalogue(place).line_of_champions(name) != []
 
 
 def predict(

@@ -1,7 +1,8 @@
 """Put models in the registry, and choose among them."""
 
-from dstlab.registry.catalogue import Catalogue, Version
+from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
+from dstlab.registry.versions import Version
 from dstlab.search.assembly import assemble
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
@@ -52,16 +53,19 @@ def promote(
         )
         assembly = assembly.with_companion(second, handover_hours)
     table = None if given is None else merge(*given, assembly.ensemble.task.timing)
-    return promote_sweep(Catalogue(client), place, sweep, assembly, model, table=table, force=force)
+    return promote_sweep(Catalogue(place), sweep, assembly, model, table=table, force=force)
 
 
 @store_errors()
 def rollback(
     model: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Version:
-    """Restore a model's previous champion, with its fold models, and return it."""
+    """Restore a model's previous champion, with its fold models, and return it.
+
+    It passes over versions that were deleted.
+    """
     place = Workspace.locate(workspace, tracking_uri)
-    return roll_back(Catalogue(connect(place)), place, model)
+    return roll_back(Catalogue(place), model)
 
 
 @store_errors()
@@ -70,4 +74,4 @@ def models(*, workspace: PathLike | None = None, tracking_uri: str | None = None
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
         return []
-    return Catalogue(connect(place)).versions()
+    return Catalogue(place).versions()

@@ -9,9 +9,10 @@ from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints
 from dstlab.sources.inspection import Inspection, inspect
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
+from dstlab.sources.reading.part import has_wind
 from dstlab.table import simulator
-from dstlab.table.columns import WindAt
-from dstlab.table.periods import Moment, Period
+from dstlab.table.columns import AT_L1, WindAt
+from dstlab.table.periods import HOUR, Moment, Period
 from dstlab.table.steps import Timing, parse_step
 
 
@@ -35,12 +36,18 @@ def read_data(
         min_minutes: The least data from which finer rows give an hourly mean. A finer step needs
             the same share of its time.
         shift: Whether measurements at L1 are delayed to the Earth, as most models need.
-        step: From "1min" to "1h". A table finer than hourly leaves out holes of a day or more.
+        step: From "1min" to "1h". A table finer than hourly leaves out holes of a day or more,
+            and says in its column `at_l1` where its wind is timed, if that is known.
         wind_at: "l1" or "earth": where the wind is timed, in files whose format does not say.
     """
     hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
     timing = Timing(parse_step(step))
-    return merge(*read_parts(data, timing.step, hints), timing).reset_index()
+    parts, hints = read_parts(data, timing.step, hints)
+    table = merge(parts, hints, timing).reset_index()
+    places = {part.wind_at for part in parts if has_wind(part.values)}
+    if timing.step < HOUR and places and None not in places and (shift or len(places) == 1):
+        table[AT_L1] = float(not shift and places == {"l1"})
+    return table
 
 
 def inspect_data(

@@ -148,7 +148,7 @@ class Predicted:
             hours = beside_observed(predictions, table, self.target)
             if self.lag is not None:
                 hours["persistence"] = last_known(
-                    table[self.target.name], hours.index, lead + self.lag
+                    table[self.target.name], hours.index, lead + self.lag, self.step
                 )
             by_lead[lead] = hours.dropna(subset=["observed", "predicted"])
         return replace(self, by_lead=by_lead, simulated=self.simulated or is_simulated(table))
@@ -173,6 +173,10 @@ def compare(
 
     target, step = entries[0].target, entries[0].step
     basis = Basis(target, step, tuple(sorted(set(periods))) or spans_of(times, step))
+    if empty := [
+        p for p in periods if times.searchsorted(p.first) == times.searchsorted(p.last, "right")
+    ]:
+        _log.warning("%d of the periods have no row to score, such as %s.", len(empty), empty[0])
     errors = {e.name: (e.hours["predicted"] - e.hours["observed"])[times] for e in entries}
     return Comparison(
         tuple(_evaluate(entry, times, basis, bin_width) for entry in entries),

@@ -1,10 +1,10 @@
 """Error bars and paired tests, by resampling blocks of rows.
 
-Errors in Dst persist for weeks, so treating hours as independent would make intervals several
-times too narrow. A block is a whole event, or else one solar rotation.
+A block is a whole event, or else one solar rotation. Errors last longer than that, above all each
+block's mean error, which drifts for months. So every resample also gets noise for what that adds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, stdtrit
 
-from dstlab.table.periods import Period, place_among
+from dstlab.evaluation.drift import Drift, Prior
+from dstlab.table.periods import DAY, Period, place_among
 
 BLOCK_HOURS = 27 * 24
 MIN_BLOCKS = 8
 _RESAMPLES = 2000
+# How long a score's two parts may last: that from within blocks, and that from their mean errors.
+# Taken apart, a drift is seen even beneath the noise of storms. Two models share the Sun's cycle and
+# most of the drift, so less of their difference lasts.
+_OF_A_SCORE = Prior(independent=0.5, longest=np.inf), Prior(independent=0.1, longest=np.inf)
+_OF_A_DIFFERENCE = Prior(independent=0.9, longest=0.1), Prior(independent=0.1, longest=0.3)
 
 Interval = tuple[float, float]
 _Array = NDArray[np.float64]
@@ -39,6 +45,52 @@ class Difference:
     period_mean: "Difference | None" = None
 
 
+class _Blocks:
+    """Seeded, so that the same rows give the same answer."""
+
+    def __init__(self, times: pd.DatetimeIndex, labels: _Labels) -> None:
+        self._of_row = np.unique(labels, return_inverse=True)[1]
+        self.counts = np.bincount(self._of_row).astype(float)
+        self._days = self.sums([np.asarray((times - times.min()) / DAY)])[0] / self.counts
+        self._random = np.random.default_rng(0)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def sums(self, series: Iterable[_Array]) -> _Array:
+        return np.array([np.bincount(self._of_row, values) for values in series])
+
+    def level(self, errors: _Array) -> _Array:
+        """Without each block's mean."""
+        return errors - (self.sums([errors])[0] / self.counts)[self._of_row]
+
+    def doubts(
+        self,
+        scores: Callable[..., _Array],
+        sums: _Array,
+        level_sums: _Array,
+        counts: _Array,
+        priors: tuple[Prior, Prior],
+    ) -> tuple[_Array, _Array, _Array]:
+        """For each of the scores: its resamples, and noise for each of its parts that lasts.
+
+        `scores` takes a mean of each series. `level_sums` are `sums` for errors that are `level`.
+        """
+        size, random, drift = len(self), self._random, Drift(self._days)
+
+        def weighed(block_sums: _Array, weights: NDArray[np.number]) -> _Array:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return scores(*(block_sums @ weights) / (counts @ weights))
+
+        drawn = random.multinomial(size, np.full(size, 1 / size), _RESAMPLES).T
+        whole, within = (np.nan_to_num(weighed(s, 1 - np.eye(size))) for s in (sums, level_sums))
+        fast, slow = (
+            np.array([drift.noise(each, prior, _RESAMPLES, random) for each in part])
+            for part, prior in zip((within, whole - within), priors, strict=True)
+        )
+        return weighed(sums, drawn), fast, slow
+
+
 def intervals(
     times: pd.DatetimeIndex,
     observed: ArrayLike,
@@ -46,81 +98,93 @@ def intervals(
     periods: Sequence[Period] = (),
 ) -> dict[str, Interval]:
     """95 % intervals, by the score's name. There are none if the hours span too few blocks."""
-    y, p = np.asarray(observed, float), np.asarray(predicted, float)
-    error = p - y
-    counts, *sums = _block_sums(
-        _blocks(times, periods), [error, np.abs(error), error**2, y, p, y * y, p * p, y * p]
-    )
-    if len(counts) < MIN_BLOCKS:
+    if len(blocks := _Blocks(times, _labels(times, periods))) < MIN_BLOCKS:
         return {}
-    bias, mae, mse, y, p, yy, pp, yp = _resampled_means(counts, sums)
+    y = np.asarray(observed, float)
+    errors = np.asarray(predicted, float) - y
+    sums, level = (
+        blocks.sums([e, np.abs(e), e * e, y, y * y, y * e]) for e in (errors, blocks.level(errors))
+    )
+    draws, fast, slow = blocks.doubts(_scores, sums, level, blocks.counts, _OF_A_SCORE)
     with np.errstate(divide="ignore", invalid="ignore"):
-        draws = {
-            "rmse": np.sqrt(mse),
-            "mae": mae,
-            "bias": bias,
-            "corr": (yp - y * p) / np.sqrt((yy - y * y) * (pp - p * p)),
-            "efficiency": 1 - mse / (yy - y * y),
-        }
-    return {name: _middle(d, len(counts)) for name, d in draws.items() if np.isfinite(d).all()}
+        # What drift adds to a size of error may well be several times what these rows show of it,
+        # and cannot be less than nothing. So its noise is a factor.
+        added = np.subtract(*(_scores(*s.sum(1, keepdims=True) / len(y)) for s in (sums, level)))
+        ratio = np.nan_to_num(slow / added)
+        skewed = added * np.where(ratio < 1, np.expm1(ratio.clip(max=1)), np.e * ratio - 1)
+    draws += fast + np.where(np.array([*_RANGES])[:, None] == "bias", slow, skewed)
+    return {
+        name: _middle(each.clip(*ends), len(blocks))
+        for (name, ends), each in zip(_RANGES.items(), draws, strict=True)
+        if np.isfinite(each).all()
+    }
+
+
+_RANGES = {
+    "rmse": (0, np.inf),
+    "mae": (0, np.inf),
+    "bias": (-np.inf, np.inf),
+    "corr": (-1, 1),
+    "efficiency": (-np.inf, 1),
+}
+
+
+def _scores(bias: _Array, mae: _Array, mse: _Array, y: _Array, yy: _Array, ye: _Array) -> _Array:
+    variance, shared = yy - y * y, ye - y * bias
+    corr = (variance + shared) / np.sqrt(variance * (variance + 2 * shared + mse - bias**2))
+    return np.array([np.sqrt(mse), mae, bias, corr, 1 - mse / variance])
 
 
 def paired_test(
     times: pd.DatetimeIndex, errors: dict[str, ArrayLike], periods: Sequence[Period] = ()
 ) -> Difference:
     """Compare the first of two models with the second, block by block."""
-    (model, first), (rival, second) = (
-        (name, np.square(e, dtype=float)) for name, e in errors.items()
-    )
-    difference = float(np.sqrt(first.mean()) - np.sqrt(second.mean()))
-    counts, *sums = _block_sums(_blocks(times, periods), [first, second])
-    by_period = _test_of_periods(model, rival, place_among(times, periods), [first, second])
-    if len(counts) < MIN_BLOCKS:
-        return Difference(model, rival, difference, None, None, by_period)
-    ours, theirs = np.sqrt(_resampled_means(counts, sums))
-    interval, p_value = _middle(ours - theirs, len(counts)), _p_value(sums[0] - sums[1])
-    return Difference(model, rival, difference, interval, p_value, by_period)
+    (model, rival), pair = errors, [np.asarray(each, float) for each in errors.values()]
+    by_period, places = None, place_among(times, periods)
+    if len(np.unique(places[inside := places >= 0])) > 1:
+        blocks = _Blocks(times[inside], places[inside])
+        rmses, level = np.sqrt(_squares(blocks, [each[inside] for each in pair]) / blocks.counts)
+        by_period = Difference(model, rival, *_test(blocks, rmses, level, np.ones(len(blocks)), 1))
+    blocks = _Blocks(times, _labels(times, periods))
+    sums, level = _squares(blocks, pair)
+    return Difference(model, rival, *_test(blocks, sums, level, blocks.counts, 0.5), by_period)
 
 
-def _test_of_periods(
-    model: str, rival: str, places: _Labels, squares: list[_Array]
-) -> Difference | None:
-    counts, *sums = _block_sums(places[places >= 0], [each[places >= 0] for each in squares])
-    if len(counts) < 2:
-        return None
-    gains = np.sqrt(sums[0] / counts) - np.sqrt(sums[1] / counts)
-    if len(gains) < MIN_BLOCKS:
-        return Difference(model, rival, float(gains.mean()), None, None)
-    (means,) = _resampled_means(np.ones(len(gains)), [gains])
-    return Difference(
-        model, rival, float(gains.mean()), _middle(means, len(gains)), _p_value(gains)
+def _squares(blocks: _Blocks, pair: Sequence[_Array]) -> _Array:
+    return np.array(
+        [blocks.sums(np.square(each)) for each in (pair, list(map(blocks.level, pair)))]
     )
 
 
-def _p_value(gains: _Array) -> float:
-    """If neither model is better, each block's gain could as well have had the other sign."""
-    flipped = np.random.default_rng(0).choice([-1, 1], (_RESAMPLES, len(gains))) @ gains
-    as_large = np.sum(np.abs(flipped) >= abs(gains.sum()) * (1 - 1e-12))
-    return float((as_large + 1) / (_RESAMPLES + 1))
+def _test(
+    blocks: _Blocks, sums: _Array, level_sums: _Array, counts: _Array, power: float
+) -> tuple[float, Interval | None, float | None]:
+    """The difference between two means to a `power`, its interval, and its p."""
+    ours, theirs = sums.sum(axis=1) / counts.sum()
+    difference = float(ours**power - theirs**power)
+    if len(blocks) < MIN_BLOCKS:
+        return difference, None, None
+    (draws,), (fast,), (slow,) = blocks.doubts(
+        lambda a, b: np.array([a**power - b**power]), sums, level_sums, counts, _OF_A_DIFFERENCE
+    )
+
+    # If neither model is better, each block's gain could as well have had the other sign.
+    gains = sums[0] - sums[1]
+    flipped = np.random.default_rng(1).choice([-1, 1], (_RESAMPLES, len(gains))) @ gains
+    by_chance = flipped * difference / (gains.sum() or 1) + fast + slow
+    as_large = np.sum(np.abs(by_chance) >= abs(difference) * (1 - 1e-9))
+    return (
+        difference,
+        _middle(draws + fast + slow, len(blocks)),
+        float((as_large + 1) / (_RESAMPLES + 1)),
+    )
 
 
-def _blocks(times: pd.DatetimeIndex, periods: Sequence[Period]) -> _Labels:
+def _labels(times: pd.DatetimeIndex, periods: Sequence[Period]) -> _Labels:
     events = place_among(times, [period for period in periods if period.is_event])
-    rotations = (times - times.min()) // pd.Timedelta(hours=BLOCK_HOURS)
-    return np.where(events < 0, rotations, -1 - events)
-
-
-def _block_sums(labels: _Labels, series: list[_Array]) -> list[_Array]:
-    """Each block's count of rows, and then its sum of each series."""
-    _, block = np.unique(labels, return_inverse=True)
-    return [np.bincount(block, values).astype(float) for values in [np.ones(len(block)), *series]]
-
-
-def _resampled_means(counts: _Array, sums: list[_Array]) -> _Array:
-    """Each series' mean in each resample. Seeded, so that the same hours give the same answer."""
-    equal = np.full(len(counts), 1 / len(counts))
-    drawn = np.random.default_rng(0).multinomial(len(counts), equal, _RESAMPLES).T
-    return (np.array(sums) @ drawn) / (counts @ drawn)
+    rotations = np.asarray((times - times.min()) // pd.Timedelta(hours=BLOCK_HOURS))
+    labels = np.where(events < 0, rotations, -1 - events)
+    return labels if len(np.unique(labels)) >= MIN_BLOCKS else rotations
 
 
 def _middle(draws: _Array, blocks: int) -> Interval:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dstlab.evaluation.bootstrap import Difference, paired_test
 from dstlab.evaluation.scores import Basis, Scores, rms
-from dstlab.table.periods import HOUR, MINUTE
+from dstlab.table.periods import DAY, HOUR, MINUTE
 from dstlab.table.steps import hours_in
 
 
@@ -47,11 +47,17 @@ class Persistence:
         return cls(lag, scores(hours), {lead: scores(each) for lead, each in leads.items()}, test)
 
 
-def last_known(series: "pd.Series[float]", times: pd.Index, hours_before: int) -> np.ndarray:
-    """Its newest value that is at least so much older than each of the times."""
+def last_known(
+    series: "pd.Series[float]", times: pd.Index, hours_before: int, step: pd.Timedelta
+) -> np.ndarray:
+    """Its newest value in each time's stretch that is at least so much older than that."""
     return (
         series.dropna()
-        .reindex(pd.DatetimeIndex(times) - hours_before * HOUR, method="ffill")
+        .reindex(
+            pd.DatetimeIndex(times) - hours_before * HOUR,
+            method="ffill",
+            tolerance=DAY if step < HOUR else None,
+        )
         .to_numpy()
     )
 

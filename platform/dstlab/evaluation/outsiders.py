@@ -1,5 +1,6 @@
 """A table of anyone's predictions, to be scored like a model's."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,8 +24,8 @@ from dstlab.sources.reading.values import clean
 from dstlab.sources.text import read_bytes
 from dstlab.table.access import is_simulated
 from dstlab.table.columns import SIMULATED
-from dstlab.table.periods import Period, within
-from dstlab.table.steps import step_name, step_of
+from dstlab.table.periods import MINUTE, Period, within
+from dstlab.table.steps import step_name
 from dstlab.table.targets import target_named
 
 
@@ -37,7 +38,7 @@ def read_predictions(
     yet to be set `beside` a table.
     """
     target, values = _read(given, name)
-    step = step_of(values.index)
+    step = _usual_step(values.index)
     values = values.dropna(subset=f"{target}_pred")
     values = values[within(pd.DatetimeIndex(values.index), [period.at(step)])].sort_index()
     if values.empty:
@@ -67,7 +68,7 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
             f"It has: {', '.join(cells)}."
         )
     times = read_times({part: cells[part] for part in TIME_PARTS if part in cells}, None, refuse)
-    step = step_of(times)
+    step = _usual_step(times)
     problem = f"is not at the start of a step of {step_name(step)}, as a prediction's time must be"
     refuse(pd.Series(times, rows.cells.index), times != times.floor(step), problem)
 
@@ -77,6 +78,13 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
     if wordy := [label for label, numbers in values.items() if numbers is None]:
         raise InputError(f'{name}: the column "{wordy[0]}" must hold numbers.')
     return targets[0], pd.DataFrame(values, times)
+
+
+def _usual_step(times: pd.Index) -> pd.Timedelta:
+    """That of the commonest distance, so that one wrong time is refused and changes nothing."""
+    minutes = np.diff(np.unique(times.to_numpy("datetime64[m]"))).astype(int)
+    distances, counts = np.unique(minutes, return_counts=True)
+    return math.gcd(60, *distances[np.argsort(-counts, kind="stable")[:1]]) * MINUTE
 
 
 def _label(written: str) -> str:

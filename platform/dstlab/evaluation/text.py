@@ -62,6 +62,13 @@ def numbers(trials: Iterable[int]) -> str:
     return "+".join(map(str, trials))
 
 
+def summary(result: "Scores", target: Target) -> str:
+    r = "-" if result.corr is None else f"{result.corr:.3f}"
+    more = of_periods(result, target) + severe(result, target)
+    rmse, bias = target.amount(cell(result.rmse)), cell(result.bias)
+    return f"RMSE {rmse}, bias {bias}, r {r}, {extent(result)}{more}"
+
+
 def extent(result: "Scores") -> str:
     hours = f"{result.hours:,} hours"
     return hours if result.rows == result.hours else f"{result.rows:,} rows ({hours})"

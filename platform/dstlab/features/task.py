@@ -9,10 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from dstlab.features.gaps import GapPolicy
 from dstlab.features.inputs import columns_behind
-from dstlab.table.columns import WindAt
+from dstlab.table.columns import COLUMNS, WindAt
 from dstlab.table.periods import HOUR
 from dstlab.table.steps import Timing, parse_step, step_name
-from dstlab.table.targets import DST, Target, target_named
+from dstlab.table.targets import DST, TARGETS, Target, target_named
 
 MAX_LEAD = 240
 MAX_LEADS = 25
@@ -95,7 +95,9 @@ class Task(BaseModel):
 
     @property
     def timing(self) -> Timing:
-        return Timing(self.step, self.wind_at)
+        """A target of the user's own is taken to be measured at the Earth."""
+        own = self.target.name not in (*COLUMNS, *TARGETS)
+        return Timing(self.step, self.wind_at, (self.target.name,) * own)
 
     @property
     def lead(self) -> int:
@@ -134,4 +136,12 @@ class Task(BaseModel):
                     f'The input "{name}" reads the target "{self.target.name}" at the time that '
                     f"is predicted{why}. Remove it, or make data.lead and data.target_lag add up "
                     f"to {span} or more."
+                )
+            elif (
+                self.step < HOUR
+                and (late := max([0, *(target_named(c).span_hours for c in kin)])) > self.target_lag
+            ):
+                yield (
+                    f'The input "{name}" is a mean over {late} h, which is not over at a step of '
+                    f"{step_name(self.step)}. Make data.target_lag {late} or more."
                 )

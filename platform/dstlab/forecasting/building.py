@@ -79,7 +79,7 @@ def hours_tested(
     for leads in _by_fold(models):
         members = [member for member in ensemble.card.members if member.fold == leads[0].fold]
         record = Issued.of(leads, "test")
-        forecasts = fold_forecast(members, record.runs, record.observed, lag)
+        forecasts = fold_forecast(members, record.runs, record.observed, lag, breaks=record.breaks)
         for member in members:
             lead, runs = member.task.lead, record.runs[member.task.lead]
             hours = forecasts[lead].frame((record.issues + lead * HOUR).rename("time"))
@@ -107,8 +107,11 @@ def _fit_stages(
     correction, by_lag = None, {}
     if corrected:
         evidence = record.runs[first.lead], record.observed, first
-        correction = Correction.fit(*evidence)
-        by_lag = {lag: correction.apply(*evidence, tuple(record.runs), lag) for lag in _FITTED_LAGS}
+        correction = Correction.fit(*evidence, record.breaks)
+        by_lag = {
+            lag: correction.apply(*evidence, tuple(record.runs), lag, record.breaks)
+            for lag in _FITTED_LAGS
+        }
     spreads = []
     for task in (model.task for model in models):
         cases = [

@@ -63,7 +63,9 @@ class Correction(BaseModel):
     variances: tuple[float, ...]
 
     @classmethod
-    def fit(cls, runs: Runs, observed: Series, task: Task) -> "Correction":
+    def fit(
+        cls, runs: Runs, observed: Series, task: Task, breaks: Sequence[int] = ()
+    ) -> "Correction":
         """By maximum likelihood. `runs` and `task` are those of the shortest lead."""
         from scipy.optimize import minimize
 
@@ -88,8 +90,9 @@ class Correction(BaseModel):
 
         def cost(point: Series) -> float:
             correction = at(point)
-            activity = correction.activity @ signs
-            surprise, variance, *_ = correction._model(task).follow(errors, activity)
+            model, activity = correction._model(task), np.split(correction.activity @ signs, breaks)
+            pieces = (each[:2] for each in map(model.follow, np.split(errors, breaks), activity))
+            surprise, variance = map(np.concatenate, zip(*pieces, strict=True))
             return float(np.mean(np.log(variance[seen]) + surprise[seen] ** 2 / variance[seen]))
 
         start, *ends = zip(*_SEARCHED, strict=True)

@@ -11,7 +11,8 @@ from dstlab.features.folds import Subset
 from dstlab.features.gaps import delayed
 from dstlab.features.task import MAX_LEAD, Task
 from dstlab.forecasting.runs import Runs, Series
-from dstlab.table.periods import HOUR
+from dstlab.table.periods import DAY, HOUR
+from dstlab.table.steps import stretches_of
 from dstlab.training.results import TrainedNetwork
 
 
@@ -52,24 +53,33 @@ class Issued:
     """One fold's predictions for a subset, at every lead, as if they had been issued row by row.
 
     The times between the subset's periods are left out, but for enough to keep them apart.
+    Each of the `breaks` is the first row of a stretch.
     """
 
     issues: pd.DatetimeIndex
     runs: dict[int, Runs]
     observed: Series
+    breaks: tuple[int, ...]
 
     @classmethod
     def of(cls, models: Sequence[FoldModel], subset: Subset) -> "Issued":
-        task, margin = models[-1].task, models[-1].task.lead + MAX_LEAD
+        task = models[-1].task
+        margin = task.lead + (MAX_LEAD if task.step == HOUR else 1)
         hours = pd.concat(m.fits[0].predictions(subset, m.task.lead) for m in models)
         seen = hours.drop_duplicates("time").set_index("time")["observed"].sort_index()
         times, reach = pd.DatetimeIndex(seen.index), margin * HOUR
-        breaks = np.flatnonzero(times[1:] - times[:-1] > reach + task.step) + 1
-        ends = zip(times[np.r_[0, breaks]] - reach, times[np.r_[breaks - 1, -1]], strict=True)
+        apart = (
+            np.flatnonzero(
+                times[1:] - times[:-1] >= reach + DAY * int(task.step < HOUR) + task.step
+            )
+            + 1
+        )
+        ends = zip(times[np.r_[0, apart]] - reach, times[np.r_[apart - 1, -1]], strict=True)
         first, *others = (pd.date_range(*pair, freq=task.step) for pair in ends)
         issues = pd.DatetimeIndex(first.append(others))
         runs = {model.task.lead: model.on_grid(subset, issues) for model in models}
-        return cls(issues, runs, seen.reindex(issues).to_numpy(float))
+        breaks = tuple(stretch.start for stretch in stretches_of(issues, task.step)[1:])
+        return cls(issues, runs, seen.reindex(issues).to_numpy(float), breaks)
 
     def answers(self, task: Task) -> Series:
         """What each row predicts, at the task's lead."""

@@ -112,8 +112,11 @@ def _with_companion(
     lag: int | None,
 ) -> dict[int, pd.DataFrame]:
     """The companion's σ is always its calibrated one, since it may have no other."""
-    ours, theirs = columns_behind(*model.inputs), columns_behind(*companion.model.inputs)
-    if absent := [name for name in _absent(model, table) if name not in model.task.optional]:
+    ours, theirs = (
+        [name for name in columns_behind(*each.inputs) if name not in each.task.optional]
+        for each in (model, companion.model)
+    )
+    if absent := [name for name in _absent(model, table) if name in ours]:
         alone = _run(companion.model, table, wanted, "calibrated", lag)
         _log.warning("The data have no %s, so the companion runs alone.", " and no ".join(absent))
         return {lead: hours.assign(model="companion") for lead, hours in alone.items()}

@@ -35,7 +35,7 @@ class StandIn:
         series = table.reindex(columns=[target.name])[target.name]
         seen = series.dropna()
         hours = Period(seen.index[-1] + task.step if len(seen) else table.index[0], end)
-        if hours.first > hours.last:
+        if series[hours.first : hours.last].empty:
             return None
         if target == DST or (target == SYM_H and (seen.empty or end - seen.index[-1] >= _HELD)):
             with contextlib.suppress(InputError):  # it lacks its own inputs

@@ -1,91 +1,72 @@
-"""Registered versions and their aliases: all that dstlab keeps in MLflow's registry."""
+"""Registered versions and their aliases: all that dstlab keeps in MLflow's registry.
 
-import datetime
+Users may delete, rename, copy or edit any of it between two commands.
+"""
+
+import contextlib
 import json
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
-from pydantic import BaseModel, ConfigDict
 
 from dstlab.errors import InputError, suggest
-from dstlab.evaluation.scores import Scores
-from dstlab.features.task import Contract
 from dstlab.forecasting import built_in
+from dstlab.registry.describing import with_verdict
 from dstlab.registry.gate import Verdict
-from dstlab.storage.formats import current, upgraded
-from dstlab.tracking.layout import RECORD, SIMULATED
-from dstlab.tracking.workspace import check_name
+from dstlab.registry.shelf import Shelf, Shelved
+from dstlab.registry.versions import (
+    FINGERPRINT,
+    FORCED,
+    HISTORY,
+    VERDICT,
+    Origin,
+    Version,
+    version_of,
+)
+from dstlab.tracking.client import STORE_FAILURES, as_default_store, connect, every, is_missing
+from dstlab.tracking.layout import RECORD, SIMULATED, SPARE
+from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 
-_FINGERPRINT = "dstlab.fingerprint"
-_VERDICT, _FORCED = "dstlab.verdict", "dstlab.forced"
-_HISTORY = "dstlab.earlier_champions"
+_LINE = "dstlab.champions"  # of a model, so that it outlives any version
 _MAX_HISTORY = 500  # a tag's length is limited
 
 
-class Origin(BaseModel):
-    """Where a version came from.
-
-    Attributes:
-        test: Its fold models' pooled scores, each on its own fold's test hours.
-        contract: What it reads. A version from release 1.0 has that in its files alone.
-        fold_models: For an ensemble, the version of each of its fold models, by name.
-    """
-
-    model_config = ConfigDict(frozen=True)
-
-    format: int = current("version")  # of all its tags, the verdict among them
-    sweep: str
-    simulated: bool
-    target: str
-    leads: tuple[int, ...]
-    test: Scores
-    contract: Contract | None = None
-    fold_models: dict[str, int] = {}
-
-
-class Version(Origin):
-    """A registered version.
-
-    Attributes:
-        verdict: The gate's latest, if this version has met it.
-        forced: Whether it was made champion against that verdict.
-        earlier_champions: Those before it, when it was last champion. `rollback` restores the last.
-    """
-
-    model: str
-    version: int
-    aliases: tuple[str, ...]
-    created: datetime.datetime
-    source: str
-    verdict: Verdict | None
-    forced: bool
-    earlier_champions: tuple[int, ...]
-
-    @property
-    def label(self) -> str:
-        return f"{self.model} version {self.version}"
-
-
 class Catalogue:
-    def __init__(self, client: MlflowClient) -> None:
-        self._client = client
+    """Opening it moves to safety whatever versions of ours are not."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self._client = workspace, connect(workspace)
+        self.shelf = Shelf(self._client, workspace)
+        for version in (version for version in self._ours() if SPARE not in version.tags):
+            try:
+                with workspace.registry_lock():
+                    version = self._client.get_model_version(version.name, version.version)
+                    if SPARE not in version.tags:
+                        self.shelf.take_in(version)
+            except (InputError, *STORE_FAILURES) as error:  # it may be lost, or not ours to write
+                _log.debug(
+                    "%s version %s stays where it is: %s", version.name, version.version, error
+                )
 
     def find_model(self, name: str) -> RegisteredModel | None:
-        found = self._client.search_registered_models(f"name = '{check_name(name, 'model')}'")
-        return found[0] if found else None
+        try:
+            return self._client.get_registered_model(name)
+        except MlflowException as error:
+            if is_missing(error):
+                return None
+            raise
 
     def require_model(self, name: str) -> RegisteredModel:
         if model := self.find_model(name):
             return model
-        known = [model.name for model in self._client.search_registered_models()]
+        known = [model.name for model in every(self._client.search_registered_models)]
         advice = suggest(name, [*known, *built_in.NAMES])
         if not known:
             advice += " Or register one with `dstlab promote SWEEP`."
@@ -93,36 +74,72 @@ class Catalogue:
 
     def versions(self) -> list[Version]:
         """All of ours, by name and then by number."""
-        found = self._client.search_model_versions(f"tags.`{_FINGERPRINT}` LIKE '%'")
-        models = {name: self.require_model(name) for name in {version.name for version in found}}
+        models = {model.name: model for model in every(self._client.search_registered_models)}
         versions = []
-        for version in found:
+        for version in (version for version in self._ours() if version.name in models):
             try:
-                versions.append(_version_of(version, models[version.name]))
+                versions.append(
+                    version_of(version, models[version.name], self.shelf.location(version))
+                )
             except InputError as error:
                 _log.warning("%s It is left out.", error)
         return sorted(versions, key=lambda version: (version.model, version.version))
 
+    def locations(self) -> list[str]:
+        """Where the files of all versions are, whoever registered them."""
+        return list(map(self.shelf.location, every(self._client.search_model_versions)))
+
     def get(self, name: str, number: int) -> Version:
         model = self.require_model(name)
-        return _version_of(self._client.get_model_version(name, str(number)), model)
+        if not (version := self._find(name, number)):
+            raise InputError(f"{name} has no version {number}. It may have been deleted.")
+        return version_of(version, model, self.shelf.location(version))
+
+    def aliased(self, name: str, alias: str) -> int | None:
+        model = self.find_model(name)
+        number = model.aliases.get(alias) if model else None
+        return int(number) if number else None
 
     def champion(self, name: str) -> Version | None:
-        model = self.find_model(name)
-        number = model.aliases.get(CHAMPION) if model else None
-        return self.get(name, int(number)) if number else None
+        number = self.aliased(name, CHAMPION)
+        return self.get(name, number) if number else None
+
+    def line_of_champions(self, name: str) -> list[int]:
+        """In order, deleted ones too. It ends with today's, even if a user set that alias."""
+        if not (model := self.find_model(name)):
+            return []
+        reigning = self.aliased(name, CHAMPION)
+        line = _numbers(model.tags.get(_LINE))
+        if not line:  # release 1.0 kept it on each champion. A copy's is that of another model
+            own = (v for v in self._ours() if v.name == name and not _is_copy(v))
+            crowned = {
+                int(v.version): v for v in own if _was_crowned(v) or int(v.version) == reigning
+            }
+            if (last := reigning or max(crowned, default=0)) in crowned:
+                line = [*_numbers(crowned[last].tags.get(HISTORY)), last]
+        return line if reigning in (None, *line[-1:]) else [*line, reigning or 0]
+
+    def heir(self, name: str) -> Version | None:
+        """Who stands for a champion that is gone: the last one left, or else the newest version."""
+        left = sorted(int(version.version) for version in self._ours() if version.name == name)
+        for number in reversed(left + self.line_of_champions(name)):
+            with contextlib.suppress(InputError):
+                return self.get(name, number)
+        return None
 
     def with_fingerprint(self, name: str, fingerprint: str) -> Version | None:
-        query = f"name = '{name}' and tags.`{_FINGERPRINT}` = '{fingerprint}'"
-        numbers = [int(version.version) for version in self._client.search_model_versions(query)]
-        return self.get(name, min(numbers)) if numbers else None
+        found = self._client.search_model_versions(f"tags.`{FINGERPRINT}` = '{fingerprint}'")
+        for number in sorted(int(version.version) for version in found if version.name == name):
+            with contextlib.suppress(InputError):
+                return self.get(name, number)
+        return None
 
     def add(
         self,
         name: str,
         origin: Origin,
+        shelved: Shelved,
         *,
-        source: str,
         fingerprint: str,
         run_id: str,
         description: str,
@@ -135,31 +152,69 @@ class Catalogue:
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        ours = {_FINGERPRINT: fingerprint, RECORD: origin.model_dump_json()}
-        version = self._client.create_model_version(
-            name, source, run_id, {**label, **ours, **tags}, description=description
-        )
+        ours = {FINGERPRINT: fingerprint, RECORD: origin.model_dump_json(), **shelved.tags}
+        with as_default_store(self._client):
+            version = self._client.create_model_version(
+                name,
+                f"models:/{shelved.model_id}",
+                run_id,
+                {**label, **ours, **tags},
+                description=description,
+                model_id=shelved.model_id,
+            )
+        self.shelf.link(shelved, name, int(version.version))
         return self.get(name, int(version.version))
 
     def nominate(self, version: Version) -> None:
         self._client.set_registered_model_alias(version.model, CHALLENGER, str(version.version))
 
-    def store_verdict(self, version: Version, verdict: Verdict, *, forced: bool) -> None:
-        self._tag(version, _VERDICT, verdict.model_dump_json())
-        self._tag(version, _FORCED, json.dumps(forced))
+    def store_verdict(
+        self, version: Version, rival: Version, verdict: Verdict, *, forced: bool
+    ) -> None:
+        self._tag(version, VERDICT, verdict.model_dump_json())
+        self._tag(version, FORCED, json.dumps(forced))
+        place = version.model, str(version.version)
+        text = self._client.get_model_version(*place).description or ""
+        self._client.update_model_version(*place, with_verdict(text, rival, verdict, forced=forced))
 
-    def crown(self, version: Version, history: Sequence[int] | None) -> None:
+    def crown(self, version: Version, history: Sequence[int]) -> None:
         """Make a version the champion after its fold models, so that a repeat can finish it."""
-        client, name = self._client, version.model
-        if history is not None:
-            self._tag(version, _HISTORY, json.dumps(history[-_MAX_HISTORY:]))
-        for other in client.search_registered_models(f"name LIKE '{name}-fold-%'"):
-            if ensemble_of(other.name) == name and other.name not in version.fold_models:
-                client.delete_registered_model_alias(other.name, CHAMPION)
-        for model, number in {**version.fold_models, name: version.version}.items():
-            client.set_registered_model_alias(model, CHAMPION, str(number))
-        if CHALLENGER in self.get(name, version.version).aliases:
+        client, name, history = self._client, version.model, list(history[-_MAX_HISTORY:])
+        self._tag(version, HISTORY, json.dumps(history))
+        for model in every(client.search_registered_models):
+            if ensemble_of(model.name) == name:
+                self._crown_fold_model(model, version)
+        client.set_registered_model_alias(name, CHAMPION, str(version.version))
+        client.set_registered_model_tag(name, _LINE, json.dumps([*history, version.version]))
+        if self.aliased(name, CHALLENGER) == version.version:
             client.delete_registered_model_alias(name, CHALLENGER)
+
+    def _crown_fold_model(self, model: RegisteredModel, ensemble: Version) -> None:
+        """One that lacks the ensemble's part has no champion, and never that of another."""
+        number = ensemble.fold_models.get(model.name)
+        if number and self._find(model.name, number):
+            self._client.set_registered_model_alias(model.name, CHAMPION, str(number))
+            return
+        if number:
+            _log.warning(
+                "%s version %d was deleted. %s is whole without it.",
+                model.name,
+                number,
+                ensemble.label,
+            )
+        if CHAMPION in model.aliases:
+            self._client.delete_registered_model_alias(model.name, CHAMPION)
+
+    def _ours(self) -> Iterator[ModelVersion]:
+        return every(self._client.search_model_versions, f"tags.`{FINGERPRINT}` LIKE '%'")
+
+    def _find(self, name: str, number: int) -> ModelVersion | None:
+        try:
+            return self._client.get_model_version(name, str(number))
+        except MlflowException as error:
+            if is_missing(error):
+                return None
+            raise
 
     def _tag(self, version: Version, key: str, value: str) -> None:
         self._client.set_model_version_tag(version.model, str(version.version), key, value)
@@ -171,20 +226,13 @@ def ensemble_of(name: str) -> str | None:
     return match[1] if match else None
 
 
-def _version_of(version: ModelVersion, model: RegisteredModel) -> Version:
-    tags, label = version.tags, f"{version.name} version {version.version}"
-    if RECORD not in tags:
-        raise InputError(f"{label} was not registered by dstlab. Choose another name.")
-    return Version(
-        **upgraded("version", json.loads(tags[RECORD]), label),
-        model=version.name,
-        version=int(version.version),
-        aliases=tuple(
-            sorted(a for a, v in model.aliases.items() if int(v) == int(version.version))
-        ),
-        created=datetime.datetime.fromtimestamp(version.creation_timestamp // 1000, datetime.UTC),
-        source=str(version.source),
-        verdict=json.loads(tags.get(_VERDICT, "null")),
-        forced=json.loads(tags.get(_FORCED, "false")),
-        earlier_champions=json.loads(tags.get(_HISTORY, "[]")),
-    )
+def _numbers(text: str | None) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,9}", text or "")]
+
+
+def _is_copy(version: ModelVersion) -> bool:
+    return re.fullmatch(r"models:/.+/.+", str(version.source)) is not None
+
+
+def _was_crowned(version: ModelVersion) -> bool:
+    return HISTORY in version.tags or VERDICT not in version.tags

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
@@ -12,7 +13,7 @@ from dstlab.evaluation.scores import Basis, Scores
 from dstlab.forecasting.model import Model
 from dstlab.forecasting.predictions import forecast_leads
 from dstlab.table.periods import Period, within
-from dstlab.table.steps import spans_of
+from dstlab.table.steps import counted, spans_of
 
 SIGNIFICANCE = 0.05
 MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05
@@ -44,7 +45,7 @@ def judge(
 ) -> Verdict:
     """Compare two models of one contract, on the hours of `periods` that neither has seen.
 
-    The errors of all their leads are pooled.
+    The errors of all their leads are pooled. The challenger must cover what the champion does.
     """
     task, times = challenger.task, pd.DatetimeIndex(table.index)
     unseen = times[within(times, periods) & ~within(times, [*challenger.seen, *champion.seen])]
@@ -57,13 +58,20 @@ def judge(
             frames.append(list(Predicted.of(model, by_lead, table).by_lead.values()))
         except InputError as error:
             return Verdict(passed=False, reason=f"The {role} cannot be scored. {error}")
-        for hours in frames[-1]:
-            unseen = unseen.intersection(pd.DatetimeIndex(hours.index))
+    covered = [unseen[np.all([unseen.isin(h.index) for h in leads], axis=0)] for leads in frames]
+    lacking, unseen = covered[1].difference(covered[0]), covered[0].intersection(covered[1])
     if unseen.empty:
         return Verdict(passed=False, reason=_NO_HOURS)
     ours, theirs = (pd.concat(hours.loc[unseen] for hours in leads) for leads in frames)
     events = tuple(sorted(periods)) if periods[1:] else spans_of(unseen, task.step)
-    return weigh(ours, theirs, Basis(task.target, task.step, events))
+    verdict = weigh(ours, theirs, Basis(task.target, task.step, events))
+    if lacking.empty:
+        return verdict
+    reason = (
+        f"The challenger leaves out {counted(len(lacking), task.step)} that the champion predicts, "
+        f"from {lacking[0]:%Y-%m-%d %H:%M} on. Does it lack a companion?"
+    )
+    return verdict.model_copy(update={"passed": False, "reason": reason})
 
 
 _NO_HOURS = (

@@ -1,6 +1,7 @@
 """Find the registered model that a user means."""
 
 import re
+import shlex
 
 from mlflow.exceptions import MlflowException
 
@@ -8,11 +9,10 @@ from dstlab.errors import InputError
 from dstlab.forecasting import built_in
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.catalogue import CHAMPION, Catalogue
-from dstlab.registry.packaging import download
-from dstlab.tracking.client import connect, store_errors
+from dstlab.tracking.client import is_missing, store_errors
 from dstlab.tracking.workspace import Workspace
 
-_VERSION = re.compile(r"(?:models:/)?([^/@:]+)(?:@([\w-]+)|/(\d+|latest))?")
+_VERSION = re.compile(r"(?:models:/)?([^/@:]+)(?:@([\w-]+)|/(\d{1,9}|latest))?")
 
 
 @store_errors()
@@ -26,16 +26,21 @@ def load_registered(reference: str, workspace: Workspace) -> Ensemble:
             f'There is no workspace at {workspace.root} to find "{reference}" in. '
             f"Point --workspace at yours, or name a built-in model: {', '.join(built_in.NAMES)}."
         )
-    client = connect(workspace)
-    if not match:
-        return download(reference, reference, workspace)
+    catalogue = Catalogue(workspace)
+    if not match or (reference.startswith("models:/m-") and not catalogue.find_model(match[1])):
+        return catalogue.shelf.load_at(reference, reference)
     name, alias, number = match.groups()
-    Catalogue(client).require_model(name)
+    model = catalogue.require_model(name)
+    if number == "latest":
+        number = max((int(version.version) for version in model.latest_versions or ()), default=0)
+    elif not (number := number or catalogue.aliased(name, alias or CHAMPION)):
+        remedy = f" `dstlab rollback {shlex.quote(name)}` restores the last one that is left."
+        raise InputError(
+            f'"{name}" has no {alias or CHAMPION}.' + remedy * (alias in (None, CHAMPION))
+        )
     try:
-        if number and number != "latest":
-            version = client.get_model_version(name, number)
-        else:
-            version = client.get_model_version_by_alias(name, number or alias or CHAMPION)
+        return catalogue.shelf.load(name, int(number))
     except MlflowException as error:
-        raise InputError(f"Cannot load the model {reference}: {error}") from None
-    return download(str(version.source), f"{name} version {version.version}", workspace)
+        if is_missing(error):
+            raise InputError(f"Cannot load the model {reference}: {error}") from None
+        raise

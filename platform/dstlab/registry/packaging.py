@@ -1,47 +1,84 @@
-"""An ensemble as an MLflow model: its data files, and a few lines of code that load them."""
+"""An ensemble as an MLflow model: its data files, a signature, and the code that runs it."""
 
+import functools
+import io
 import tempfile
-import uuid
+import zipfile
+from collections.abc import Mapping
 from importlib import metadata, resources
 from pathlib import Path
 
-from mlflow.artifacts import download_artifacts
-from mlflow.exceptions import MlflowException
+import pandas as pd
+from mlflow.models import ModelSignature
+from mlflow.types.schema import AnyType, ColSpec, Schema
 
-from dstlab.errors import InputError
+from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.model_files import load_ensemble, save_ensemble
-from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import Workspace
+from dstlab.forecasting.predictions import as_published
+from dstlab.search.versions import source_files
+from dstlab.table.columns import SIMULATED, usual_value
 
-_DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
+DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
+_OTHER_COLUMNS = "(any other column)"  # by which serving/pyfunc_entry.py knows our signatures
+_NEEDED = (
+    *("cachetools", "filelock", "mlflow", "numba", "numpy", "pandas", "platformdirs"),
+    *("pyarrow", "pydantic", "safetensors", "scipy", "torch"),
+)
 
 
-def upload(ensemble: Ensemble, sweep: SweepReader) -> str:
-    """Store the model among the sweep's artifacts, in a new folder, and return its URI."""
+def package(ensemble: Ensemble, files: Path, users_code: Mapping[str, bytes], folder: Path) -> None:
+    """Make the new `folder` a model. `files` is the folder of the ensemble's own."""
     import mlflow.pyfunc
 
+    needed = _NEEDED + ("pytorch-lightning",) * any(m.users_code for m in ensemble.card.members)
     with tempfile.TemporaryDirectory() as temporary:
-        files, package = Path(temporary, "model"), Path(temporary, "package")
-        save_ensemble(ensemble, files)
+        code = Path(temporary, "code.zip")
+        code.write_bytes(_our_code())
+        with zipfile.ZipFile(code, "a", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in users_code.items():
+                archive.writestr(name, content)
         mlflow.pyfunc.save_model(
-            str(package),
+            str(folder),
             python_model=str(resources.files("dstlab.serving") / "pyfunc_entry.py"),
-            artifacts={"model": str(files)},
-            pip_requirements=[f"dstlab>={metadata.version('dstlab')}"],
+            artifacts={"model": str(files), "code": str(code)},
+            signature=ModelSignature(_inputs(ensemble), _outputs(ensemble)),
+            input_example=_example(ensemble),
+            pip_requirements=[f"{n}=={metadata.version(n).partition('+')[0]}" for n in needed],
         )
-        return sweep.attach(package, f"models/{ensemble.name}-{uuid.uuid4().hex[:12]}")
 
 
-def download(source: str, label: str, workspace: Workspace) -> Ensemble:
-    """Load a model from its data files. None of its stored code is run."""
-    try:
-        with tempfile.TemporaryDirectory() as downloads:
-            folder = download_artifacts(
-                f"{source.rstrip('/')}/{_DATA_FOLDER}",
-                dst_path=downloads,
-                tracking_uri=workspace.tracking_uri,
-            )
-            return load_ensemble(Path(folder), label)
-    except (MlflowException, OSError) as error:
-        raise InputError(f"Cannot load {label}: {error}") from None
+@functools.cache
+def _our_code() -> bytes:
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, path in source_files().items():
+            archive.write(path, name)
+    return content.getvalue()
+
+
+def _columns(ensemble: Ensemble) -> list[str]:
+    inputs = [*ensemble.inputs, *(ensemble.companion.model.inputs if ensemble.companion else ())]
+    return list(columns_behind(*inputs, *[ensemble.task.target.name] * ensemble.corrected))
+
+
+def _inputs(ensemble: Ensemble) -> Schema:
+    """None is required or typed, since a table may spell its labels and values in many ways."""
+    names = ["time", *_columns(ensemble), _OTHER_COLUMNS]
+    return Schema([ColSpec(AnyType(), name, required=False) for name in names])
+
+
+def _outputs(ensemble: Ensemble) -> Schema:
+    numbers = as_published(pd.DataFrame({"predicted": [], "std": []}), ensemble.task.target)
+    kinds = {"time": "datetime", **dict.fromkeys(numbers, "double")}
+    kinds |= {"filled": "boolean", "warm_up": "boolean"}
+    kinds |= {"model": "string"} if ensemble.companion else {}
+    kinds |= {"lead": "long"} if ensemble.leads[1:] else {}
+    columns = [ColSpec(kind, str(name)) for name, kind in kinds.items()]
+    return Schema([*columns, ColSpec("long", SIMULATED, required=False)])
+
+
+def _example(ensemble: Ensemble) -> pd.DataFrame:
+    """A made-up, steady wind. Real data have terms of their own."""
+    task = ensemble.task
+    times = pd.date_range("2020", periods=task.rows(task.target_lag) + 3, freq=task.step)
+    values = {n: float(ensemble.neutral.get(n, [usual_value(n)])[0]) for n in _columns(ensemble)}
+    return pd.DataFrame({"time": times.strftime("%Y-%m-%dT%H:%M:%SZ"), **values, SIMULATED: 1})

@@ -3,19 +3,20 @@
 import dataclasses
 import re
 
+from mlflow.entities.model_registry import RegisteredModel
+
 from dstlab.errors import InputError
 from dstlab.features.task import Contract
 from dstlab.forecasting.built_in import DEFAULT_MODEL, is_built_in
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.registry.catalogue import Catalogue, ensemble_of
-from dstlab.registry.packaging import download
+from dstlab.registry.versions import Version
 from dstlab.tracking.layout import SIMULATED
-from dstlab.tracking.workspace import Workspace
 
 
 class Places:
-    def __init__(self, catalogue: Catalogue, workspace: Workspace, ensemble: Ensemble) -> None:
-        self._catalogue, self._workspace = catalogue, workspace
+    def __init__(self, catalogue: Catalogue, ensemble: Ensemble) -> None:
+        self._catalogue = catalogue
         self._contract, self._simulated = ensemble.contract, ensemble.simulated
 
     def default(self) -> str:
@@ -45,7 +46,7 @@ class Places:
             problem = "is the kind of name that fold models get"
         elif self._simulated and name == DEFAULT_MODEL:
             problem = "is kept for models of real data"
-        elif model and (SIMULATED in model.tags) != self._simulated:
+        elif model and self._is_simulated(model) != self._simulated:
             problem = f"learnt from {'real' if self._simulated else 'simulated'} data"
         elif (holder := self._holder(name)) and holder != self._contract:
             problem = f"{holder}, and this sweep {self._contract}, so they cannot compete"
@@ -53,13 +54,21 @@ class Places:
             return
         raise InputError(f'"{name}" {problem}. Choose another name with --as.')
 
+    def _incumbent(self, name: str) -> Version | None:
+        return self._catalogue.champion(name) or self._catalogue.heir(name)
+
+    def _is_simulated(self, model: RegisteredModel) -> bool:
+        """A model that the UI has made, to copy a version into, has no tags."""
+        incumbent = self._incumbent(model.name)
+        return incumbent.simulated if incumbent else SIMULATED in model.tags
+
     def _holder(self, name: str) -> Contract | None:
         """The champion's. Of an old one that cannot be loaded, only the target and leads count."""
-        if not (champion := self._catalogue.champion(name)):
+        if not (champion := self._incumbent(name)):
             return None
         if champion.contract:
             return champion.contract
         try:
-            return download(champion.source, champion.label, self._workspace).contract
+            return self._catalogue.shelf.load(name, champion.version).contract
         except InputError:
             return dataclasses.replace(self._contract, target=champion.target, leads=champion.leads)

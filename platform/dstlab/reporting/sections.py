@@ -6,6 +6,7 @@ import numpy as np
 
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
+from dstlab.evaluation.bootstrap import MIN_BLOCKS
 from dstlab.evaluation.tables import Table, with_interval
 from dstlab.evaluation.text import cell_name, extent, numbers, of_periods, setting, severe
 from dstlab.forecasting.equation import as_equation
@@ -61,7 +62,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
     by_score = tables.score_table(beside)
     columns = list(zip(*by_score.rows, strict=True))
     rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
-    blocks = "whole events" if own.by_period else "blocks of 27 days"
+    blocks = "whole events" if len(own.by_period) >= MIN_BLOCKS else "blocks of 27 days"
     caption = f"Intervals come from resampling {blocks}." * bool(own.intervals)
     if len({model.lead for model in beside.models}) > 1:
         caption += " The leads differ, and a longer one is a harder task."

@@ -26,6 +26,7 @@ from dstlab.spec.spec import MAX_TOP
 from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.reader import SweepReader
 from dstlab.tracking.records import Manifest
+from dstlab.tracking.summaries import MEND
 from dstlab.training.results import Epoch
 
 
@@ -37,6 +38,7 @@ class Assembly:
         table: The table that the sweep was given.
         hours: See `hours_tested`. A correction there has observed values `lag` hours late.
         curves, run_ids: Each fit's, by its key.
+        code: The files of a user's own modules and inputs.
     """
 
     manifest: Manifest
@@ -46,6 +48,7 @@ class Assembly:
     lag: int | None
     curves: dict[str, tuple[Epoch, ...]]
     run_ids: dict[str, str]
+    code: dict[str, bytes]
 
     def test_scores(self, folds: Sequence[int]) -> Scores:
         """At the longest lead."""
@@ -77,7 +80,10 @@ class Assembly:
             raise InputError(f"The hours before a handover cannot be {handover_hours}.")
         ensemble = self.ensemble.joined(companion.ensemble, handover_hours)
         return dataclasses.replace(
-            self, ensemble=ensemble, run_ids=self.run_ids | companion.run_ids
+            self,
+            ensemble=ensemble,
+            run_ids=self.run_ids | companion.run_ids,
+            code=companion.code | self.code,
         )
 
 
@@ -95,6 +101,8 @@ def assemble(
     summary = sweep.summary
     if not summary.complete_trials:
         raise InputError(f'The sweep "{summary.name}" has no complete trial yet.')
+    if lost := ", ".join(map(str, summary.lost_best_trials)):
+        raise InputError(f'The best of "{summary.name}" (trial {lost}) has lost its runs. {MEND}')
     if top is not None and not 1 <= top <= min(MAX_TOP, summary.complete_trials):
         raise InputError(
             f"--top must be from 1 to {min(MAX_TOP, summary.complete_trials)}, not {top}: "
@@ -122,12 +130,15 @@ def _assemble(
 
     choice = FoldModels(manifest.spec, fits)
     for fold in range(1, len(manifest.folds) + 1):
-        trials = choice.best_trials(sweep.summary.trials, fold, top or manifest.spec.top)
+        trials = sweep.summary.best_trials[fold - 1]
+        if top not in (None, manifest.spec.top) or len(trials) > manifest.spec.top:
+            trials = choice.best_trials(sweep.summary.trials, fold, top or manifest.spec.top)
         models += choice.of(trials, fold)
     ensemble = _built_once(sweep, manifest, models, table, downloads)
-    return Assembly(
-        manifest, table, ensemble, hours_tested(ensemble, models, table, lag), lag, curves, run_ids
-    )
+    hours, code = hours_tested(ensemble, models, table, lag), {}
+    if folder := sweep.attached("code", downloads):
+        code = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.py")}
+    return Assembly(manifest, table, ensemble, hours, lag, curves, run_ids, code)
 
 
 def _built_once(

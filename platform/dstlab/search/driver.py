@@ -1,6 +1,7 @@
 """A sweep's bookkeeping: which fits to run next, and what finished ones mean. It knows no Ray."""
 
 import logging
+import time
 from collections import Counter, deque
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +26,7 @@ from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial
 _log = logging.getLogger(__name__)
 
 _RESTARTS = 3
-_COMPARED_TRIALS = 20  # in the link that the sweep's run carries
+_SUMMARY_SECONDS = 10  # between leaderboards in MLflow, unless a trial completes
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Driver:
         )
         self._rounds: dict[int, deque[_Round]] = {}
         self._restarts: Counter[int] = Counter()
-        self._warned = False
+        self._warned, self._summarised_at = False, 0.0
         self._summary = Sweep(
             step=step_name(plan.spec.task.step),
             id=manifest.id,
@@ -150,6 +151,8 @@ class Driver:
         self._decide()
         if trial.state == "complete":
             self._summarise()
+        elif time.monotonic() > self._summarised_at + _SUMMARY_SECONDS:
+            self._record_summary()
         trial = self._study.trials[number]
         if trial.state != "running" or not rounds or rounds[0].rung.number != trial.rung:
             return False
@@ -184,7 +187,7 @@ class Driver:
         sweep = self._with_trials().as_stopped()
         for trial in sweep.trials:
             if trial.state == "interrupted":
-                self._outbox.post(partial(Recorder.update_trial, trial=trial))
+                self._record_trial(trial)
         self._record_summary()
         return sweep
 
@@ -214,7 +217,7 @@ class Driver:
 
     def _publish(self) -> None:
         for trial in self._study.take_changes():
-            self._outbox.post(partial(Recorder.update_trial, trial=trial))
+            self._record_trial(trial)
 
     @property
     def _queued(self) -> list[Trial]:
@@ -226,13 +229,17 @@ class Driver:
         self._record_summary()
 
     def _record_summary(self) -> None:
-        sweep = self._with_trials()
-        sweep = sweep.model_copy(update={"trials": sweep.trials[:_COMPARED_TRIALS]})
-        self._outbox.post(partial(Recorder.update_sweep, sweep=sweep))
+        sweep, self._summarised_at = self._with_trials(), time.monotonic()
+        teams = [[self._study.trials[number] for number in team] for team in sweep.best_trials]
+        best = partial(self._scorer.predictions, teams)
+        self._outbox.post(partial(Recorder.update_sweep, sweep=sweep, best=best))
+
+    def _record_trial(self, trial: Trial) -> None:
+        own = partial(self._scorer.predictions, [[trial]] * len(self._plan.fold_numbers))
+        self._outbox.post(partial(Recorder.update_trial, trial=trial, predictions=own))
 
     def _record(self, trial: Trial) -> None:
-        """Bring MLflow up to date with a trial, and with its fits that are already stored."""
-        self._outbox.post(partial(Recorder.update_trial, trial=trial))
+        """Bring MLflow up to date with a trial's stored fits, and then with the trial."""
         last = self._plan.rungs[trial.rung - 1]
         if trial.state == "running":
             last = self._strategy.rungs_ahead(trial)[0]
@@ -242,6 +249,7 @@ class Driver:
         for job, rung in rungs.items():
             if job in self._fits:
                 self._record_fit(trial.number, job, rung)
+        self._record_trial(trial)
 
     def _record_fit(self, number: int, job: FitJob, rung: Rung) -> None:
         self._outbox.post(partial(Recorder.finish_fit, trial=number, job=job, rung=rung.number))

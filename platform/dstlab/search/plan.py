@@ -1,9 +1,7 @@
 """A spec joined with data: all that can be checked or computed before Ray starts."""
 
 import functools
-import hashlib
 import itertools
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +15,7 @@ from dstlab.features.dataset import Dataset
 from dstlab.features.folds import NAMED_FOLDS, SUBSETS, balanced_folds, check_disjoint, periods_of
 from dstlab.features.inputs import columns_behind
 from dstlab.plugins.source import UsersCode
+from dstlab.search.keys import FitKeys, digest
 from dstlab.search.rungs import Rung, ladder
 from dstlab.sources.remote.cache import fetch_command
 from dstlab.spec.spec import AutomaticFolds, Spec
@@ -81,34 +80,11 @@ class Plan:
         return [job for fold in rung.folds for job in self.jobs(settings, fold, rung.seeds)]
 
     def jobs(self, settings: Settings, fold: int, seeds: int) -> list[FitJob]:
-        """The fits of some settings on one fold: one per seed and lead, or per seed if joint."""
-        # Defaults are left out, so that a setting added later does not change the keys.
-        identity = [
-            self.data_hash + self.code.digest,
-            sorted(columns_behind(*self.spec.space.inputs)),
-            settings.model_dump(mode="json", exclude_defaults=True),
-            fold,
-            self._written_folds[fold - 1],
-        ]
-        jobs, joint = [], self.spec.joint
-        for leads, seed in itertools.product(self.spec.leads_by_network, range(seeds)):
-            written = self.spec.task.at_lead(*leads).model_dump(mode="json", exclude_defaults=True)
-            key = _digest(json.dumps([*identity, written, seed, *["joint"] * joint]).encode())
-            jobs.append(
-                FitJob(
-                    key=key,
-                    settings=settings,
-                    lead=leads[-1],
-                    joint_leads=leads if joint else (),
-                    fold=fold,
-                    seed=seed,
-                )
-            )
-        return jobs
+        return self._keys.jobs(settings, fold, seeds)
 
     @functools.cached_property
-    def _written_folds(self) -> list[str]:
-        return [fold.model_dump_json() for fold in self.dataset.folds]
+    def _keys(self) -> FitKeys:
+        return FitKeys(self.spec, self.dataset.folds, self.data_hash, self.code.digest)
 
 
 def _years(period: Period) -> range:
@@ -160,8 +136,4 @@ def _hash_table(table: pd.DataFrame, step: pd.Timedelta) -> str:
     times = f"{table.index[0]:%Y-%m-%dT%H}"
     if step < HOUR:
         times = " ".join(map(str, [step_name(step), *spans_of(table.index, step)]))
-    return _digest(f"{times} {list(table.columns)}".encode() + values.tobytes())
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:24]
+    return digest(f"{times} {list(table.columns)}".encode() + values.tobytes())

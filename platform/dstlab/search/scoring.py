@@ -2,7 +2,7 @@
 
 import functools
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -70,16 +70,19 @@ class Scorer:
         models = (self._models(settings, fold, rung.seeds) for fold in rung.folds)
         return pooled((model for leads in models for model in leads), "validation")
 
+    def predictions(self, teams: Sequence[Sequence[Trial]]) -> pd.DataFrame:
+        """For the validation rows at the longest lead, of each fold's team of complete trials."""
+        trials = {trial.number: trial for team in teams for trial in team}
+        models = self._fold_models(trials)
+        by_fold = (models.of([t.number for t in team], k)[-1] for k, team in enumerate(teams, 1))
+        return pooled(by_fold, "validation")
+
     def summarised(self, sweep: Sweep, trials: Sequence[Trial]) -> Sweep:
         """Pick each fold's best trials by validation error, and only then look at test hours."""
         complete = [trial for trial in trials if trial.state == "complete"]
         if not complete:
             return sweep
-
-        def fits(number: int, fold: int) -> list[StoredFit]:
-            return self._stored(Settings(**trials[number].params), fold, self._spec.seeds)
-
-        models, folds = FoldModels(self._spec, fits), self._plan.fold_numbers
+        models, folds = self._fold_models(trials), self._plan.fold_numbers
         best = tuple(models.best_trials(complete, fold, self._spec.top) for fold in folds)
         update: dict[str, Any] = {
             "complete_trials": len(complete),
@@ -104,6 +107,12 @@ class Scorer:
         if self._spec.has_budget:
             return " A larger objective.storm_weight favours networks that reach further."
         return " The preset auto searches for networks that reach further."
+
+    def _fold_models(self, trials: Sequence[Trial] | Mapping[int, Trial]) -> FoldModels:
+        def fits(number: int, fold: int) -> list[StoredFit]:
+            return self._stored(Settings(**trials[number].params), fold, self._spec.seeds)
+
+        return FoldModels(self._spec, fits)
 
     def _stored(self, settings: Settings, fold: int, seeds: int) -> list[StoredFit]:
         return [self._fits[job] for job in self._plan.jobs(settings, fold, seeds)]

@@ -66,14 +66,15 @@ def run_sweep(
         # Imported late, so that the workers load torch while this process loads MLflow and Tune.
         from dstlab.search.driver import Driver
         from dstlab.search.tuning import run_trials
-        from dstlab.tracking.client import connect, store_errors
+        from dstlab.tracking.client import connect, store_errors, without_retries
         from dstlab.tracking.outbox import Outbox
         from dstlab.tracking.recorder import Recorder
 
         stack.enter_context(store_errors())
-        recorder = Recorder(connect(workspace, create=True), workspace, manifest)
+        recorder = Recorder(connect(workspace, create=True), workspace, manifest, table)
         write_atomically(workspace.manifest(name), manifest.model_dump_json(indent=1))
-        recorder.start_sweep(table, plan.code.write)
+        recorder.start_sweep(plan.code.write)
+        stack.enter_context(without_retries())
         outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
         driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)
         if study.trials:

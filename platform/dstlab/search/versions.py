@@ -25,10 +25,17 @@ def worker_versions() -> dict[str, str]:
 @functools.cache
 def code_hash() -> str:
     """A hash of our source, which tells apart checkouts that share a version number."""
+    sources = (path.read_bytes() for path in source_files().values())
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+
+
+def source_files() -> dict[str, Path]:
+    """Ours, by their paths within an installation."""
     specs = [util.find_spec(package) for package in ("dstlab", "dstnets")]
     roots = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
-    sources = (path.read_bytes() for root in roots for path in sorted(root.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+    return {
+        str(p.relative_to(root.parent)): p for root in roots for p in sorted(root.rglob("*.py"))
+    }
 
 
 def check_worker(driver: dict[str, str], worker: dict[str, str], address: str) -> None:

@@ -22,7 +22,7 @@ def names_events(written: object) -> bool:
     return str(written).strip().lower().endswith((".csv", ".csv.gz"))
 
 
-def read_events(path: Path, subset: str) -> tuple[Period, ...]:
+def read_events(path: Path, subset: str, *, needs_sets: bool = False) -> tuple[Period, ...]:
     """Each row's `start` to `end`. If there is a column `set`, only the rows of this subset."""
     lines = enumerate(read_text(path, _MAX_BYTES).split("\n"), 1)
     kept = [(k, line) for k, line in lines if line.strip(" \t,;") and not line.startswith("#")]
@@ -32,12 +32,15 @@ def read_events(path: Path, subset: str) -> tuple[Period, ...]:
         raise InputError(f"{path} has no events. It needs the columns start and end.")
     delimiter = max(",;\t", key=kept[0][1].count)
     header = _cells(kept[0][1], delimiter, f"{path}, line {kept[0][0]}")
-    places, periods = _places(header, path), []
+    places, periods = _places(header, path, needs_sets=needs_sets), []
     for number, line in kept[1:]:
         where = f"{path}, line {number}"
         cells = _cells(line, delimiter, where)
         if len(cells) != len(header):
             raise InputError(f"{where}: {len(cells)} values under {len(header)} column names.")
+        named = [label for label, cell in zip(header, cells, strict=True) if cell.lower() in SETS]
+        if named and "set" not in places:
+            raise InputError(f'{where}: the column "{named[0]}" names a set. Call it "set".')
         said = cells[places["set"]].lower() if "set" in places else subset
         if (own := _SHORT.get(said, said)) not in SETS:
             raise InputError(f'{where}: the set cannot be "{said}". {suggest(said, SETS)}')
@@ -59,11 +62,11 @@ def _cells(line: str, delimiter: str, where: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _places(header: list[str], path: Path) -> dict[str, int]:
+def _places(header: list[str], path: Path, *, needs_sets: bool) -> dict[str, int]:
     labels, places = [label.lower().replace(" ", "_") for label in header], {}
     for name, spellings in _SPELLINGS.items():
         found = [k for k, label in enumerate(labels) if label in spellings]
-        if len(found) > 1 or not (found or name == "set"):
+        if len(found) > 1 or not (found or (name == "set" and not needs_sets)):
             raise InputError(f'{path} must have one column "{name}". It has: {", ".join(header)}.')
         if found:
             places[name] = found[0]

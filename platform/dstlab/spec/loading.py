@@ -76,9 +76,10 @@ def _with_events(written: Any, key: str, folder: Path) -> Any:
         return [each for old, new in items for each in (new if names_events(old) else [new])]
     if not names_events(written) or key not in ("folds", *SETS):
         return written
+    path = folder / Path(str(written).strip()).expanduser()
     if key == "folds":
-        return [{subset: _with_events(written, subset, folder) for subset in SUBSETS}]
-    return list(map(str, read_events(folder / Path(str(written).strip()).expanduser(), key)))
+        return [{k: list(map(str, read_events(path, k, needs_sets=True))) for k in SUBSETS}]
+    return list(map(str, read_events(path, key)))
 
 
 def parse_override(text: str) -> tuple[str, Any]:

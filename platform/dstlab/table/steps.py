@@ -20,10 +20,15 @@ _MINUTES = [minutes for minutes in range(1, 61) if not 60 % minutes]
 
 @dataclass(frozen=True)
 class Timing:
-    """The time between rows, and the place at which their wind is timed."""
+    """The time between rows, and the place at which their wind is timed.
+
+    Attributes:
+        staying: Columns that are never shifted with the wind, besides the known indices.
+    """
 
     step: pd.Timedelta = HOUR
     wind_at: WindAt = "earth"
+    staying: tuple[str, ...] = ()
 
 
 HOURLY = Timing()

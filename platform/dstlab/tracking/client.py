@@ -4,7 +4,8 @@ import contextlib
 import logging
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from filelock import FileLock
 from mlflow import MlflowClient
@@ -12,24 +13,31 @@ from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from mlflow.store.entities import PagedList
+from mlflow.tracking._tracking_service.utils import _use_tracking_uri
 from requests import RequestException
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from dstlab.errors import DstlabError, InputError
 from dstlab.tracking.environment import environment
-from dstlab.tracking.layout import EXPERIMENT_PREFIX
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
 
 _SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
-    # By default it waits four minutes for a server, and a retry could make the same run twice.
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",  # by default it waits four minutes for a server
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
+_LASTING_CODES = (
+    *("INVALID_PARAMETER_VALUE", "INVALID_STATE", "RESOURCE_DOES_NOT_EXIST"),
+    *("PERMISSION_DENIED", "UNAUTHENTICATED", "CUSTOMER_UNAUTHORIZED"),
+)
+
+_Item = TypeVar("_Item")
 
 
 def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
@@ -55,8 +63,8 @@ def connect(workspace: Workspace, *, create: bool = False) -> MlflowClient:
             raise InputError(
                 f"The tracking database needs a driver that is not installed: {error.name}."
             ) from None
-        if not workspace.server:
-            follow_move(workspace)
+        if owner := workspace.owner_of_database:
+            follow_move(owner)
     return client
 
 
@@ -74,6 +82,19 @@ def _create_database(workspace: Workspace) -> None:
     draft.rename(workspace.database)
 
 
+def will_not_pass(error: Exception) -> bool:
+    """Whether the store is there, and refuses."""
+    if isinstance(error, MlflowException):
+        return error.error_code in _LASTING_CODES or isinstance(
+            error.__cause__, DataError | IntegrityError
+        )
+    return isinstance(error, FileNotFoundError | PermissionError)
+
+
+def is_missing(error: MlflowException) -> bool:
+    return bool(error.error_code == "RESOURCE_DOES_NOT_EXIST")
+
+
 def describe_failure(error: Exception) -> str:
     """One sentence, without the SQL or the page of HTML that may follow the cause."""
     return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(".") + "."
@@ -89,23 +110,45 @@ def store_errors() -> Iterator[None]:
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
 
 
+def without_retries() -> contextlib.AbstractContextManager[None]:
+    """For a caller that retries by itself. MLflow's own retry could make the same run twice."""
+    return environment({"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"})
+
+
+@contextlib.contextmanager
+def as_default_store(client: MlflowClient) -> Iterator[None]:
+    """A database looks for a logged model in the process's default store, and would create that."""
+    with (
+        environment({"MLFLOW_TRACKING_URI": client.tracking_uri}),
+        _use_tracking_uri(client.tracking_uri),
+    ):
+        yield
+
+
 def artifacts_at(client: MlflowClient, uri: str) -> ArtifactRepository:
     """The client's own calls remember a run's folder by its id, which a copied workspace shares."""
     return get_artifact_repository(uri, tracking_uri=client.tracking_uri)
 
 
-def find_experiments(client: MlflowClient, sweep: str | None = None) -> list[str]:
-    """The id of one sweep's experiment, or those of all, newest first."""
-    test = f"= '{EXPERIMENT_PREFIX}{sweep}'" if sweep else f"LIKE '{EXPERIMENT_PREFIX}%'"
-    return [e.experiment_id for e in client.search_experiments(filter_string=f"name {test}")]
-
-
-def search_runs(client: MlflowClient, experiment_ids: list[str], **tags: object) -> Iterator[Run]:
-    """All runs with these `dstlab.` tags, whose values must be free of quotes."""
-    query = " and ".join(f"tags.`dstlab.{key}` = '{value}'" for key, value in tags.items())
+def every(
+    search: Callable[..., PagedList[_Item]], *arguments: Any, **options: Any
+) -> Iterator[_Item]:
+    """The results of one of the client's searches, page after page."""
     token = None
-    while experiment_ids:
-        page = client.search_runs(experiment_ids, query, max_results=500, page_token=token)
+    while True:
+        page = search(*arguments, max_results=500, page_token=token, **options)
         yield from page
         if not (token := page.token):
             return
+
+
+def search_runs(client: MlflowClient, experiment: str | None, **tags: object) -> Iterator[Run]:
+    """The runs with these `dstlab.` tags, whose values must be free of quotes, newest first.
+
+    Without an `experiment` it searches all, since users may rename them.
+    """
+    query = " and ".join(f"tags.`dstlab.{key}` = '{value}'" for key, value in tags.items())
+    ids = (
+        [experiment] if experiment else [e.experiment_id for e in every(client.search_experiments)]
+    )
+    return every(client.search_runs, ids, query) if ids else iter(())

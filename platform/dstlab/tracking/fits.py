@@ -6,6 +6,8 @@ import os
 import shutil
 import tempfile
 import threading
+import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -146,6 +148,11 @@ class FitStore:
 
     def read(self, key: str) -> StoredFit:
         return StoredFit.open(self._folder / key)
+
+    def remove(self, keys: Iterable[str]) -> None:
+        """Each whole or not at all."""
+        for key in keys:
+            shutil.rmtree((self._folder / key).rename(self._folder / f".draft-{uuid.uuid4().hex}"))
 
     def add(self, job: FitJob, files: dict[str, bytes]) -> None:
         """Store a fit whole or not at all."""

@@ -1,5 +1,6 @@
 """How a sweep is laid out in MLflow: an experiment, with runs nested as sweep, trial and fit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from dstlab.evaluation.scores import Scores
@@ -18,7 +19,12 @@ LEAD = "dstlab.lead"
 RUNG = "dstlab.rung"
 KEY = "dstlab.key"
 SIMULATED = "dstlab.simulated"
-RECORD = "dstlab.record"  # a sweep's or trial's typed record, as JSON
+RECORD = "dstlab.record"  # a sweep's, trial's or version's typed record, as JSON
+SPARE = "dstlab.spare"  # of a version: where a second copy of its files is
+NOTE = "mlflow.note.content"
+PARENT = "mlflow.parentRunId"
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+MAX_TAG_LENGTH = 8000  # MLflow cuts off the rest
 
 TABLE_FILE = "table.parquet"
 
@@ -29,6 +35,20 @@ RUN_STATUS = {
     "interrupted": "KILLED",
     "out_of_time": "KILLED",
 }
+
+
+def record_tags(record: str) -> dict[str, str]:
+    """A long record goes on in the tags dstlab.record.2 and so on."""
+    pieces = (record[k : k + MAX_TAG_LENGTH] for k in range(0, len(record), MAX_TAG_LENGTH))
+    return {RECORD + f".{k}" * (k > 1): piece for k, piece in enumerate(pieces, 1)}
+
+
+def record_in(tags: Mapping[str, str]) -> str:
+    """It may be followed by what is left of a longer one."""
+    pieces = [tags.get(RECORD, "")]
+    while len(pieces[-1]) == MAX_TAG_LENGTH:
+        pieces.append(tags.get(f"{RECORD}.{len(pieces) + 1}", ""))
+    return "".join(pieces)
 
 
 def trial_name(number: int, params: dict[str, Any]) -> str:

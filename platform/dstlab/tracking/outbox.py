@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 
 from dstlab.errors import DstlabError
-from dstlab.tracking.client import STORE_FAILURES, describe_failure
+from dstlab.tracking.client import STORE_FAILURES, describe_failure, will_not_pass
 from dstlab.tracking.recorder import Recorder
 
 _log = logging.getLogger(__name__)
@@ -19,7 +19,11 @@ _PATIENCE_SECONDS = 600
 
 
 class Outbox:
-    """Hands entries to a recorder in order, on a thread of its own, until each has succeeded."""
+    """Hands entries to a recorder in order, on a thread of its own, until each has succeeded.
+
+    One that the store refuses is tried once more, in case a user deleted its run, and then
+    passed over.
+    """
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
@@ -27,6 +31,8 @@ class Outbox:
         self._wake, self._closed = threading.Event(), threading.Event()
         self._failure: str | None = None
         self._crash: Exception | None = None
+        self._refusal: Exception | None = None
+        self._is_second_try = False
         threading.Thread(target=self._deliver, name="dstlab-outbox", daemon=True).start()
 
     @property
@@ -43,18 +49,14 @@ class Outbox:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while self._entries:
             if self._crash:
-                raise DstlabError(
-                    f"MLflow's record is incomplete: {describe_failure(self._crash)} "
-                    "Finished fits are kept, and the same command completes the record."
-                ) from self._crash
+                raise _incomplete(describe_failure(self._crash)) from self._crash
             if not self.is_away:
                 deadline = time.monotonic() + _PATIENCE_SECONDS
             elif hurry.is_set() or time.monotonic() > deadline:
-                raise DstlabError(
-                    f"MLflow's record is incomplete, as the tracking store failed: {self._failure} "
-                    "Finished fits are kept, and the same command completes the record."
-                )
+                raise _incomplete(f"the tracking store failed: {self._failure}")
             time.sleep(0.02)
+        if self._refusal:
+            raise _incomplete(f"the store refused a part: {describe_failure(self._refusal)}")
 
     def close(self) -> None:
         self._closed.set()
@@ -73,19 +75,36 @@ class Outbox:
 
     def _attempt(self, entry: Entry) -> None:
         try:
-            if self.is_away:  # the call that failed may have taken effect all the same
+            if self.is_away or self._is_second_try:  # a call that failed may have taken effect
                 self._recorder.adopt_runs()
             entry(self._recorder)
         except STORE_FAILURES as error:
-            if not self.is_away:
-                _log.warning(
-                    "The tracking store failed: %s Training goes on, and the record will catch up.",
-                    describe_failure(error),
-                )
-            self._failure = describe_failure(error)
-            self._closed.wait(_RETRY_SECONDS)
-            return
+            if not will_not_pass(error):
+                self._wait_for_store(error)
+                return
+            if not self._is_second_try:
+                self._is_second_try = True
+                return
+            if not self._refusal:
+                _log.warning("The tracking store refuses a record: %s", describe_failure(error))
+            self._refusal = error
         if self.is_away:
             _log.info("The tracking store is back.")
-        self._failure = None
+        self._failure, self._is_second_try = None, False
         self._entries.popleft()
+
+    def _wait_for_store(self, error: Exception) -> None:
+        if not self.is_away:
+            _log.warning(
+                "The tracking store failed: %s Training goes on, and the record will catch up.",
+                describe_failure(error),
+            )
+        self._failure = describe_failure(error)
+        self._closed.wait(_RETRY_SECONDS)
+
+
+def _incomplete(cause: str) -> DstlabError:
+    return DstlabError(
+        f"MLflow's record is incomplete: {cause} "
+        "Finished fits are kept, and the same command completes the record."
+    )

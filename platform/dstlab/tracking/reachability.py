@@ -1,5 +1,6 @@
 """Find out in seconds, and without importing MLflow, whether a tracking server is there."""
 
+import re
 import socket
 import ssl
 import urllib.request
@@ -14,6 +15,8 @@ _SECONDS = 3
 
 
 def check_server(uri: str) -> None:
+    if re.fullmatch(r"[\w.-]+:\d+(/.*)?", uri):
+        raise InputError(f'The tracking URI "{uri}" has no scheme. Did you mean http://{uri}?')
     try:
         parts = urlsplit(uri)
         port = parts.port or _PORTS.get(parts.scheme.partition("+")[0])
@@ -31,16 +34,22 @@ def check_server(uri: str) -> None:
             else:
                 socket.create_connection((parts.hostname, port), _SECONDS).close()
         except (OSError, HTTPException) as error:
-            raise DstlabError(
-                f"Cannot reach the tracking server at {parts.hostname}:{port}: "
-                f"{getattr(error, 'reason', error)}."
-            ) from None
+            server, cause = f"{parts.hostname}:{port}", getattr(error, "reason", error)
+            proxy = urllib.request.getproxies().get(parts.scheme)
+            if proxy and not urllib.request.proxy_bypass(server):
+                raise DstlabError(
+                    f"Cannot reach the tracking server at {server} through the proxy "
+                    f"{proxy.rpartition('@')[2]}: {cause}. Mend {parts.scheme}_proxy, or add "
+                    f"{parts.hostname} to no_proxy."
+                ) from None
+            raise DstlabError(f"Cannot reach the tracking server at {server}: {cause}.") from None
 
 
 def _ask_health(server: str) -> None:
     """Any answer will do: logins and certificates are for MLflow's client to handle."""
     try:
-        urllib.request.urlopen(f"{server.rstrip('/')}/health", timeout=_SECONDS).close()
+        opener = urllib.request.build_opener()  # urlopen's keeps the proxies of its first call
+        opener.open(f"{server.rstrip('/')}/health", timeout=_SECONDS).close()
     except HTTPError as refusal:
         refusal.close()
     except URLError as error:

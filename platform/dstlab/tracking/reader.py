@@ -8,12 +8,18 @@ from mlflow.entities import Run
 
 from dstlab.errors import DstlabError
 from dstlab.tracking import layout
-from dstlab.tracking.client import artifacts_at, find_experiments, search_runs
+from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.fits import StoredFit
-from dstlab.tracking.records import Manifest
-from dstlab.tracking.summaries import find_sweep
+from dstlab.tracking.records import Manifest, Sweep
+from dstlab.tracking.summaries import MEND, find_sweep
 from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.settings import LENGTHS
+
+
+def sweep_run(client: MlflowClient, sweep: Sweep) -> Run:
+    for run in search_runs(client, None, level="sweep", sweep_id=sweep.id):
+        return run
+    raise DstlabError(f'The run of the sweep "{sweep.name}" has just been deleted.')
 
 
 class SweepReader:
@@ -21,9 +27,9 @@ class SweepReader:
 
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
         self.summary = find_sweep(workspace, name)
-        self._client, self._experiments = client, find_experiments(client, name)
-        self._run = next(search_runs(client, self._experiments, level="sweep"))
+        self._client, self._run = client, sweep_run(client, self.summary)
         self.run_id: str = self._run.info.run_id
+        self.experiment: str = self._run.info.experiment_id
 
     def manifest(self, downloads: Path) -> Manifest:
         path = self._download(self._run, MANIFEST_FILE, downloads)
@@ -39,18 +45,20 @@ class SweepReader:
         """A trial's fits on one fold, without those of shorter rungs, by the id of each's run."""
         params = next(each.params for each in self.summary.trials if each.number == trial)
         lengths = {name: str(params[name]) for name in LENGTHS}
-        runs = search_runs(
-            self._client, self._experiments, trial=trial, fold=fold, state="complete"
-        )
+        marks = {"sweep_id": manifest.id, "trial": trial, "fold": fold, "state": "complete"}
+        runs = {
+            run.data.tags[layout.KEY]: run  # one that was restored may have been recorded again
+            for run in search_runs(self._client, self.experiment, **marks)
+            if layout.KEY in run.data.tags and lengths.items() <= run.data.params.items()
+        }
         fits = {
             run.info.run_id: StoredFit.open(self._download(run, "", downloads))
-            for run in runs
-            if lengths.items() <= run.data.params.items()
+            for run in runs.values()
         }
         if len(fits) != (expected := manifest.spec.seeds * len(manifest.spec.leads_by_network)):
             raise DstlabError(
-                f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}. If "
-                "runs were deleted, run the sweep's command again: it records them anew."
+                f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}, "
+                f"so the others were deleted. {MEND}"
             )
         return fits
 
@@ -59,10 +67,9 @@ class SweepReader:
         found = artifacts_at(self._client, self._run.info.artifact_uri).list_artifacts(path)
         return self._download(self._run, path, downloads) if found else None
 
-    def attach(self, folder: Path, path: str) -> str:
-        """Store a folder among the artifacts of the sweep's run, and return its URI."""
+    def attach(self, folder: Path, path: str) -> None:
+        """Store a folder among the artifacts of the sweep's run."""
         artifacts_at(self._client, self._run.info.artifact_uri).log_artifacts(str(folder), path)
-        return f"{self._run.info.artifact_uri}/{path}"
 
     def _download(self, run: Run, path: str, downloads: Path) -> Path:
         folder = downloads / run.info.run_id

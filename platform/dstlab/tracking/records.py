@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.features.folds import Fold
 from dstlab.spec.spec import Spec
@@ -30,7 +31,15 @@ class Stored(Record):
 
     @classmethod
     def parse(cls, text: str, what: str) -> Self:
-        return cls.model_validate(upgraded(cls.kind, json.loads(text), what))
+        """Whatever follows the JSON is ignored."""
+        try:
+            return cls.model_validate(
+                upgraded(cls.kind, json.JSONDecoder().raw_decode(text)[0], what)
+            )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{what} has a damaged record.") from None
 
 
 class Manifest(Stored):
@@ -187,6 +196,12 @@ class Sweep(Stored):
     test_untouched: Scores | None = None
     warnings: tuple[str, ...] = ()
     trials: tuple[Trial, ...] = ()
+
+    @property
+    def lost_best_trials(self) -> list[int]:
+        """Those among `best_trials` whose runs are no longer in MLflow."""
+        present = {trial.number for trial in self.trials if trial.state == "complete"}
+        return sorted({number for team in self.best_trials for number in team} - present)
 
     def as_stopped(self) -> "Sweep":
         """With its open trials as interrupted, which they are once its driver has gone."""

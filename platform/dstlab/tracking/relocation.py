@@ -1,33 +1,57 @@
-"""Keep a workspace whole when its folder is moved or copied."""
+"""Change where MLflow's database says that files are. Its API has no call for that."""
 
 import contextlib
 import sqlite3
+from urllib.parse import unquote
 
-from dstlab.tracking.layout import EXPERIMENT_PREFIX
+import sqlalchemy
+
+from dstlab.tracking.layout import SPARE
 from dstlab.tracking.workspace import Workspace
 
-# MLflow stores absolute paths to artifacts here, and has no call that changes them.
 _COLUMNS = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
+    ("experiments", "artifact_location", "1"),
+    ("model_versions", "storage_location", "1"),
+    ("model_version_tags", "value", f"key = '{SPARE}'"),
+    ("runs", "artifact_uri", "1"),
+    ("logged_models", "artifact_location", "1"),
+    ("model_versions", "source", "1"),
 )
+_ROOTS = _COLUMNS[:3]  # the others lie within these
 
 
 def follow_move(workspace: Workspace) -> None:
-    """Point the local database at this workspace's artifacts, if it points at another folder's."""
+    """Point a workspace's database at its own artifacts, if it points at another folder's."""
     with contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database, database:
-        experiments = database.execute(
-            "SELECT name, artifact_location FROM experiments WHERE name LIKE ?",
-            [EXPERIMENT_PREFIX + "%"],
-        )
-        for name, old in experiments.fetchall():
-            folder = workspace.artifacts / name.removeprefix(EXPERIMENT_PREFIX)
-            if old != folder.as_uri() and folder.is_dir():
-                for table, column in _COLUMNS:
-                    database.execute(
-                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                        f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
-                        {"old": old, "new": folder.as_uri()},
-                    )
+        queries = (f"SELECT {column} FROM {table} WHERE {test}" for table, column, test in _ROOTS)
+        uris = [uri or "" for (uri,) in database.execute(" UNION ".join(queries))]
+        for old, new in dict(filter(None, (_move_of(uri, workspace) for uri in uris))).items():
+            for table, column, test in _COLUMNS:
+                database.execute(
+                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                    f"WHERE {test} AND substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                    {"old": old, "new": new},
+                )
+
+
+def _move_of(uri: str, workspace: Workspace) -> tuple[str, str] | None:
+    """The folder of some workspace's artifacts that holds the URI, and its like in this one."""
+    if not uri.startswith("file:") or uri.startswith(workspace.artifacts.as_uri() + "/"):
+        return None
+    steps = uri.split("/")
+    for k in range(len(steps) - 1):
+        here = workspace.artifacts.joinpath(*map(unquote, steps[k + 1 :]))
+        if steps[k] == workspace.artifacts.name and here.is_dir():
+            return "/".join(steps[: k + 2]), (workspace.artifacts / unquote(steps[k + 1])).as_uri()
+    return None
+
+
+def point_version_at(workspace: Workspace, model: str, version: int, location: str) -> None:
+    """Only in a database that is reached directly."""
+    engine = sqlalchemy.create_engine(workspace.tracking_uri, poolclass=sqlalchemy.NullPool)
+    statement = sqlalchemy.text(
+        "UPDATE model_versions SET source = :location, storage_location = :location "
+        "WHERE name = :model AND version = :version"
+    )
+    with engine.begin() as database:
+        database.execute(statement, {"model": model, "version": version, "location": location})

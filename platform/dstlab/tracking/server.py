@@ -8,24 +8,35 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from http.client import HTTPConnection
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.tracking import links
+from dstlab.tracking.summaries import find_sweep, list_sweeps
 from dstlab.tracking.workspace import Workspace
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120
 
 
-def landing_page(workspace: Workspace) -> str:
-    """The UI's page for the newest sweep. Its home page would lead to those for language models."""
-    from dstlab.tracking.client import connect, find_experiments, store_errors  # slow to import
+def landing_page(workspace: Workspace, names: Sequence[str]) -> str:
+    """The page of one sweep's trials, by default the newest's, or of several side by side."""
+    from dstlab.tracking.client import connect, store_errors  # slow to import
+    from dstlab.tracking.reader import sweep_run
+    from dstlab.tracking.recorder import offer_trials_view
 
+    sweeps = [find_sweep(workspace, name) for name in names] or list_sweeps(workspace)[:1]
     with store_errors():
-        experiments = find_experiments(connect(workspace))
-    page = f"experiments/{experiments[0]}/runs" if experiments else "experiments"
-    return f"/#/{page}?workflowType=machine_learning"
+        client = connect(workspace)
+        runs = [sweep_run(client, sweep).info for sweep in sweeps]
+        if len(runs) > 1:
+            return links.to_comparison([r.run_id for r in runs], [r.experiment_id for r in runs])
+        if not runs:
+            return links.to_experiments()
+        if links.VIEW_TAG not in client.get_experiment(runs[0].experiment_id).tags:
+            offer_trials_view(client, runs[0].experiment_id, runs[0].run_id, sweeps[0])
+        return links.to_trials(runs[0].experiment_id)
 
 
 @contextlib.contextmanager
@@ -39,7 +50,7 @@ def mlflow_server(workspace: Workspace, port: int) -> Iterator[subprocess.Popen[
         ) from None
 
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    command += ["--workers", "1", "--no-serve-artifacts"]
+    command += ["--workers", "1", "--no-serve-artifacts", "--app-name", "dstlab"]
     settings = {
         "MLFLOW_BACKEND_STORE_URI": workspace.tracking_uri,  # it may hold a password
         "MLFLOW_DEFAULT_ARTIFACT_ROOT": workspace.artifacts.as_uri(),

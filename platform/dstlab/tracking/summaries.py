@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sqlite3
+from typing import TypeVar
 
 from filelock import Timeout
 
@@ -10,42 +11,51 @@ from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.tracking import layout
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.records import Manifest, Sweep, Trial, ranked
-from dstlab.tracking.workspace import Workspace, check_name
+from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 
+_Record = TypeVar("_Record", Sweep, Trial)
+_TagsByRun = dict[str, dict[str, str]]
+
 _QUERY = """
-    SELECT record.value FROM experiments
-    JOIN runs USING (experiment_id)
-    JOIN tags AS level ON level.run_uuid = runs.run_uuid AND level.key = :level_tag
-    JOIN tags AS record ON record.run_uuid = runs.run_uuid AND record.key = :record_tag
-    WHERE experiments.name GLOB :name AND level.value = :level
-        AND runs.lifecycle_stage = 'active'
+    SELECT run_uuid, record.key, record.value FROM runs
+    JOIN tags AS level USING (run_uuid)
+    JOIN tags AS sweep USING (run_uuid)
+    JOIN tags AS record USING (run_uuid)
+    WHERE level.key = :level_tag AND level.value = :level
+        AND sweep.key = :sweep_tag AND (:sweep IS NULL OR sweep.value = :sweep)
+        AND record.key GLOB :record_tag || '*' AND runs.lifecycle_stage = 'active'
     ORDER BY runs.start_time DESC
 """
+MEND = "Restore them in MLflow, or run the sweep's command again, which records them anew."
 
 
 def list_sweeps(workspace: Workspace) -> list[Sweep]:
     """Newest first, without their trials."""
-    sweeps = []
-    for record in _records(workspace, "sweep"):
-        try:
-            sweeps.append(_sweep_of(record, workspace))
-        except InputError as error:
-            _log.warning("%s It is left out.", error)
-    return sweeps
+    return [_as_it_stands(sweep, workspace) for sweep in _parsed(Sweep, workspace, "sweep")]
 
 
 def find_sweep(workspace: Workspace, name: str) -> Sweep:
-    """One sweep, with its trials."""
-    records = _records(workspace, "sweep", check_name(name, "sweep"))
-    if not records:
-        known = [sweep.name for sweep in list_sweeps(workspace)]
-        raise InputError(f'There is no sweep named "{name}". {suggest(name, known)}')
-    sweep = _sweep_of(records[0], workspace)
-    trials = ranked(Trial.parse(record, "A trial") for record in _records(workspace, "trial", name))
-    planned = max(sweep.planned_trials, len(trials))  # a budget's trials are not planned ahead
-    sweep = sweep.model_copy(update={"trials": trials, "planned_trials": planned})
+    """One sweep, with its trials. It goes by its own name, whatever its experiment is called."""
+    path, sweeps = workspace.manifest(name), list_sweeps(workspace)
+    own_id = Manifest.read(path).id if path.exists() else None
+    if not (named := [sweep for sweep in sweeps if sweep.name == name]):
+        if own_id:
+            raise InputError(
+                f'The runs of the sweep "{name}" are deleted, damaged or in another store. {MEND}'
+            )
+        advice = suggest(name, [sweep.name for sweep in sweeps])
+        raise InputError(f'There is no sweep named "{name}". {advice}')
+    sweep = max(named, key=lambda each: each.id == own_id)
+    newest = {t.number: t for t in reversed(_parsed(Trial, workspace, "trial", sweep.id))}
+    planned = max(sweep.planned_trials, len(newest))  # a budget's trials are not planned ahead
+    sweep = sweep.model_copy(update={"trials": ranked(newest.values()), "planned_trials": planned})
+    if (lost := sweep.complete_trials - sum(t.state == "complete" for t in sweep.trials)) > 0:
+        best = ", ".join(map(str, sweep.lost_best_trials))
+        which = f", and with them the best (trial {best})" * bool(best)
+        warning = f"The runs of {lost} of its complete trials are deleted or damaged{which}. {MEND}"
+        sweep = sweep.model_copy(update={"warnings": (*sweep.warnings, warning)})
     return sweep if sweep.state == "running" else sweep.as_stopped()
 
 
@@ -61,33 +71,49 @@ def may_hold_model(workspace: Workspace, name: str) -> bool:
         return True
 
 
-def _records(workspace: Workspace, level: str, sweep: str | None = None) -> list[str]:
+def _parsed(
+    kind: type[_Record], workspace: Workspace, level: str, sweep: str | None = None
+) -> list[_Record]:
+    records = []
+    for run, tags in (_served_tags if workspace.server else _local_tags)(
+        workspace, level, sweep
+    ).items():
+        try:
+            records.append(kind.parse(layout.record_in(tags), f"The {level} in run {run}"))
+        except InputError as error:
+            _log.warning("%s It is left out.", error)
+    return records
+
+
+def _local_tags(workspace: Workspace, level: str, sweep: str | None) -> _TagsByRun:
     """A local database is read directly, since MLflow alone takes three seconds to import."""
-    if workspace.server:
-        return _served_records(workspace, level, sweep)
     workspace.require_database()
-    values = {"level_tag": layout.LEVEL, "record_tag": layout.RECORD, "level": level}
-    values["name"] = layout.EXPERIMENT_PREFIX + (sweep or "*")
+    names = {"level_tag": layout.LEVEL, "sweep_tag": layout.SWEEP_ID, "record_tag": layout.RECORD}
+    found: _TagsByRun = {}
     try:
         with contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database:
-            return [record for (record,) in database.execute(_QUERY, values)]
+            for run, key, value in database.execute(
+                _QUERY, names | {"level": level, "sweep": sweep}
+            ):
+                found.setdefault(run, {})[key] = value
     except sqlite3.Error as error:
         raise DstlabError(f"Cannot read {workspace.database}: {error}.") from None
+    return found
 
 
-def _served_records(workspace: Workspace, level: str, sweep: str | None) -> list[str]:
+def _served_tags(workspace: Workspace, level: str, sweep: str | None) -> _TagsByRun:
     check_server(workspace.tracking_uri)
 
-    from dstlab.tracking.client import connect, find_experiments, search_runs, store_errors
+    from dstlab.tracking.client import connect, search_runs, store_errors
 
     with store_errors():
-        client = connect(workspace)
-        runs = search_runs(client, find_experiments(client, sweep), level=level)
-        return [run.data.tags[layout.RECORD] for run in runs if layout.RECORD in run.data.tags]
+        runs = search_runs(
+            connect(workspace), None, level=level, **({"sweep_id": sweep} if sweep else {})
+        )
+        return {run.info.run_id: run.data.tags for run in runs if layout.RECORD in run.data.tags}
 
 
-def _sweep_of(record: str, workspace: Workspace) -> Sweep:
-    sweep = Sweep.parse(record, "A sweep")
+def _as_it_stands(sweep: Sweep, workspace: Workspace) -> Sweep:
     manifest = workspace.manifest(sweep.name)
     if sweep.state == "running" and manifest.exists() and Manifest.read(manifest).id == sweep.id:
         # A driver that was killed could not say so, but it no longer holds its lock.

@@ -1,6 +1,7 @@
 """The folder that holds a user's stores."""
 
 import contextlib
+import importlib.util
 import json
 import os
 import re
@@ -37,10 +38,25 @@ class Workspace:
             raise InputError(
                 f"The workspace {root} has ? or % in its path, which a database URI cannot."
             )
-        workspace = cls(root, tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None)
+        uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
+        workspace = cls(root, _with_driver(uri) if uri else None)
         if workspace._stamp.exists():
             upgraded("workspace", json.loads(workspace._stamp.read_text()), str(root))
         return workspace
+
+    @property
+    def is_served(self) -> bool:
+        """Whether MLflow is reached through its server, and not in its database."""
+        return self.tracking_uri.startswith("http")
+
+    @property
+    def owner_of_database(self) -> "Workspace | None":
+        """The workspace whose mlflow.db is in use, even if that was named by its URI."""
+        if not self.server:
+            return self
+        path = Path(self.server.removeprefix("sqlite:///")).resolve()
+        owner = Workspace(path.parent, None)
+        return owner if path == owner.database and owner._stamp.exists() else None
 
     def create(self) -> None:
         try:
@@ -94,6 +110,9 @@ class Workspace:
     def fits(self) -> Path:
         return self.root / "fits"
 
+    def sweep_names(self) -> list[str]:
+        return sorted(path.parent.name for path in self.root.glob(f"sweeps/*/{MANIFEST_FILE}"))
+
     def sweep_folder(self, name: str) -> Path:
         return self.root / "sweeps" / check_name(name, "sweep")
 
@@ -107,6 +126,12 @@ class Workspace:
     def registry_lock(self) -> contextlib.AbstractContextManager[object]:
         """Lets promotions into the local database take turns."""
         return contextlib.nullcontext() if self.server else FileLock(self.root / "registry.lock")
+
+
+def _with_driver(uri: str) -> str:
+    """SQLAlchemy takes a plain postgresql:// to mean psycopg 3, and our extra installs 2."""
+    driver = "psycopg" if importlib.util.find_spec("psycopg") else "psycopg2"
+    return re.sub(r"^postgres(ql)?://", f"postgresql+{driver}://", uri)
 
 
 def check_name(name: str, kind: str) -> str:

@@ -43,6 +43,7 @@ def test_a_spec_takes_its_periods_from_a_file_beside_it(tmp_path):
     ("old", "new", "cause"),
     [
         ("End", "Ende", 'one column "end"'),
+        ("Set", "Kind", 'one column "set"'),
         ("Name", "From", 'one column "start"'),
         ("c;test", "c;tset", r'line 5: the set cannot be "tset".*test'),
         ("2003-04-02", "2003-03-30", "line 5.*ends before it starts"),
@@ -52,7 +53,7 @@ def test_a_spec_takes_its_periods_from_a_file_beside_it(tmp_path):
         ("Val", "train", 'no event whose set is "validation"'),
         ("e;", "x;train;2001;2001\n" * 2000 + "e;", "limit is 2,000"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_wrong_file_is_refused_with_its_line(tmp_path, old, new, cause):
     (tmp_path / "storms.csv").write_text(EVENTS.replace(old, new))

@@ -6,6 +6,7 @@ import pytest
 
 import dstlab
 from dstlab import InputError
+from dstlab.features.task import Task
 from dstlab.sources.hints import Files, Hints
 from dstlab.sources.loading import load_table
 from dstlab.table.periods import MINUTE
@@ -91,3 +92,20 @@ def test_omni_is_known_to_be_at_the_earth(omni):
 def test_the_real_storms_keep_their_rows(omni):
     seen = dstlab.inspect_data(omni / "symh", step="5min")
     assert (seen.rows, seen.stretches) == (424_518, 101)
+
+
+def test_shifting_keeps_what_was_missing_and_leaves_a_users_own_target_in_place():
+    given = rows("2003", 600, "5min", n=5.0, mine=np.arange(600.0), at_l1=1)
+    given.loc[10::20, "n"] = np.nan
+    table = load_table(given, Task(target="mine", step="5min").timing)
+    assert table["n"][10:].isna().sum() == 30
+    assert table["mine"][:600].tolist() == list(range(600))
+
+
+@pytest.mark.parametrize("shift", [True, False])
+def test_a_converted_table_says_where_its_wind_is(shift):
+    given, upstream = rows("2003", 100, "5min", at_l1=1), Timing(5 * MINUTE, "l1")
+    converted = dstlab.read_data(given, step="5min", shift=shift)
+    pd.testing.assert_frame_equal(
+        load_table(converted, upstream), load_table(given, upstream), check_freq=False
+    )

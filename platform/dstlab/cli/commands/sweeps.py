@@ -92,14 +92,35 @@ def report(
 
 @app.command()
 @with_groups
+def delete(
+    name: SweepName,
+    yes: Annotated[
+        bool, Option("--yes", help="Do not ask first, as it does on a terminal.")
+    ] = False,
+    as_json: Json = False,
+    *,
+    stores: Arguments,
+) -> None:
+    """Delete a sweep, its runs, and the fits that no other uses. Registered models stay."""
+    if not yes and sys.stdin.isatty():
+        typer.confirm(f'Delete the sweep "{name}" for good?', abort=True, err=True)
+    output.show(dstlab.delete(name, **stores), views.deletion, as_json)
+
+
+@app.command()
+@with_groups
 def ui(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[NAME]...", help="A sweep to open on, or several to compare."),
+    ] = None,
     port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
     *,
     stores: Arguments,
 ) -> None:
     """Browse sweeps, trials, fits and models in the MLflow UI."""
     with contextlib.suppress(KeyboardInterrupt):
-        dstlab.ui(port=port, **stores)
+        dstlab.ui(*names or (), port=port, **stores)
 
 
 @app.command()

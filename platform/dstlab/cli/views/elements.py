@@ -10,7 +10,7 @@ from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
 
-from dstlab.evaluation.text import cell, extent, of_periods, severe
+from dstlab.evaluation.text import cell, summary
 from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
@@ -43,10 +43,7 @@ def simulated_label(simulated: bool) -> str:
 
 
 def scores(result: Scores, name: str) -> str:
-    target, r = target_named(name), "-" if result.corr is None else f"{result.corr:.3f}"
-    rmse, bias = target.amount(cell(result.rmse)), cell(result.bias)
-    more = of_periods(result, target) + severe(result, target)
-    return f"RMSE {rmse}, bias {bias}, r {r}, {extent(result)}{more}"
+    return summary(result, target_named(name))
 
 
 def severe_header(names: Iterable[str]) -> str:

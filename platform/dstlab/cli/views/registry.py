@@ -8,8 +8,8 @@ from dstlab.cli.views.elements import View, severe_header, simulated_label, tabl
 from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
-    from dstlab.registry.catalogue import Version
     from dstlab.registry.promotion import Promotion
+    from dstlab.registry.versions import Version
 
 _PASSED = {True: "passed", False: "refused"}
 

@@ -14,6 +14,7 @@ from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
+    from dstlab.search.deletion import Deletion
     from dstlab.tracking.records import Sweep, Trial
 
 
@@ -108,6 +109,12 @@ def sweeps(results: list[Sweep]) -> View:
     ]
     severe = severe_header(each.target for each in results)
     yield table(["sweep", "state", "complete trials", "best val RMSE", "test RMSE", severe], rows)
+
+
+def deletion(result: Deletion) -> View:
+    yield f"Deleted {result.sweep}, with {result.runs:,} runs and {result.fits:,} stored fits."
+    if result.shared_fits:
+        yield f"{result.shared_fits:,} of its fits stay, since other sweeps use them."
 
 
 def report(result: Report) -> View:

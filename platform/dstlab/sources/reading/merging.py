@@ -35,7 +35,7 @@ def merge(parts: Sequence[Part], hints: Hints, timing: Timing = HOURLY) -> pd.Da
     parts, step = _fine_enough(parts, timing.step), timing.step
     _check_span(parts, step)
     if timing.wind_at == "l1" and (unsaid := unplaced(parts)):
-        _log.info("%s: its wind is taken as timed at L1. If not, pass --wind-at earth.", unsaid[0])
+        _log.warning("%s: its wind is taken as timed at L1. --wind-at says where it is.", unsaid[0])
     moving, staying = _by_place(parts, timing)
     frames = [_moved(moving, hints, timing)] if moving else []
     for cadence, group in itertools.groupby(staying, lambda part: part.cadence_seconds):
@@ -59,7 +59,7 @@ def minutes_measured(
     """How much of a row of the table is measured, for the least measured of these columns."""
     moving, staying = _by_place(parts, timing)
     groups = [([part], part.values) for part in staying]
-    groups += [(moving, _arrivals(moving, hints, timing))] if moving else []
+    groups += [(moving, pd.concat(_arrivals(moving, hints, timing)))] if moving else []
     minutes = dict.fromkeys(columns, 0.0)
     for group, values in groups:
         counts = values[pd.DatetimeIndex(values.index).floor(timing.step) == row].count()
@@ -115,7 +115,8 @@ def _by_place(parts: Sequence[Part], timing: Timing) -> tuple[list[Part], list[P
 
 
 def _moved(parts: Sequence[Part], hints: Hints, timing: Timing) -> pd.DataFrame:
-    arrivals, step = _arrivals(parts, hints, timing), timing.step
+    (shifted, ground), step = _arrivals(parts, hints, timing), timing.step
+    arrivals = pd.concat([shifted, ground])
     if hints.shift and "v" in arrivals and arrivals["v"].notna().any():
         _log.info(_MOVED[timing.wind_at])
     elif hints.shift:
@@ -123,21 +124,25 @@ def _moved(parts: Sequence[Part], hints: Hints, timing: Timing) -> pd.DataFrame:
     rows = _averaged(arrivals, parts, hints, step)
     if hints.shift and step < HOUR and any(2 * p.cadence_seconds > step.seconds for p in parts):
         # As the speed changes, neighbours drift apart, and a row between them gets neither.
-        wind = rows.drop(columns=GROUND_INDICES, errors="ignore")
-        return rows.combine_first(wind.shift(freq=step))[rows.columns].loc[: rows.index[-1]]
+        wind = rows.drop(columns=[*GROUND_INDICES, *timing.staying], errors="ignore")
+        reached = pd.DatetimeIndex(shifted.index).floor(step).unique()
+        torn = (reached + step).difference(reached).intersection(reached - step)
+        return rows.combine_first(wind.shift(freq=step).reindex(torn))[rows.columns]
     return rows
 
 
-def _arrivals(parts: Sequence[Part], hints: Hints, timing: Timing) -> pd.DataFrame:
+def _arrivals(parts: Sequence[Part], hints: Hints, timing: Timing) -> list[pd.DataFrame]:
+    """The wind as it is shifted, and the columns that stay."""
     if not hints.shift:
-        return _overlay([part.values for part in parts])
+        values = _overlay([part.values for part in parts])
+        return [values, values[:0]]
     half = timing.step.seconds // 2  # a mean over a whole step travels as its middle does
     values = _overlay(
         [p.values.shift(half * (p.cadence_seconds == 2 * half), freq="s") for p in parts]
     )
-    ground = values.filter(GROUND_INDICES)
+    ground = values.filter(list(dict.fromkeys([*GROUND_INDICES, *timing.staying])))
     wind = shift_to(timing.wind_at, values.drop(columns=ground.columns))
-    return pd.concat([wind, ground.dropna(how="all")])
+    return [wind, ground.dropna(how="all")]
 
 
 def _cadences(parts: Sequence[Part]) -> dict[str, int]:

@@ -15,7 +15,7 @@ from dstlab.sources.reading.refusal import Refusal
 from dstlab.sources.reading.stamps import read_stamps
 from dstlab.sources.reading.times import read_times
 from dstlab.sources.reading.values import clean
-from dstlab.table.columns import COLUMNS, GROUND_INDICES, WindAt
+from dstlab.table.columns import AT_L1, COLUMNS, GROUND_INDICES, WindAt
 from dstlab.table.coordinates import rotate
 from dstlab.table.periods import HOUR
 from dstlab.table.targets import target_named
@@ -78,7 +78,7 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
     if rows.unnamed:
         raise InputError(f"{source} {rows.unnamed}.")
     raw = rows.wind_at == "l1"
-    if raw and len(times) == 1:
+    if len(times) == 1 and (raw or times[0].minute not in (0, 30)):
         cadence = 60
     if cadence == HOUR_SECONDS and (times != times.floor("h")).any():
         past = times - times.floor("h")
@@ -95,6 +95,7 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
     values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
     if values.columns.empty:
         raise InputError(f"{source} has times, but no column of numbers.")
+    place = _marked_place(values.pop(AT_L1), source) if AT_L1 in values else hints.wind_at
     _add_gsm(values, cadence, notes)
     return Part(
         source,
@@ -102,10 +103,16 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
         values,
         labels,
         cadence,
-        rows.wind_at or (hints.wind_at if has_wind(values) else None),
+        rows.wind_at or (place if has_wind(values) else None),
         (*rows.notes, *notes),
         tuple(times[wrong]),
     )
+
+
+def _marked_place(marks: "pd.Series[float]", source: str) -> WindAt:
+    if set(marks.dropna()) not in ({0}, {1}):
+        raise InputError(f"{source}: the column {AT_L1} must be 1 throughout, or 0 throughout.")
+    return "l1" if marks.any() else "earth"
 
 
 def has_wind(values: pd.DataFrame) -> bool:

@@ -1,0 +1,19 @@
+"""Delete sweeps."""
+
+from dstlab.registry.catalogue import Catalogue
+from dstlab.search.deletion import Deletion, delete_sweep
+from dstlab.storage.files import PathLike
+from dstlab.tracking.client import connect, store_errors
+from dstlab.tracking.workspace import Workspace
+
+
+@store_errors()
+def delete(
+    name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
+) -> Deletion:
+    """Delete a sweep for good, with its runs and the stored fits that no other sweep uses.
+
+    Its name is free again. Registered models stay whole.
+    """
+    place = Workspace.locate(workspace, tracking_uri)
+    return delete_sweep(connect(place), place, name, Catalogue(place).locations())

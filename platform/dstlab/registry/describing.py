@@ -1,0 +1,57 @@
+"""What MLflow's UI shows of a version: its task, its scores and the gate's verdict, in words."""
+
+import re
+
+from dstlab.evaluation.text import cell, extent, numbers, summary
+from dstlab.forecasting.ensemble import Ensemble
+from dstlab.registry.gate import Verdict
+from dstlab.registry.versions import Origin, Version
+from dstlab.table.targets import target_named
+from dstlab.tracking.descriptions import plain
+
+_GATE = "**Gate.**"
+_LONGEST = 1000  # of each part, since a description may have 5,000
+
+
+def description(model: Ensemble, origin: Origin, sweep_link: str) -> str:
+    trials = ", ".join(f"fold {m.fold} from trial {numbers(m.trials)}" for m in model.members)
+    inputs = plain(", ".join(model.inputs))[:_LONGEST]
+    score = summary(origin.test, model.task.target)
+    ahead = f", {model.leads[-1]} h ahead" * bool(model.leads[-1])
+    label = " (simulated data)" * origin.simulated
+    parts = [
+        f"**Task.** It {plain(str(model.contract))}. It reads {inputs}.",
+        f"**Test score**{label}{ahead}. {plain(score)}.",
+        f"**Origin.** The sweep [{plain(origin.sweep)}]({sweep_link}): {trials[:_LONGEST]}.",
+    ]
+    return "\n\n".join(parts)
+
+
+def facts(model: Ensemble) -> dict[str, str]:
+    """Its task, to search and sort by."""
+    contract = model.contract
+    return {
+        "target": contract.target,
+        "lead": ", ".join(map(str, contract.leads)),
+        "step": contract.step,
+    }
+
+
+def with_verdict(text: str, rival: Version, verdict: Verdict, *, forced: bool) -> str:
+    """A description with this verdict in place of any earlier one. A user's own words stay."""
+    outcome = (
+        "Passed"
+        if verdict.passed
+        else "Refused, and made champion by force"
+        if forced
+        else "Refused"
+    )
+    words = f"{_GATE} {outcome}, against version {rival.version}. "
+    words += plain(verdict.reason)[:_LONGEST]
+    if verdict.challenger and verdict.champion:
+        ours, theirs = verdict.challenger.overall, verdict.champion.overall
+        rmse = target_named(rival.target).amount(cell(ours.rmse))
+        words += f" On {extent(ours)} that neither has seen, "
+        words += f"its RMSE is {rmse} against {cell(theirs.rmse)}."
+    kept = re.sub(rf"\n*{re.escape(_GATE)}.*", "", text)
+    return f"{kept[: 4998 - len(words)]}\n\n{words}".lstrip()

@@ -1,0 +1,160 @@
+"""Delete a sweep: its runs, its folder, and the fits that no other sweep may need."""
+
+import contextlib
+import logging
+import shutil
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from filelock import Timeout
+from mlflow import MlflowClient
+from mlflow.entities import Experiment, Run, ViewType
+
+from dstlab.errors import InputError
+from dstlab.plugins.source import UsersCode
+from dstlab.search.keys import FitKeys
+from dstlab.search.rungs import ladder
+from dstlab.search.sampling import quiet_optuna
+from dstlab.search.study import Study
+from dstlab.tracking import layout
+from dstlab.tracking.client import artifacts_at, every
+from dstlab.tracking.fits import FitStore
+from dstlab.tracking.records import Manifest
+from dstlab.tracking.summaries import find_sweep
+from dstlab.tracking.workspace import Workspace
+from dstlab.training.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Deletion:
+    """How many runs and stored fits went with a sweep, and how many fits stay for others."""
+
+    sweep: str
+    runs: int
+    fits: int
+    shared_fits: int
+
+
+def delete_sweep(
+    client: MlflowClient, workspace: Workspace, name: str, model_locations: Collection[str]
+) -> Deletion:
+    """A run that holds one of the `model_locations` stays. If cut short, it can be repeated."""
+    path = workspace.manifest(name)
+    with contextlib.ExitStack() as locks:
+        if not path.exists():
+            sweep = find_sweep(workspace, name)
+            if sweep.state == "running":
+                raise InputError(
+                    f'The sweep "{name}" runs elsewhere. Delete it from its own workspace.'
+                )
+            return Deletion(name, _delete_runs(client, name, sweep.id, model_locations), 0, 0)
+
+        manifest = Manifest.read(path)
+        others = (
+            Manifest.read(workspace.manifest(n)) for n in workspace.sweep_names() if n != name
+        )
+        alike = [other for other in others if other.data_hash == manifest.data_hash]
+        for each in (manifest, *alike):
+            try:
+                locks.enter_context(workspace.driver_lock(each.name).acquire(timeout=0))
+            except Timeout:
+                why = "" if each is manifest else f', and may share fits with "{name}"'
+                raise InputError(
+                    f'The sweep "{each.name}" is running{why}. Stop it first.'
+                ) from None
+        try:
+            own = _keys(workspace, manifest)
+            shared = own & set().union(*(_keys(workspace, other) for other in alike))
+        except InputError as error:
+            _log.warning("Its fits stay, as there is no telling which are used. %s", error)
+            own = shared = set()
+        runs = _delete_runs(client, name, manifest.id, model_locations)
+        FitStore(workspace.fits).remove(own - shared)
+        shutil.rmtree(path.parent)
+    return Deletion(name, runs, len(own - shared), len(shared))
+
+
+def _keys(workspace: Workspace, manifest: Manifest) -> set[str]:
+    """Those of the stored fits that its trials have, or would have at a higher rung."""
+    path, spec = workspace.sweep_folder(manifest.name) / "study.db", manifest.spec
+    with quiet_optuna(), contextlib.closing(Study(path, manifest.name, spec)) as study:
+        trials = [Settings(**trial.params) for trial in study.trials]
+    keys = FitKeys(spec, manifest.folds, manifest.data_hash, _code_digest(manifest))
+    store = FitStore(workspace.fits)
+    return {
+        job.key
+        for rung in ladder(spec, manifest.folds)
+        for settings in map(rung.shorten, trials)
+        for fold in rung.folds
+        for job in keys.jobs(settings, fold, rung.seeds)
+        if job in store
+    }
+
+
+def _code_digest(manifest: Manifest) -> str:
+    """That of all its user's files, which is a module's own if there is just one."""
+    if len(hashes := set(filter(None, manifest.users_code.values()))) < 2:
+        return "".join(hashes)
+    code = UsersCode.named_in(manifest.users_code)
+    if code.hashes != manifest.users_code:
+        raise InputError(f'The code of the sweep "{manifest.name}" has changed.')
+    return code.digest
+
+
+def _delete_runs(client: MlflowClient, name: str, sweep_id: str, kept: Collection[str]) -> int:
+    count, query = 0, f"tags.`{layout.SWEEP_ID}` = '{sweep_id}'"
+    for experiment in every(client.search_experiments, view_type=ViewType.ALL):
+        runs = list(every(client.search_runs, [experiment.experiment_id], query, ViewType.ALL))
+        # The sweep's own run goes last, so that it can be found until then.
+        for run in sorted(runs, key=lambda run: run.data.tags.get(layout.LEVEL) == "sweep"):
+            if any(f"/{run.info.run_id}/" in location + "/" for location in kept):
+                _disown(client, run)
+            else:
+                _delete_run(client, run)
+                count += 1
+        if runs or experiment.name == layout.EXPERIMENT_PREFIX + name:
+            _free_name(client, experiment, sweep_id)
+    return count
+
+
+def _disown(client: MlflowClient, run: Run) -> None:
+    _log.warning(
+        'The run "%s" stays, as a registered model has its files there.', run.info.run_name
+    )
+    if run.info.lifecycle_stage == "active":
+        for tag in {layout.LEVEL, layout.SWEEP_ID} & run.data.tags.keys():
+            client.delete_tag(run.info.run_id, tag)
+
+
+def _delete_run(client: MlflowClient, run: Run) -> None:
+    artifacts = artifacts_at(client, run.info.artifact_uri)
+    artifacts.delete_artifacts()
+    if run.info.lifecycle_stage == "active":
+        client.delete_run(run.info.run_id)
+    _purge(client, "run", run.info.run_id)
+
+
+def _free_name(client: MlflowClient, experiment: Experiment, sweep_id: str) -> None:
+    """MLflow keeps a deleted experiment's name. One that holds anything else is only renamed."""
+    number, was_active = experiment.experiment_id, experiment.lifecycle_stage == "active"
+    if client.search_runs([number], f"tags.`{layout.LEVEL}` = 'sweep'", max_results=1):
+        return  # it is another workspace's sweep of that name
+    rest = client.search_runs([number], run_view_type=ViewType.ALL, max_results=1)
+    in_use = bool(
+        client.search_runs([number], max_results=1) or client.search_logged_models([number])
+    )
+    if not was_active:
+        client.restore_experiment(number)
+    client.rename_experiment(number, f"{experiment.name} (deleted {sweep_id[:8]})")
+    if not (was_active and in_use):
+        client.delete_experiment(number)
+    if not (rest or in_use):
+        _purge(client, "experiment", number)
+
+
+def _purge(client: MlflowClient, kind: str, number: str) -> None:
+    """As `mlflow gc` does, which would empty all of the bin too. A server leaves this to that."""
+    if purge := getattr(client._tracking_client.store, f"_hard_delete_{kind}", None):
+        purge(number)

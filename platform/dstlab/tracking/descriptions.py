@@ -1,0 +1,112 @@
+"""What MLflow's UI shows as the description of a sweep, a trial or an experiment, in Markdown."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting, summary
+from dstlab.table.targets import target_named
+from dstlab.tracking import links
+from dstlab.tracking.layout import MAX_TAG_LENGTH
+from dstlab.tracking.records import Sweep, Trial
+
+STORM_FILE, TRIALS_FILE = "storm.png", "trials.png"
+COMPARED_TRIALS, _LEADERS, _WIDEST_CELL = 20, 10, 60
+
+
+def plain(text: str) -> str:
+    """A user's text, which stays text."""
+    return re.sub(r"[\\`*_\[\]<>|&#~!$]", lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])
+
+
+@dataclass(frozen=True)
+class Descriptions:
+    """Those of one sweep. `others` has the run and the experiment of earlier sweeps, by name."""
+
+    experiment: str
+    sweep_run: str
+    others: Mapping[str, tuple[str, str]]
+
+    def of_experiment(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
+        leaderboard = f"[Leaderboard]({links.to_run(self.experiment, self.sweep_run)})"
+        return " · ".join([*self._comparison(sweep, trial_runs), leaderboard])
+
+    def of_sweep(
+        self, sweep: Sweep, trial_runs: Mapping[int, str], pictures: Mapping[str, int]
+    ) -> str:
+        """`pictures` has the edition of each file that is there."""
+        label = " (simulated data)" * sweep.simulated
+        state = f"**{sweep.state.replace('_', ' ').capitalize()}**{label}."
+        head = [
+            f"{state} {sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
+        ]
+        if sweep.test:
+            trials, ahead = ", ".join(map(numbers, sweep.best_trials)), sweep.leads[-1]
+            head[0] += f" Test score of each fold's best model (trials {trials[:200]})"
+            head[0] += f", {ahead} h ahead" * bool(ahead)
+            head[0] += f": {plain(summary(sweep.test, target_named(sweep.target)))}."
+        ways = [
+            f"[All trials]({links.to_trials(self.experiment)})",
+            *self._comparison(sweep, trial_runs),
+        ]
+        for name, (run, experiment) in self.others.items():
+            link = links.to_comparison([self.sweep_run, run], [self.experiment, experiment])
+            ways.append(f"[Compare with {plain(name)}]({link})")
+        figures = (
+            f"![{path}]({links.to_artifact(self.sweep_run, path, edition)})"
+            for path, edition in pictures.items()
+        )
+        parts = [*head, *map(plain, sweep.warnings), " · ".join(ways), " ".join(figures)]
+        return _fitted("\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]))
+
+    def of_trial(self, trial: Trial, run: str, fit_runs: Mapping[str, str]) -> str:
+        """`fit_runs` are by name."""
+        parts = [plain(trial.error)] if trial.error else []
+        if trial.state == "complete":
+            parts.append(f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})")
+        curves = (
+            f"[{name.partition(', ')[2]}]({links.to_curves(self.experiment, fit)})"
+            for name, fit in sorted(fit_runs.items())
+        )
+        return _fitted(
+            "\n\n".join([*parts, "Learning curves:\n" * bool(fit_runs) + " ·\n".join(curves)])
+        )
+
+    def _comparison(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
+        runs = [
+            trial_runs[t.number]
+            for t in sweep.trials[:COMPARED_TRIALS]
+            if t.reached and t.number in trial_runs
+        ]
+        link = links.to_comparison(runs, [self.experiment])
+        return [f"[Compare the {len(runs)} best trials]({link})"] * (len(runs) > 1)
+
+    def _leaderboard(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
+        rows = []
+        for t in (t for t in sweep.trials[:_LEADERS] if t.number in trial_runs):
+            scores = map(cell, (t.reached, t.latest_val_rmse, t.test and t.test.rmse))
+            settings = (plain(_short(setting(t.params.get(name)))) for name in sweep.searched)
+            link = f"[{t.number}]({links.to_run(self.experiment, trial_runs[t.number])})"
+            rows.append([link, t.state, *scores, *settings])
+        headers = [
+            "trial",
+            "state",
+            "rung" if sweep.core_minutes else "folds",
+            "val RMSE",
+            "test RMSE",
+        ]
+        headers += [plain(SHORT_NAMES.get(name, name)) for name in sweep.searched]
+        return table(headers, rows) if rows else ""
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 1] + "…"
+
+
+def _fitted(text: str) -> str:
+    """Without the last lines, if a tag cannot hold them."""
+    return text if len(text) <= MAX_TAG_LENGTH else text[:MAX_TAG_LENGTH].rpartition("\n")[0]
