@@ -61,6 +61,19 @@ def test_its_sweep_is_read_promoted_and_extended(shared_ray, workspace, table):
     assert len(set(workspace.glob("fits/*")) - stored) == 2  # one for each lead
 
 
+def test_its_models_are_moved_to_safety_and_no_longer_ask_for_dstlab(workspace, table, mlflow_of):
+    data = table[-400:].assign(v=table["v"][-400:-20])
+    assert dstlab.delete("main", workspace=workspace).fits > 0
+    assert not [path for path in workspace.glob("artifacts/main/**/*") if path.is_file()]
+
+    location = mlflow_of(workspace).get_model_version_download_uri("old", 1)
+    served = mlflow.pyfunc.load_model(location).predict(data)
+    assert served["dst_pred"].mean() == pytest.approx(
+        THEN["predictions"]["calibrated"][0], rel=1e-4
+    )
+    assert "dstlab" not in Path(mlflow.pyfunc.get_model_dependencies(location)).read_text()
+
+
 def test_its_settings_keep_the_order_that_their_keys_are_made_in(workspace):
     stored = json.loads(next(workspace.glob("fits/*/fit.json")).read_text())["job"]["settings"]
     assert [name for name in Settings.model_fields if name in stored] == list(stored)

@@ -19,8 +19,8 @@ BLOCK_HOURS = 27 * 24
 MIN_BLOCKS = 8
 _RESAMPLES = 2000
 # How long a score's two parts may last: that from within blocks, and that from their mean errors.
-# Taken apart, a drift is seen even beneath the noise of storms. Two models share the Sun's cycle and
-# most of the drift, so less of their difference lasts.
+# Taken apart, a drift is seen even beneath the noise of storms. Two models share the Sun's cycle
+# and most of the drift, so less of their difference lasts.
 _OF_A_SCORE = Prior(independent=0.5, longest=np.inf), Prior(independent=0.1, longest=np.inf)
 _OF_A_DIFFERENCE = Prior(independent=0.9, longest=0.1), Prior(independent=0.1, longest=0.3)
 

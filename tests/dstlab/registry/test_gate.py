@@ -60,6 +60,7 @@ def with_rivals(swept, tiny_spec, wind, tmp_path_factory):
     rivals = {
         "weak": {},
         "open": {"holdout": None, "folds.count": 4},
+        "field": {"data.inputs": ["b", "bz_gsm"]},
         "ahead": {"data.lead": 2},
         "lagged": {"data": {"inputs": ["v", "dst"], "target_lag": 1}},
         "peeking": {"data.gaps": "interpolate"},
@@ -79,7 +80,9 @@ def aliases(workspace, model=MODEL):
     return {alias: v.version for v in versions if v.model == model for alias in v.aliases}
 
 
-def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(workspace, wind, cli):
+def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(
+    workspace, wind, cli, mlflow_of
+):
     printed = cli("promote", "weak", "--workspace", workspace).stdout
     holdout = dstlab.evaluate(MODEL, wind, start=2004, workspace=workspace)
     assert f"{holdout.rmse:.2f}" in printed
@@ -91,6 +94,9 @@ def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(wo
     assert (forced.promoted, forced.version.forced) == (True, True)
     assert forced.version.verdict.champion.overall.rmse == pytest.approx(holdout.rmse)
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
+    described = mlflow_of(workspace).get_model_version(MODEL, 2).description
+    assert described.count("**Gate.**") == 1
+    assert "by force, against version 1. The challenger is no better." in described
     assert "forced" in cli("models", "--workspace", workspace).stdout
 
     assert dstlab.promote("tiny", workspace=workspace).version.earlier_champions == (1, 2)
@@ -129,6 +135,20 @@ def test_only_models_of_one_contract_compete(workspace, sweep, difference, name)
     assert aliases(workspace) == {"champion": 1}
 
 
+def test_a_challenger_that_leaves_out_hours_wins_only_by_force(workspace):
+    later = dstlab.simulate(2005, 2005, seed=1).set_index("time").ffill()
+    later.loc["2005-03-01":"2005-03-05", "n"] = np.nan
+    dstlab.promote("weak", model="m", companion="field", workspace=workspace)
+    refused = dstlab.promote("tiny", model="m", data=later, workspace=workspace)
+    assert (refused.promoted, refused.verdict.p_value < 0.05) == (False, True)
+    assert (
+        "leaves out 48 hours that the champion predicts, from 2005-03-04" in refused.verdict.reason
+    )
+    assert dstlab.promote(
+        "tiny", model="m", companion="field", data=later, workspace=workspace
+    ).promoted
+
+
 def test_a_model_that_reads_the_target_takes_its_name_only_when_told(workspace, mlflow_of):
     mlflow_of(workspace).delete_registered_model(MODEL)
     assert dstlab.promote("lagged", workspace=workspace).version.model == "dst-lag1h-simulated"
@@ -139,7 +159,9 @@ def test_a_model_that_reads_the_target_takes_its_name_only_when_told(workspace, 
 def test_a_damaged_version_never_becomes_champion(workspace):
     dstlab.promote("weak", force=True, workspace=workspace)
     first = next(v for v in dstlab.models(workspace=workspace) if v.model == MODEL)
-    next((workspace / first.source.partition("workspace/")[2]).rglob("*.safetensors")).unlink()
+    key = next((workspace / first.source.partition("workspace/")[2]).rglob("*.safetensors")).name
+    for copy in workspace.rglob(key):
+        copy.unlink()
     with pytest.raises(InputError, match="missing or damaged"):
         dstlab.rollback(MODEL, workspace=workspace)
     assert aliases(workspace) == {"champion": 2}

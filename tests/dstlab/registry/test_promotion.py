@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 
 import numpy as np
 import pandas as pd
@@ -52,23 +53,19 @@ def test_simulated_and_real_models_never_share_a_name(copied, mlflow_of):
             dstlab.promote("tiny", model=name, workspace=copied)
 
 
-def test_mlflow_loads_the_champion_in_a_new_process(swept, wind, wind_file, tmp_path):
-    script = (
-        "import sys, mlflow, pandas\n"
-        "model = mlflow.pyfunc.load_model('models:/dst-simulated@champion')\n"
-        "print(model.predict(pandas.read_csv(sys.argv[1]).drop(columns='dst')).to_csv())"
-    )
-    environment = os.environ | {"MLFLOW_TRACKING_URI": f"sqlite:///{swept}/mlflow.db"}
-    output = subprocess.check_output(
-        [sys.executable, "-c", script, wind_file], env=environment, cwd=tmp_path
-    )
-    ours = dstlab.predict("dst-simulated", wind, workspace=swept)
-    np.testing.assert_allclose(pd.read_csv(io.BytesIO(output))["dst_pred"], ours["dst_pred"])
-
-
 def test_nothing_is_stored_by_pickle(swept):
     kinds = {path.suffix for path in (swept / "artifacts").rglob("*") if path.is_file()}
-    assert kinds <= {"", ".json", ".safetensors", ".parquet", ".yaml", ".txt", ".py"}
+    assert kinds <= {
+        "",
+        ".json",
+        ".safetensors",
+        ".parquet",
+        ".yaml",
+        ".txt",
+        ".py",
+        ".png",
+        ".zip",
+    }
 
 
 @pytest.mark.parametrize(
@@ -79,6 +76,53 @@ def test_a_moved_workspace_opens_whole(copied, tmp_path, reference):
     dstlab.status("tiny", workspace=copied)
     moved = shutil.move(copied, tmp_path / "moved")
     assert dstlab.load_model(reference, workspace=moved).name == "dst-simulated version 1"
+    assert all("/moved/" in version.source for version in dstlab.models(workspace=moved))
+
+
+def test_a_moved_workspace_is_mended_when_named_by_its_uri(copied, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    uri = f"sqlite:///{shutil.move(copied, tmp_path / 'moved')}/mlflow.db"
+    assert all("/moved/" in version.source for version in dstlab.models(tracking_uri=uri))
+    assert [path.name for path in tmp_path.iterdir()] == ["moved"]
+
+
+def test_a_version_is_a_logged_model_that_says_what_it_is(swept, mlflow_of):
+    import mlflow.models
+
+    client = mlflow_of(swept)
+    version = client.get_model_version("dst-simulated", 1)
+    logged = client.get_logged_model(version.source.removeprefix("models:/"))
+    rmse = dstlab.status("tiny", workspace=swept).test.rmse
+    assert {m.key: m.value for m in logged.metrics}["model_test_rmse"] == pytest.approx(rmse)
+    assert logged.model_id in [
+        each.model_id for each in client.get_run(version.run_id).outputs.model_outputs
+    ]
+    assert f"RMSE {rmse:.2f} nT" in version.description
+    assert "predicts dst at a lead of 0 h" in version.description
+
+    model = mlflow.pyfunc.load_model(logged.artifact_location)
+    signature, answer = model.metadata.signature, model.predict(model.input_example)
+    assert signature.inputs.input_names()[:6] == ["time", "b", "by_gsm", "bz_gsm", "n", "v"]
+    assert signature.outputs.input_names() == list(answer)
+    assert answer["dst_pred"].notna().all()
+
+
+def test_a_model_runs_on_the_code_that_it_carries(swept, wind, wind_file, tmp_path):
+    """Without site's .pth files, an editable dstlab cannot be found."""
+    script = (
+        "import sys, importlib.util, mlflow, pandas\n"
+        "assert not importlib.util.find_spec('dstlab')\n"
+        "sys.modules.update(dict.fromkeys(['ray', 'optuna', 'pytorch_lightning']))\n"
+        "model = mlflow.pyfunc.load_model(sys.argv[1])\n"
+        "print(model.predict(pandas.read_csv(sys.argv[2])).to_csv())"
+    )
+    source = dstlab.models(workspace=swept)[0].source
+    environment = os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")}
+    output = subprocess.check_output(
+        [sys.executable, "-S", "-c", script, source, wind_file], env=environment, cwd=tmp_path
+    )
+    ours = dstlab.predict("dst-simulated", wind, workspace=swept)
+    np.testing.assert_allclose(pd.read_csv(io.BytesIO(output))["dst_pred"], ours["dst_pred"])
 
 
 def test_a_model_of_a_later_format_is_refused(copied):

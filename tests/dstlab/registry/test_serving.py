@@ -53,6 +53,16 @@ def test_the_server_answers_with_the_numbers_of_predict(url, swept, wind):
         pd.testing.assert_frame_equal(served, ours.drop(columns="time"), rtol=1e-6)
 
 
+def test_the_signature_lets_through_whatever_dstlab_can_read(url, swept, wind):
+    table = wind[:50].drop(columns=["dst", "time"]).round().astype(int)
+    table = table.rename(columns={"bz_gsm": "BZ, nT (GSM)", "v": "Speed"}).astype({"n": str})
+    table = table.assign(YEAR=2001, DOY=1 + table.index // 24, Hour=table.index % 24, note="fine")
+    table.loc[7, "n"] = "n/a"
+    reply = requests.post(url, json={"dataframe_split": table.to_dict("split")})
+    ours = dstlab.predict("dst-simulated", table, workspace=swept)["dst_pred"]
+    assert [row["dst_pred"] for row in reply.json()["predictions"]] == pytest.approx(ours.tolist())
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
