@@ -187,7 +187,7 @@ def page():
     offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=browser, args=offline)
-        tab = chromium.new_page(viewport={"width": 1600, "height": 1000})
-        tab.set_default_timeout(60_000)
-        yield tab
+        window = chromium.new_context(viewport={"width": 1600, "height": 1000})
+        window.set_default_timeout(60_000)
+        yield window.new_page()
         chromium.close()

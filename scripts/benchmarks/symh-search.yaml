@@ -30,6 +30,6 @@ space:
   window: 96
   stride: 144
   scaling: [zscore, maxabs]
-  learning_rate: {low: 3e-3, high: 0.06, log: true}
-  weight_decay: {low: 5e-3, high: 1, log: true}
+  learning_rate: {low: 0.003, high: 0.06, log: true}
+  weight_decay: {low: 0.005, high: 1, log: true}
   max_epochs: 24

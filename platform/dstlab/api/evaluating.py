@@ -18,7 +18,7 @@ from dstlab.sources.events import names_events, read_events
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge, unplaced
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import HOUR, Moment, Period
+from dstlab.table.periods import HOUR, Moment, Period, within
 from dstlab.table.steps import Timing, step_name
 
 _TABLE_SUFFIXES = (".csv", ".parquet", ".gz")
@@ -105,7 +105,13 @@ def compare(
             entries.append(one.beside(table))
         else:
             by_lead = forecast_leads(one, table, period, uncertainty, lag)
-            report_caveats(one, by_lead[max(by_lead)], table, lag)
+            rows = by_lead[max(by_lead)]
+            report_caveats(
+                one,
+                rows[within(pd.DatetimeIndex(rows.index), events)] if events else rows,
+                table,
+                lag,
+            )
             entries.append(Predicted.of(one, by_lead, table, lag))
     if events := [each.at(entries[0].step) for each in events]:
         entries = [entry.within(events) for entry in entries]

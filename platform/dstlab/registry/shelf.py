@@ -25,6 +25,7 @@ from dstlab.forecasting.model_files import load_ensemble
 from dstlab.registry.packaging import DATA_FOLDER, package
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at, describe_failure
 from dstlab.tracking.layout import EXPERIMENT_TAGS, NOTE, SPARE
+from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.relocation import point_version_at
 from dstlab.tracking.workspace import Workspace
 
@@ -54,7 +55,9 @@ class Shelf:
         """Store a packaged model."""
         experiment, root = self._experiment()
         name = "".join("-" if mark in "/:.%\"'" else mark for mark in name)  # as MLflow demands
-        model = self.client.create_logged_model(experiment, name, run_id, params=dict(params))
+        model = self.client.create_logged_model(
+            experiment, name, run_id, origin_tags(), dict(params)
+        )
         artifacts_at(self.client, model.artifact_location).log_artifacts(str(folder))
         self.client.finalize_logged_model(model.model_id, "READY")
         spare = f"{root.rstrip('/').rpartition('/')[0]}/{_SPARES}/{model.model_id}"

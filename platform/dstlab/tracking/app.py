@@ -12,7 +12,10 @@ from dstlab.tracking.links import MODE
 
 __all__ = ["app"]
 
-_SCRIPT = f"""<script>localStorage["mlflow.workflowType_v1"] ??= '"{MODE}"'</script>"""
+_SCRIPT = f"""<script>
+localStorage["mlflow.workflowType_v1"] ??= '"{MODE}"';
+localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";  // it would hide columns
+</script>"""
 
 
 @_pages.after_request

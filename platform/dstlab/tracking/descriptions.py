@@ -60,21 +60,20 @@ class Descriptions:
             f"![{path}]({links.to_artifact(self.sweep_run, path, edition)})"
             for path, edition in pictures.items()
         )
-        parts = [*head, *map(plain, sweep.warnings), " · ".join(ways), " ".join(figures)]
-        return _fitted("\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]))
+        parts = [" · ".join(ways), *head, *map(plain, sweep.warnings)]
+        return _fitted(
+            "\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]), " ".join(figures)
+        )
 
     def of_trial(self, trial: Trial, run: str, fit_runs: Mapping[str, str]) -> str:
         """`fit_runs` are by name."""
-        parts = [plain(trial.error)] if trial.error else []
-        if trial.state == "complete":
-            parts.append(f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})")
-        curves = (
+        curves = " ·\n".join(
             f"[{name.partition(', ')[2]}]({links.to_curves(self.experiment, fit)})"
             for name, fit in sorted(fit_runs.items())
         )
-        return _fitted(
-            "\n\n".join([*parts, "Learning curves:\n" * bool(fit_runs) + " ·\n".join(curves)])
-        )
+        parts = [plain(trial.error or ""), curves and f"Learning curves: {curves}"]
+        storm = f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})"
+        return _fitted("\n\n".join(filter(None, parts)), storm * (trial.state == "complete"))
 
     def _comparison(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
         runs = [
@@ -107,6 +106,8 @@ def _short(text: str) -> str:
     return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 1] + "…"
 
 
-def _fitted(text: str) -> str:
-    """Without the last lines, if a tag cannot hold them."""
-    return text if len(text) <= MAX_TAG_LENGTH else text[:MAX_TAG_LENGTH].rpartition("\n")[0]
+def _fitted(text: str, figures: str) -> str:
+    """Both, but for the text's last lines if a tag cannot hold them."""
+    if len(text) > (room := MAX_TAG_LENGTH - len(figures) - 2):
+        text = text[:room].rpartition("\n")[0]
+    return f"{text}\n\n{figures}".strip()

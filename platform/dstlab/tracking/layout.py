@@ -18,6 +18,7 @@ SEED = "dstlab.seed"
 LEAD = "dstlab.lead"
 RUNG = "dstlab.rung"
 KEY = "dstlab.key"
+COMMAND = "dstlab.command"
 SIMULATED = "dstlab.simulated"
 RECORD = "dstlab.record"  # a sweep's, trial's or version's typed record, as JSON
 SPARE = "dstlab.spare"  # of a version: where a second copy of its files is

@@ -49,7 +49,9 @@ def to_curves(experiment: str, run: str) -> str:
         "experiments": [experiment],
         "plot_metric_keys": metrics,
     }
-    return _page("metric", **{key: json.dumps(value) for key, value in chosen.items()})
+    return _page(
+        "metric", **{key: json.dumps(value) for key, value in chosen.items()}, x_axis="step"
+    )
 
 
 def to_comparison(runs: Sequence[str], experiments: Sequence[str]) -> str:

@@ -12,13 +12,17 @@ from pathlib import Path
 import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
 
-from dstlab.tracking.layout import TABLE_FILE
+from dstlab.tracking.layout import COMMAND, TABLE_FILE
 from dstlab.tracking.records import Manifest
 
 
 def origin_tags() -> dict[str, str]:
     """The commit is that of the working folder's repository, or else of dstlab's own."""
-    tags = {"mlflow.source.type": "LOCAL", "mlflow.source.name": _command()}
+    command = _command()
+    short = re.sub(
+        r"[^\s=]*/(?=\S)|/", "", command
+    )  # the UI shows only what follows the last slash
+    tags = {"mlflow.source.type": "LOCAL", "mlflow.source.name": short, COMMAND: command}
     with contextlib.suppress(KeyError, OSError):  # a container's user may have no name
         tags["mlflow.user"] = getpass.getuser()
     if commit := _commit(Path.cwd()) or _commit(Path(__file__).parent):

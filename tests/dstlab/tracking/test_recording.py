@@ -44,9 +44,8 @@ def test_the_command_is_recorded_without_a_password(monkeypatch):
     monkeypatch.setattr(
         sys, "argv", ["/bin/dstlab", "sweep", "a b", "--tracking-uri=postgresql://me:p@ss@db/x"]
     )
-    assert (
-        origin_tags()["mlflow.source.name"] == "dstlab sweep 'a b' --tracking-uri=postgresql://db/x"
-    )
+    assert origin_tags()[layout.COMMAND] == "dstlab sweep 'a b' --tracking-uri=postgresql://db/x"
+    assert origin_tags()["mlflow.source.name"] == "dstlab sweep 'a b' --tracking-uri=x"
 
 
 def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(outbox, copied, runs_of, mlflow_of):

@@ -10,6 +10,13 @@ import pytest
 from playwright.sync_api import expect
 from processes import listening, survivors
 
+import dstlab
+from dstlab.tracking.descriptions import plain
+from dstlab.tracking.server import landing_page
+from dstlab.tracking.workspace import Workspace
+
+expect.set_options(timeout=60_000)
+
 
 @pytest.fixture(scope="module")
 def address(swept):
@@ -27,24 +34,63 @@ def address(swept):
     assert not survivors(servers)
 
 
-def test_one_can_walk_from_a_sweep_to_a_fits_curves(page, address):
-    page.goto(address)
-    for run in ("tiny (simulated data)", "trial 1: LSTM-6", "trial 1, fold 2, seed 0"):
-        page.get_by_role("link", name=run).first.click()
-    page.get_by_role("tab", name="Model metrics").click()
-    page.get_by_placeholder("Search metric charts").fill("epoch_val_rmse")
-    expect(page.locator(".scatterlayer .js-line").first).to_be_attached(timeout=60_000)
-    page.get_by_role("tab", name="Artifacts").click()
-    expect(page.get_by_text("weights.safetensors").first).to_be_visible(timeout=60_000)
+def follow(page, name):
+    """MLflow opens a description's links in a new tab."""
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name=re.compile(name)).first.click()
+    return opened.value
 
 
-def test_trials_can_be_compared_by_their_settings(page, address):
+def expect_model_training(page):
+    expect(page.get_by_role("radio", name="Model training")).to_be_checked()
+
+
+def test_it_opens_on_the_ranked_trials_and_one_click_compares_them(page, address, swept):
     page.goto(address)
-    page.get_by_role("link", name="tiny (simulated data)").first.click()
-    page.goto(
-        address.partition("#")[0]
-        + page.get_by_role("link", name="Compare the 2 best trials").get_attribute("href")
+    ranked = [
+        f"trial {t.number}: {t.params['cell'].upper()}-6"
+        for t in dstlab.status("tiny", workspace=swept).trials
+    ]
+    expect(page.get_by_role("link", name=re.compile(r"^trial \d"))).to_have_text(ranked)
+    for column in ("val_rmse", "test_rmse", "cell"):
+        expect(page.get_by_role("columnheader", name=column).first).to_be_visible()
+
+    page = follow(page, "Compare the 2 best trials")
+    expect(page.get_by_role("row").filter(has_text=re.compile("^cell"))).to_contain_text("lstm")
+    expect_model_training(page)
+
+
+def test_two_clicks_give_a_fits_curves_past_the_trials_storm(page, address):
+    page.goto(address)
+    page.get_by_role("link", name="trial 1: LSTM-6").click()
+    page.wait_for_function("document.querySelector('img[src*=\"storm.png\"]')?.naturalWidth > 0")
+    expect_model_training(page)
+    page = follow(page, "^fold 1, seed 0")
+    expect(page.locator(".scatterlayer .js-line")).to_have_count(2)
+    expect_model_training(page)
+
+
+def test_a_sweep_has_its_leaderboard_and_figures_and_leads_to_its_model(page, address):
+    page.goto(address)
+    page = follow(page, "Leaderboard")
+    page.get_by_text("Show more").click()
+    expect(page.get_by_role("row").filter(has_text=re.compile(r"complete\s*3"))).to_have_count(2)
+    page.wait_for_function("document.querySelector('img[src*=\"trials.png\"]')?.naturalWidth > 0")
+
+    page.goto(address.partition("#")[0] + "#/models/dst-simulated/versions/1")
+    for text in ("predicts dst at a lead of 0 h", "Inputs (7)", "Outputs (13)"):
+        expect(page.get_by_text(text).first).to_be_visible()
+
+
+def test_two_sweeps_are_set_side_by_side(copied, tiny_spec, wind, runs_of):
+    dstlab.sweep(tiny_spec, wind, name="again", workspace=copied)
+    runs = [runs_of(copied, name, "sweep")[0] for name in ("again", "tiny")]
+    link = landing_page(Workspace.locate(copied), ["again", "tiny"])
+    assert all(run.info.run_id in link for run in runs)
+    assert (
+        f"[Compare with tiny (simulated data)]({link})" in runs[0].data.tags["mlflow.note.content"]
     )
-    cells = page.get_by_role("row").filter(has_text=re.compile("^cell"))
-    expect(cells).to_contain_text("gru", timeout=60_000)
-    expect(cells).to_contain_text("lstm")
+
+
+def test_a_users_text_stays_text():
+    assert not set(plain("<img src=x> [a](b) *c* `d` | e\n# f")) & set("<>[]*`|\n")
