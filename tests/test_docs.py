@@ -14,6 +14,7 @@ import yaml
 import dstlab
 from dstlab.cli.commands import app
 from dstlab.evaluation.selection import Objective
+from dstlab.sources import loading
 from dstlab.spec.loading import load_spec
 from dstlab.spec.spec import Search
 from dstlab.training.settings import Settings
@@ -109,6 +110,15 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     ]
     (tmp_path / "omni").mkdir()
     shutil.copy(omni / "paper" / "omni2_2003.dat.gz", "omni")
+    for file in [*omni.glob("symh/*"), *omni.glob("benchmarks/*")]:
+        (tmp_path / file.name).symlink_to(file)
+    # Most commands read the same years, and parsing them again would take a third of the time.
+    parts, read = {}, loading.read_source
+    monkeypatch.setattr(
+        loading,
+        "read_source",
+        lambda source: parts.get(source.name) or parts.setdefault(source.name, read(source)),
+    )
     sweep = dstlab.sweep
     monkeypatch.setattr(
         dstlab,
@@ -133,7 +143,8 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         *map(page_text, [*names, "accuracy", "reproductions", "extending"]),
         PAGES[0].read_text(),
     ]
-    for words in dict.fromkeys(tuple(words) for text in texts for words in commands(text)):
+    lines = dict.fromkeys(tuple(words) for text in texts for words in commands(text))
+    for words in sorted(lines, key=lambda words: words[0] == "delete"):
         if words[0] in ("ui", "demo"):  # each has a test of its own
             continue
         out = words[-1] if ">" in words else "stdout"

@@ -15,6 +15,7 @@ from dstlab.training.results import TrainedNetwork
 
 # Longer than a storm, and no whole number of days, or the time of day would land on itself.
 BLOCK_HOURS = 251
+_MOST_ROWS = 50_000  # of each fold
 
 
 def input_importance(
@@ -28,7 +29,7 @@ def input_importance(
     task, rises = ensemble.task, {}
     data = Dataset(build_features(table, ensemble.inputs, task), table[task.target.name], folds)
     for member in ensemble.members:
-        rows = data.rows(member.fold, "validation")
+        rows = data.rows(member.fold, "validation")[-_MOST_ROWS:]
         by_settings = {ensemble.networks[key].settings: key for key in reversed(member.fits)}
         networks = [ensemble.networks[key] for key in by_settings.values()]
         moved = _shuffled(rows, task.rows(BLOCK_HOURS), np.random.default_rng(member.fold))

@@ -52,6 +52,18 @@ class Features:
         times = self.times + (lead - self.task.lead) * HOUR
         return dataclasses.replace(self, task=self.task.at_lead(lead), times=times)
 
+    def cut(self, first: int, end: int) -> "Features":
+        """Its rows from `first` up to `end`."""
+        rows, ends = (
+            slice(first, end),
+            ((max(s.start, first), min(s.stop, end)) for s in self.stretches),
+        )
+        stretches = [slice(start - first, stop - first) for start, stop in ends if start < stop]
+        values = {name: each[rows] for name, each in self.values.items()}
+        return Features(
+            self.task, self.times[rows], stretches, values, self.usable[rows], self.filled[rows]
+        )
+
     def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
         return np.hstack([self.values[name] for name in inputs])
 

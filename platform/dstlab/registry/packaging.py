@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 from mlflow.models import ModelSignature
-from mlflow.types.schema import AnyType, ColSpec, Schema
+from mlflow.types.schema import ColSpec, Schema
 
 from dstlab.features.inputs import columns_behind
 from dstlab.forecasting.ensemble import Ensemble
@@ -61,9 +61,9 @@ def _columns(ensemble: Ensemble) -> list[str]:
 
 
 def _inputs(ensemble: Ensemble) -> Schema:
-    """None is required or typed, since a table may spell its labels and values in many ways."""
-    names = ["time", *_columns(ensemble), _OTHER_COLUMNS]
-    return Schema([ColSpec(AnyType(), name, required=False) for name in names])
+    """None is required, since a table may have it under another label."""
+    kinds = {"time": "string", **dict.fromkeys([*_columns(ensemble), _OTHER_COLUMNS], "double")}
+    return Schema([ColSpec(kind, name, required=False) for name, kind in kinds.items()])
 
 
 def _outputs(ensemble: Ensemble) -> Schema:

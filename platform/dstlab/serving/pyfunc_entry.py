@@ -8,11 +8,11 @@ import shutil
 import sys
 import tempfile
 
-import mlflow.pyfunc
 import pandas as pd
 from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
 from mlflow.pyfunc.model import PythonModel
+from mlflow.types import Schema
 
 OTHER_COLUMNS = "(any other column)"  # the last input of the signature
 
@@ -27,7 +27,8 @@ class TableModel(PythonModel):
         self.code = tempfile.TemporaryDirectory(prefix="dstlab-model-")
         shutil.unpack_archive(context.artifacts["code"], self.code.name, "zip")
         sys.path.append(self.code.name)
-        _keep_other_columns()
+        _without_our_schema("mlflow.pyfunc", "_validate_prediction_input")
+        _without_our_schema("mlflow.pyfunc.scoring_server", "invocations")
         self.dstlab = importlib.import_module("dstlab")
         self.model = self.dstlab.load_model(context.artifacts["model"])
 
@@ -43,20 +44,23 @@ class TableModel(PythonModel):
             raise MlflowException.invalid_parameter_value(str(error)) from None
 
 
-def _keep_other_columns() -> None:
-    """Exempt signatures like ours from MLflow's check, and no others.
+def _without_our_schema(module: str, name: str) -> None:
+    """Have one of MLflow's functions take a signature like ours for none. Others are untouched.
 
-    It drops the columns that a signature does not name, and has no way to allow them. But dstlab
-    knows each column by many labels, and checks them all itself.
+    MLflow drops the columns that a signature does not name, and has no way to allow them. But
+    dstlab knows many labels for a column and many spellings of a value, and checks them itself.
     """
-    enforce = mlflow.pyfunc._enforce_schema
+    function = getattr(sys.modules.get(module), name, None)
 
-    def unless_ours(data, schema, *rest, **options):  # type: ignore[no-untyped-def]
-        ours = OTHER_COLUMNS in schema.input_names()
-        return data if ours else enforce(data, schema, *rest, **options)
+    def exempting(*arguments: object, **options: object) -> object:
+        def is_ours(given: object) -> bool:
+            return isinstance(given, Schema) and OTHER_COLUMNS in given.input_names()
 
-    if enforce.__name__ != unless_ours.__name__:
-        mlflow.pyfunc._enforce_schema = unless_ours  # type: ignore[attr-defined]
+        assert function
+        return function(*(None if is_ours(each) else each for each in arguments), **options)
+
+    if function and function.__name__ != exempting.__name__:
+        setattr(sys.modules[module], name, exempting)
 
 
 set_model(TableModel())

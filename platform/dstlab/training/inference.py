@@ -38,6 +38,8 @@ def run_network(
     With a `dropout_seed`, dropout stays on, and the result is one sample.
     """
     settings, stride, joint = trained.settings, trained.settings.stride, trained.joint_leads
+    first = max(0, int(rows[0]) - settings.window - stride)  # no sequence reaches further back
+    features, rows = features.cut(first, int(rows[-1]) + 1), rows - first
     inputs = trained.input_scaling.apply(features.matrix(settings.all_inputs))
     ticks = (features.at_lead(0) if joint else features).ticks
     layout = Layout(ticks, features.stretches, settings.window, stride)

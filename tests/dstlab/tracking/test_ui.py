@@ -42,7 +42,8 @@ def follow(page, name):
 
 
 def expect_model_training(page):
-    expect(page.get_by_role("radio", name="Model training")).to_be_checked()
+    """The sidebar links to the docs of its mode."""
+    expect(page.get_by_role("link", name="Docs")).to_have_attribute("href", re.compile("/ml/$"))
 
 
 def test_it_opens_on_the_ranked_trials_and_one_click_compares_them(page, address, swept):
