@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
-from dstlab.errors import InputError, suggest
+from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.forecasting import built_in
 from dstlab.registry.describing import with_verdict
 from dstlab.registry.gate import Verdict
@@ -44,13 +44,13 @@ class Catalogue:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self._client = workspace, connect(workspace)
         self.shelf = Shelf(self._client, workspace)
-        for version in (version for version in self._ours() if SPARE not in version.tags):
+        for version in (version for version in self._ours() if not version.tags.get(SPARE)):
             try:
                 with workspace.registry_lock():
                     version = self._client.get_model_version(version.name, version.version)
-                    if SPARE not in version.tags:
-                        self.shelf.take_in(version)
-            except (InputError, *STORE_FAILURES) as error:  # it may be lost, or not ours to write
+                    if not version.tags.get(SPARE):
+                        self.shelf.make_safe(version)
+            except (DstlabError, *STORE_FAILURES) as error:  # it may be lost, or not ours to write
                 _log.debug(
                     "%s version %s stays where it is: %s", version.name, version.version, error
                 )
@@ -120,10 +120,11 @@ class Catalogue:
         return line if reigning in (None, *line[-1:]) else [*line, reigning or 0]
 
     def heir(self, name: str) -> Version | None:
-        """Who stands for a champion that is gone: the last one left, or else the newest version."""
+        """For a champion that is gone: the last one that loads, or else the newest version."""
         left = sorted(int(version.version) for version in self._ours() if version.name == name)
         for number in reversed(left + self.line_of_champions(name)):
             with contextlib.suppress(InputError):
+                self.shelf.load(name, number)
                 return self.get(name, number)
         return None
 
@@ -181,8 +182,10 @@ class Catalogue:
         """Make a version the champion after its fold models, so that a repeat can finish it."""
         client, name, history = self._client, version.model, list(history[-_MAX_HISTORY:])
         self._tag(version, HISTORY, json.dumps(history))
-        for model in every(client.search_registered_models):
-            if ensemble_of(model.name) == name:
+        models = {model.name: model for model in every(client.search_registered_models)}
+        for model in models.values():
+            orphaned = model.name in version.fold_models and ensemble_of(model.name) not in models
+            if orphaned or ensemble_of(model.name) == name:  # the first, if this was renamed
                 self._crown_fold_model(model, version)
         client.set_registered_model_alias(name, CHAMPION, str(version.version))
         client.set_registered_model_tag(name, _LINE, json.dumps([*history, version.version]))
@@ -192,7 +195,9 @@ class Catalogue:
     def _crown_fold_model(self, model: RegisteredModel, ensemble: Version) -> None:
         """One that lacks the ensemble's part has no champion, and never that of another."""
         number = ensemble.fold_models.get(model.name)
-        if number and self._find(model.name, number):
+        part = self._find(model.name, number) if number else None
+        # A model that is deleted and made again numbers its versions anew.
+        if part and part.creation_timestamp // 1000 <= ensemble.created.timestamp():
             self._client.set_registered_model_alias(model.name, CHAMPION, str(number))
             return
         if number:

@@ -61,17 +61,21 @@ def judge(
     covered = [unseen[np.all([unseen.isin(h.index) for h in leads], axis=0)] for leads in frames]
     lacking, unseen = covered[1].difference(covered[0]), covered[0].intersection(covered[1])
     if unseen.empty:
-        return Verdict(passed=False, reason=_NO_HOURS)
+        return Verdict(passed=False, reason=_left_out(lacking, task.step) or _NO_HOURS)
     ours, theirs = (pd.concat(hours.loc[unseen] for hours in leads) for leads in frames)
     events = tuple(sorted(periods)) if periods[1:] else spans_of(unseen, task.step)
     verdict = weigh(ours, theirs, Basis(task.target, task.step, events))
-    if lacking.empty:
-        return verdict
-    reason = (
-        f"The challenger leaves out {counted(len(lacking), task.step)} that the champion predicts, "
-        f"from {lacking[0]:%Y-%m-%d %H:%M} on. Does it lack a companion?"
+    reason = _left_out(lacking, task.step)
+    return verdict.model_copy(update={"passed": False, "reason": reason}) if reason else verdict
+
+
+def _left_out(times: pd.Index, step: pd.Timedelta) -> str | None:
+    if times.empty:
+        return None
+    return (
+        f"The challenger leaves out {counted(len(times), step)} that the champion predicts, "
+        f"from {times[0]:%Y-%m-%d %H:%M} on. Does it lack a companion?"
     )
-    return verdict.model_copy(update={"passed": False, "reason": reason})
 
 
 _NO_HOURS = (

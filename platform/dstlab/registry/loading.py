@@ -31,7 +31,7 @@ def load_registered(reference: str, workspace: Workspace) -> Ensemble:
         return catalogue.shelf.load_at(reference, reference)
     name, alias, number = match.groups()
     model = catalogue.require_model(name)
-    if number == "latest":
+    if "latest" in (number, alias):
         number = max((int(version.version) for version in model.latest_versions or ()), default=0)
     elif not (number := number or catalogue.aliased(name, alias or CHAMPION)):
         remedy = f" `dstlab rollback {shlex.quote(name)}` restores the last one that is left."

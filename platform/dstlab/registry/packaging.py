@@ -18,7 +18,7 @@ from dstlab.forecasting.predictions import as_published
 from dstlab.search.versions import source_files
 from dstlab.table.columns import SIMULATED, usual_value
 
-DATA_FOLDER = "artifacts/model"  # where MLflow puts the files, within a model's folder
+DATA_FOLDER, CODE_FILE = "artifacts/model", "artifacts/code.zip"  # where MLflow puts them
 _OTHER_COLUMNS = "(any other column)"  # by which serving/pyfunc_entry.py knows our signatures
 _NEEDED = (
     *("cachetools", "filelock", "mlflow", "numba", "numpy", "pandas", "platformdirs"),
@@ -62,7 +62,10 @@ def _columns(ensemble: Ensemble) -> list[str]:
 
 def _inputs(ensemble: Ensemble) -> Schema:
     """None is required, since a table may have it under another label."""
-    kinds = {"time": "string", **dict.fromkeys([*_columns(ensemble), _OTHER_COLUMNS], "double")}
+    kinds = {
+        "time": "string",
+        **dict.fromkeys([*_columns(ensemble), SIMULATED, _OTHER_COLUMNS], "double"),
+    }
     return Schema([ColSpec(kind, name, required=False) for name, kind in kinds.items()])
 
 
@@ -81,4 +84,4 @@ def _example(ensemble: Ensemble) -> pd.DataFrame:
     task = ensemble.task
     times = pd.date_range("2020", periods=task.rows(task.target_lag) + 3, freq=task.step)
     values = {n: float(ensemble.neutral.get(n, [usual_value(n)])[0]) for n in _columns(ensemble)}
-    return pd.DataFrame({"time": times.strftime("%Y-%m-%dT%H:%M:%SZ"), **values, SIMULATED: 1})
+    return pd.DataFrame({"time": times.strftime("%Y-%m-%dT%H:%M:%SZ"), **values, SIMULATED: 1.0})

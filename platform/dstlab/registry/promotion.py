@@ -65,7 +65,12 @@ def promote_sweep(
 
     with catalogue.workspace.registry_lock():
         if not catalogue.champion(name) and (heir := catalogue.heir(name)):
-            _log.warning("%s has no champion, so version %d takes that place.", name, heir.version)
+            refused = ", which the gate had refused," * bool(
+                heir.verdict and not heir.verdict.passed and not heir.forced
+            )
+            _log.warning(
+                "%s has no champion, so version %d%s takes that place.", name, heir.version, refused
+            )
             catalogue.crown(heir, _before(heir, catalogue.line_of_champions(name)))
         version, new = register_all(catalogue, name, assembly, sweep)
         stored = catalogue.shelf.load(name, version.version)  # a champion must load

@@ -51,7 +51,7 @@ def _add(
         save_ensemble(model, files)
         package(model, files, assembly.code, folder)
         shelved = catalogue.shelf.put(folder, model.name, sweep.run_id, facts(model))
-    catalogue.shelf.credit(shelved, sweep.run_id, score_metrics("model_test", origin.test))
+    catalogue.shelf.credit(shelved, model.name, sweep.run_id, score_metrics("test", origin.test))
     runs = {
         f"dstlab.fold_{fold}.runs": " ".join(
             assembly.run_ids[key] for m in model.members if m.fold == fold for key in m.fits

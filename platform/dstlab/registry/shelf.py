@@ -7,8 +7,10 @@ too, a spare copy lies outside every experiment, where `mlflow gc` never reaches
 import contextlib
 import json
 import logging
+import re
 import tempfile
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +21,10 @@ from mlflow.entities import LoggedModelOutput, Metric
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
-from dstlab.errors import InputError
+from dstlab.errors import DstlabError, InputError
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.forecasting.model_files import load_ensemble
-from dstlab.registry.packaging import DATA_FOLDER, package
+from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at, describe_failure
 from dstlab.tracking.layout import EXPERIMENT_TAGS, NOTE, SPARE
 from dstlab.tracking.provenance import origin_tags
@@ -60,20 +62,23 @@ class Shelf:
         )
         artifacts_at(self.client, model.artifact_location).log_artifacts(str(folder))
         self.client.finalize_logged_model(model.model_id, "READY")
-        spare = f"{root.rstrip('/').rpartition('/')[0]}/{_SPARES}/{model.model_id}"
         try:
-            artifacts_at(self.client, spare).log_artifacts(str(folder))
+            spare = self._spare(folder, root)
         except STORE_FAILURES as error:
-            _log.warning("%s has no spare copy: %s", name, describe_failure(error))
+            _log.warning("%s has no spare copy yet: %s", name, describe_failure(error))
             spare = ""
         return Shelved(model.model_id, model.artifact_location, {SPARE: spare})
 
-    def credit(self, shelved: Shelved, run_id: str, scores: Mapping[str, float]) -> None:
-        """List a model, with its scores, among a run's outputs."""
-        self.client.log_outputs(run_id, [LoggedModelOutput(shelved.model_id, 0)])
+    def credit(
+        self, shelved: Shelved, name: str, sweep_run: str, scores: Mapping[str, float]
+    ) -> None:
+        """List a model among its sweep's outputs. Its scores need a run that outlives that."""
+        self.client.log_outputs(sweep_run, [LoggedModelOutput(shelved.model_id, 0)])
         now = int(1000 * time.time())
+        run = self.client.create_run(self._experiment()[0], now, origin_tags(), f"scores of {name}")
         metrics = [Metric(key, value, now, 0, shelved.model_id) for key, value in scores.items()]
-        self.client.log_batch(run_id, metrics)
+        self.client.log_batch(run.info.run_id, metrics)
+        self.client.set_terminated(run.info.run_id)
 
     def link(self, shelved: Shelved, model: str, version: int) -> None:
         listed = json.dumps([{"name": model, "version": version}])
@@ -95,7 +100,7 @@ class Shelf:
                 raise
             ensemble = self.load_at(spare, label)
         with (
-            contextlib.suppress(InputError, *STORE_FAILURES),
+            contextlib.suppress(DstlabError, *STORE_FAILURES),
             self._downloaded(spare, label) as folder,
         ):
             artifacts_at(self.client, location).log_artifacts(str(folder))
@@ -103,33 +108,51 @@ class Shelf:
         return ensemble
 
     def load_at(self, uri: str, label: str) -> Ensemble:
+        if logged := re.fullmatch(r"models:/(m-[0-9a-f]{32})/?", uri):
+            uri = self.client.get_logged_model(logged[1]).artifact_location
         with self._downloaded(f"{uri.rstrip('/')}/{DATA_FOLDER}", label) as folder:
             return load_ensemble(folder, label)
 
-    def take_in(self, version: ModelVersion) -> None:
-        """Shelve a version that lies among its sweep's artifacts, as those of release 1.0 do.
-
-        Its data files stay as they are. A server lets no version move, so there the new package
-        also goes to the old place.
-        """
+    def make_safe(self, version: ModelVersion) -> None:
+        """Give a version a spare copy. One of release 1.0's is shelved first."""
         location, label = self.location(version), f"{version.name} version {version.version}"
-        with (
-            self._downloaded(f"{location}/{DATA_FOLDER}", label) as files,
-            tempfile.TemporaryDirectory() as temporary,
-        ):
-            package(load_ensemble(files, label), files, {}, folder := Path(temporary, "package"))
+        with self._downloaded(location, label) as folder:
+            if (folder / CODE_FILE).exists():
+                load_ensemble(folder / DATA_FOLDER, label)
+                spare = self._spare(folder, self._experiment()[1])
+            else:
+                spare = self._take_in(version, folder / DATA_FOLDER, label).tags[SPARE]
+        self.client.set_model_version_tag(version.name, version.version, SPARE, spare)
+
+    def _take_in(self, version: ModelVersion, files: Path, label: str) -> Shelved:
+        """Package its data files anew. A server lets no version move, so they go to both places."""
+        ensemble, code = load_ensemble(files, label), {}
+        if any(member.users_code for member in ensemble.card.members):
+            with (
+                contextlib.suppress(InputError),
+                self._downloaded(f"runs:/{version.run_id}/code", label) as source,
+            ):
+                code = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*.py")}
+        with tempfile.TemporaryDirectory() as temporary:
+            package(ensemble, files, code, folder := Path(temporary, "package"))
             shelved = self.put(folder, version.name, None, {})
             if self.workspace.is_served:
-                artifacts_at(self.client, location).log_artifacts(str(folder))
+                artifacts_at(self.client, self.location(version)).log_artifacts(str(folder))
             else:
                 point_version_at(
                     self.workspace, version.name, int(version.version), shelved.location
                 )
         self.link(shelved, version.name, int(version.version))
-        self.client.set_model_version_tag(version.name, version.version, SPARE, shelved.tags[SPARE])
+        return shelved
+
+    def _spare(self, folder: Path, experiment_location: str) -> str:
+        uri = f"{experiment_location.rstrip('/').rpartition('/')[0]}/{_SPARES}/{uuid.uuid4().hex}"
+        artifacts_at(self.client, uri).log_artifacts(str(folder))
+        return uri
 
     @contextlib.contextmanager
     def _downloaded(self, uri: str, label: str) -> Iterator[Path]:
+        """Files that are not there are an `InputError`, and an outage is none."""
         store = self.workspace.tracking_uri
         with tempfile.TemporaryDirectory() as downloads:
             try:
@@ -137,7 +160,10 @@ class Shelf:
                     uri, dst_path=downloads, tracking_uri=store, registry_uri=store
                 )
             except (MlflowException, OSError) as error:
-                raise InputError(f"Cannot load {label}: {describe_failure(error)}") from None
+                plain = not uri.startswith(("runs:", "models:"))
+                there = plain and artifacts_at(self.client, uri).list_artifacts()
+                kind = DstlabError if there else InputError
+                raise kind(f"Cannot load {label}: {describe_failure(error)}") from None
             yield Path(folder)
 
     def _experiment(self) -> tuple[str, str]:

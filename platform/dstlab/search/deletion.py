@@ -3,8 +3,11 @@
 import contextlib
 import logging
 import shutil
+import uuid
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from filelock import Timeout
 from mlflow import MlflowClient
@@ -17,7 +20,7 @@ from dstlab.search.rungs import ladder
 from dstlab.search.sampling import quiet_optuna
 from dstlab.search.study import Study
 from dstlab.tracking import layout
-from dstlab.tracking.client import artifacts_at, every
+from dstlab.tracking.client import artifacts_at, every, search_runs
 from dstlab.tracking.fits import FitStore
 from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
@@ -42,16 +45,11 @@ def delete_sweep(
 ) -> Deletion:
     """A run that holds one of the `model_locations` stays. If cut short, it can be repeated."""
     path = workspace.manifest(name)
+    if not path.exists():
+        return Deletion(name, _delete_recorded(client, workspace, name, model_locations), 0, 0)
     with contextlib.ExitStack() as locks:
-        if not path.exists():
-            sweep = find_sweep(workspace, name)
-            if sweep.state == "running":
-                raise InputError(
-                    f'The sweep "{name}" runs elsewhere. Delete it from its own workspace.'
-                )
-            return Deletion(name, _delete_runs(client, name, sweep.id, model_locations), 0, 0)
-
         manifest = Manifest.read(path)
+        _check_store(client, workspace, manifest)
         others = (
             Manifest.read(workspace.manifest(n)) for n in workspace.sweep_names() if n != name
         )
@@ -72,8 +70,39 @@ def delete_sweep(
             own = shared = set()
         runs = _delete_runs(client, name, manifest.id, model_locations)
         FitStore(workspace.fits).remove(own - shared)
+        if not any(each.is_file() for each in (workspace.artifacts / name).rglob("*")):
+            shutil.rmtree(workspace.artifacts / name, ignore_errors=True)
         shutil.rmtree(path.parent)
     return Deletion(name, runs, len(own - shared), len(shared))
+
+
+def _delete_recorded(
+    client: MlflowClient, workspace: Workspace, name: str, kept: Collection[str]
+) -> int:
+    """One that this workspace did not run. Only its name may be left, in MLflow's bin."""
+    experiment = client.get_experiment_by_name(layout.EXPERIMENT_PREFIX + name)
+    if experiment and experiment.lifecycle_stage != "active":
+        _free_name(client, experiment, uuid.uuid4().hex)
+        return 0
+    sweep = find_sweep(workspace, name)
+    if sweep.state == "running":
+        raise InputError(f'The sweep "{name}" runs elsewhere. Delete it from its own workspace.')
+    return _delete_runs(client, name, sweep.id, kept)
+
+
+def _check_store(client: MlflowClient, workspace: Workspace, manifest: Manifest) -> None:
+    """Refuse to delete half of a sweep, or the files of the workspace that this is a copy of."""
+    run, name = next(search_runs(client, None, sweep_id=manifest.id), None), manifest.name
+    if not run and not workspace.server and (store := workspace.noted_store(name)):
+        raise InputError(f'The sweep "{name}" is recorded at {store}. Give that as --tracking-uri.')
+    if run and (uri := urlsplit(run.info.artifact_uri)).scheme == "file":
+        folder = Path(unquote(uri.path)).parents[1]
+        if (
+            folder.is_dir()
+            and folder.parent.name == "artifacts"
+            and folder.parent != workspace.artifacts
+        ):
+            raise InputError(f'The runs of "{name}" belong to the workspace {folder.parents[1]}.')
 
 
 def _keys(workspace: Workspace, manifest: Manifest) -> set[str]:
@@ -147,7 +176,9 @@ def _free_name(client: MlflowClient, experiment: Experiment, sweep_id: str) -> N
     )
     if not was_active:
         client.restore_experiment(number)
-    client.rename_experiment(number, f"{experiment.name} (deleted {sweep_id[:8]})")
+    client.rename_experiment(
+        number, f"{experiment.name} ({'still in use' if in_use else 'deleted'}, {sweep_id[:8]})"
+    )
     if not (was_active and in_use):
         client.delete_experiment(number)
     if not (rest or in_use):

@@ -73,6 +73,7 @@ def run_sweep(
         stack.enter_context(store_errors())
         recorder = Recorder(connect(workspace, create=True), workspace, manifest, table)
         write_atomically(workspace.manifest(name), manifest.model_dump_json(indent=1))
+        workspace.note_store(name)
         recorder.start_sweep(plan.code.write)
         stack.enter_context(without_retries())
         outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))

@@ -3,6 +3,7 @@
 A copy is stored in every registered version, so it may use dstlab's public names only.
 """
 
+import atexit
 import importlib
 import shutil
 import sys
@@ -24,9 +25,10 @@ class TableModel(PythonModel):
 
     def load_context(self, context):  # type: ignore[no-untyped-def]
         # Last on the path, so that the code it carries serves only where none is installed.
-        self.code = tempfile.TemporaryDirectory(prefix="dstlab-model-")
-        shutil.unpack_archive(context.artifacts["code"], self.code.name, "zip")
-        sys.path.append(self.code.name)
+        code = tempfile.mkdtemp(prefix="dstlab-model-")
+        atexit.register(shutil.rmtree, code, ignore_errors=True)
+        shutil.unpack_archive(context.artifacts["code"], code, "zip")
+        sys.path.append(code)
         _without_our_schema("mlflow.pyfunc", "_validate_prediction_input")
         _without_our_schema("mlflow.pyfunc.scoring_server", "invocations")
         self.dstlab = importlib.import_module("dstlab")

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run
-from mlflow.exceptions import MlflowException
+from mlflow.exceptions import MlflowException, RestException
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.store.entities import PagedList
 from mlflow.tracking._tracking_service.utils import _use_tracking_uri
-from requests import RequestException
+from requests import HTTPError, RequestException
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from dstlab.errors import DstlabError, InputError
@@ -84,6 +84,10 @@ def _create_database(workspace: Workspace) -> None:
 
 def will_not_pass(error: Exception) -> bool:
     """Whether the store is there, and refuses."""
+    if isinstance(error, HTTPError) and error.response is not None:  # for an artifact
+        return error.response.status_code in (400, 401, 403, 405, 413, 422)
+    if isinstance(error, RestException) and error.error_code == "BAD_REQUEST":
+        return True
     if isinstance(error, MlflowException):
         return error.error_code in _LASTING_CODES or isinstance(
             error.__cause__, DataError | IntegrityError

@@ -11,20 +11,31 @@ from dstlab.tracking.workspace import Workspace
 
 _COLUMNS = (
     ("experiments", "artifact_location", "1"),
-    ("model_versions", "storage_location", "1"),
-    ("model_version_tags", "value", f"key = '{SPARE}'"),
     ("runs", "artifact_uri", "1"),
     ("logged_models", "artifact_location", "1"),
     ("model_versions", "source", "1"),
+    ("model_versions", "storage_location", "1"),
+    ("model_version_tags", "value", f"key = '{SPARE}'"),
 )
-_ROOTS = _COLUMNS[:3]  # the others lie within these
+# Another workspace may record here too, so a folder of an experiment's name is not enough.
+_ELSEWHERE = f"""
+    SELECT uri FROM (
+        SELECT artifact_uri AS uri FROM runs
+        UNION ALL SELECT storage_location FROM model_versions
+        UNION ALL SELECT value FROM model_version_tags WHERE key = '{SPARE}'
+        UNION ALL SELECT artifact_location FROM experiments
+            WHERE experiment_id NOT IN (SELECT experiment_id FROM runs)
+    ) WHERE uri LIKE 'file:%' AND substr(uri, 1, length(:here)) != :here
+"""
 
 
 def follow_move(workspace: Workspace) -> None:
     """Point a workspace's database at its own artifacts, if it points at another folder's."""
     with contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database, database:
-        queries = (f"SELECT {column} FROM {table} WHERE {test}" for table, column, test in _ROOTS)
-        uris = [uri or "" for (uri,) in database.execute(" UNION ".join(queries))]
+        uris = [
+            uri
+            for (uri,) in database.execute(_ELSEWHERE, {"here": workspace.artifacts.as_uri() + "/"})
+        ]
         for old, new in dict(filter(None, (_move_of(uri, workspace) for uri in uris))).items():
             for table, column, test in _COLUMNS:
                 database.execute(
@@ -36,8 +47,6 @@ def follow_move(workspace: Workspace) -> None:
 
 def _move_of(uri: str, workspace: Workspace) -> tuple[str, str] | None:
     """The folder of some workspace's artifacts that holds the URI, and its like in this one."""
-    if not uri.startswith("file:") or uri.startswith(workspace.artifacts.as_uri() + "/"):
-        return None
     steps = uri.split("/")
     for k in range(len(steps) - 1):
         here = workspace.artifacts.joinpath(*map(unquote, steps[k + 1 :]))
@@ -50,7 +59,8 @@ def point_version_at(workspace: Workspace, model: str, version: int, location: s
     """Only in a database that is reached directly."""
     engine = sqlalchemy.create_engine(workspace.tracking_uri, poolclass=sqlalchemy.NullPool)
     statement = sqlalchemy.text(
-        "UPDATE model_versions SET source = :location, storage_location = :location "
+        "UPDATE model_versions SET storage_location = :location, "
+        "source = CASE WHEN source LIKE 'models:/%' THEN source ELSE :location END "
         "WHERE name = :model AND version = :version"
     )
     with engine.begin() as database:

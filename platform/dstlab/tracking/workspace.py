@@ -16,7 +16,7 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.storage.files import PathLike, write_atomically
 from dstlab.storage.formats import current, upgraded
 
-MANIFEST_FILE = "sweep.json"
+MANIFEST_FILE, _STORE_FILE = "sweep.json", "store.txt"
 _FULL_BYTES = 2**22  # a write that failed gives back the little room that it took
 
 
@@ -119,13 +119,25 @@ class Workspace:
     def manifest(self, name: str) -> Path:
         return self.sweep_folder(name) / MANIFEST_FILE
 
+    def note_store(self, name: str) -> None:
+        """Keep in a sweep's folder where it is recorded, without any login."""
+        elsewhere = self.server and self.owner_of_database != Workspace(self.root, None)
+        store = re.sub(r"(?<=://).*@|\?.*", "", self.tracking_uri) if elsewhere else ""
+        write_atomically(self.sweep_folder(name) / _STORE_FILE, store)
+
+    def noted_store(self, name: str) -> str:
+        """Empty for the workspace's own database, or if it is unknown."""
+        path = self.sweep_folder(name) / _STORE_FILE
+        return path.read_text(encoding="utf-8") if path.exists() else ""
+
     def driver_lock(self, name: str) -> FileLock:
         """Held by the process that runs a sweep. The system frees it if that process dies."""
         return FileLock(self.sweep_folder(name) / "driver.lock")
 
     def registry_lock(self) -> contextlib.AbstractContextManager[object]:
         """Lets promotions into the local database take turns."""
-        return contextlib.nullcontext() if self.server else FileLock(self.root / "registry.lock")
+        owner = self.owner_of_database
+        return FileLock(owner.root / "registry.lock") if owner else contextlib.nullcontext()
 
 
 def _with_driver(uri: str) -> str:

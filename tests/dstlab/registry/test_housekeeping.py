@@ -128,6 +128,7 @@ def test_copied_and_renamed_things_go_on_working(place):
     assert place("load_model", "production/1").card.sweep == "fair"
     assert {"production", "Ann's best model"} < {each.model for each in place("models")}
     assert place("rollback", "Ann's best model").version == 2
+    assert place.champions()[f"{MODEL}-fold-1"] == 2
     assert place.sweep("good").complete_trials == place("status", "good").complete_trials == 2
     assert place.client.get_experiment_by_name("dstlab/good") is None
     assert place("promote", "good", model="production").rival.version == 1
@@ -159,6 +160,24 @@ def test_delete_keeps_a_run_whose_files_someone_has_registered(place):
     place.gc()
     assert list(place.folder.glob("artifacts/poor/*/artifacts/spec.yaml"))
     assert sorted(sweep.name for sweep in place("sweeps")) == ["fair", "good"]
+
+
+def test_delete_never_reaches_into_the_original_of_a_copy_or_takes_half_a_sweep(place, tmp_path):
+    copy = shutil.copytree(
+        place.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("artifacts")
+    )
+    for uri in (None, place.client.tracking_uri):
+        with pytest.raises(InputError, match="belong to the workspace"):
+            dstlab.delete("good", workspace=copy, tracking_uri=uri)
+
+    spec = SPEC | {"space": SPACES["good"]}
+    dstlab.sweep(
+        spec, place.table, name="away", workspace=copy, tracking_uri=place.client.tracking_uri
+    )
+    with pytest.raises(InputError, match=r"recorded at sqlite:///.*workspace/mlflow.db"):
+        dstlab.delete("away", workspace=copy)
+    (place.folder / "artifacts" / "away").mkdir()  # which is no sign that its files have moved here
+    assert not place("promote", "away").new
 
 
 def edits(place, pick):

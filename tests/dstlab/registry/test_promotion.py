@@ -70,7 +70,12 @@ def test_nothing_is_stored_by_pickle(swept):
 
 @pytest.mark.parametrize(
     "reference",
-    ["dst-simulated/1", "models:/dst-simulated@champion", "models:/dst-simulated/latest"],
+    [
+        "dst-simulated/1",
+        "models:/dst-simulated@champion",
+        "models:/dst-simulated/latest",
+        "dst-simulated@latest",
+    ],
 )
 def test_a_moved_workspace_opens_whole(copied, tmp_path, reference):
     dstlab.status("tiny", workspace=copied)
@@ -93,10 +98,11 @@ def test_a_version_is_a_logged_model_that_says_what_it_is(swept, mlflow_of):
     version = client.get_model_version("dst-simulated", 1)
     logged = client.get_logged_model(version.source.removeprefix("models:/"))
     rmse = dstlab.status("tiny", workspace=swept).test.rmse
-    assert {m.key: m.value for m in logged.metrics}["model_test_rmse"] == pytest.approx(rmse)
+    assert {m.key: m.value for m in logged.metrics}["test_rmse"] == pytest.approx(rmse)
     assert logged.model_id in [
         each.model_id for each in client.get_run(version.run_id).outputs.model_outputs
     ]
+    assert dstlab.load_model(version.source, workspace=swept).card.sweep == "tiny"
     assert f"RMSE {rmse:.2f} nT" in version.description
     assert "predicts dst at a lead of 0 h" in version.description
 
