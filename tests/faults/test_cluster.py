@@ -191,3 +191,7 @@ def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(
     assert f"The worker at {stranger.address} does not match the driver" in refused.stderr
     assert "dstlab code" in refused.stderr
     assert sweep.count_fits() == FITS_PER_TRIAL
+
+    cluster.head.run("dstlab", "delete", "job", *sweep.stores)
+    assert "job" not in [each["name"] for each in ask("status")]
+    assert len(ask("models")) == 4

@@ -22,6 +22,7 @@ from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
 _REPORT_SECONDS = 3
+_LARGE_BYTES = 32 * 2**20
 
 _loaded: set[tuple[object, ...]] = set()  # the kinds of fit whose kernels this process has
 
@@ -94,6 +95,7 @@ def run_fit(
 ) -> Finished | Mishap:
     warm_up()
     _load_kernels(dataset, dataset.rows(job.fold, "train"), job.settings)
+    _free_arrays(dataset)
     started = last_report = time.time()
     cpu_at_start = time.process_time()
     curve: list[Epoch] = []
@@ -110,6 +112,7 @@ def run_fit(
     network, error = None, None
     try:
         network = _train(dataset, job, on_epoch)
+        _free_arrays(dataset)
         frames = {subset: _predict(network, dataset, job, subset) for subset in SUBSETS}
     except DivergedError as diverged:
         network, frames, error = None, {}, str(diverged)
@@ -142,6 +145,12 @@ def run_fit(
         if subset in PREDICTED
     }
     return Finished(trial, job, record.seconds, record.cost, pack_fit(record, network, kept))
+
+
+def _free_arrays(dataset: Dataset) -> None:
+    """A Trainer's cycles keep its copies of the inputs. For small ones, finding them costs more."""
+    if sum(values.nbytes for values in dataset.features.values.values()) > _LARGE_BYTES:
+        gc.collect()
 
 
 def _train(dataset: Dataset, job: FitJob, on_epoch: Callable[[Epoch], None]) -> TrainedNetwork:

@@ -1,9 +1,11 @@
 """A user's CSV file of events, such as storms, as periods."""
 
 import csv
+import re
 from pathlib import Path
 
 from dstlab.errors import InputError, suggest
+from dstlab.sources.formats.delimited import COMMENT
 from dstlab.sources.text import read_text
 from dstlab.table.periods import Period
 
@@ -25,7 +27,9 @@ def names_events(written: object) -> bool:
 def read_events(path: Path, subset: str, *, needs_sets: bool = False) -> tuple[Period, ...]:
     """Each row's `start` to `end`. If there is a column `set`, only the rows of this subset."""
     lines = enumerate(read_text(path, _MAX_BYTES).split("\n"), 1)
-    kept = [(k, line) for k, line in lines if line.strip(" \t,;") and not line.startswith("#")]
+    kept = [(k, line) for k, line in lines if line.strip(" \t,;") and not COMMENT.match(line)]
+    headers = (k for k, (_, line) in enumerate(kept) if re.search(r"(?i)start.*[,;\t].*end", line))
+    kept = kept[next(headers, 0) :]  # without any title
     if len(kept) - 1 > MAX_EVENTS:
         raise InputError(f"{path} has {len(kept) - 1:,} events, and the limit is {MAX_EVENTS:,}.")
     if len(kept) < 2:

@@ -20,7 +20,9 @@ def plain(text: str) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])
+    """The UI gives cells no padding."""
+    lines = [f"| {'&emsp; | '.join(row)} |" for row in [headers, *rows]]
+    return "\n".join([lines[0], "| --- " * len(headers) + "|", *lines[1:]])
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Descriptions:
 
     def of_trial(self, trial: Trial, run: str, fit_runs: Mapping[str, str]) -> str:
         """`fit_runs` are by name."""
-        curves = " ·\n".join(
+        curves = " · ".join(
             f"[{name.partition(', ')[2]}]({links.to_curves(self.experiment, fit)})"
             for name, fit in sorted(fit_runs.items())
         )
@@ -107,7 +109,7 @@ def _short(text: str) -> str:
 
 
 def _fitted(text: str, figures: str) -> str:
-    """Both, but for the text's last lines if a tag cannot hold them."""
+    """Both, but for the text's last lines or links if a tag cannot hold them."""
     if len(text) > (room := MAX_TAG_LENGTH - len(figures) - 2):
-        text = text[:room].rpartition("\n")[0]
+        text = text[: max(text.rfind(end, 0, room) for end in ("\n", " · "))]
     return f"{text}\n\n{figures}".strip()

@@ -1,7 +1,9 @@
 """The figures in runs' descriptions. They show validation rows only."""
 
+import itertools
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -11,6 +13,8 @@ from dstlab.features.task import Task
 from dstlab.table.periods import DAY
 from dstlab.table.targets import Target
 from dstlab.tracking.records import Trial
+
+_MOST_TRIALS = 200
 
 
 def storm_figure(rows: pd.DataFrame, task: Task, *, simulated: bool) -> Figure:
@@ -27,19 +31,21 @@ def storm_figure(rows: pd.DataFrame, task: Task, *, simulated: bool) -> Figure:
 
 
 def trials_figure(trials: Sequence[Trial], target: Target, *, simulated: bool) -> Figure:
+    """A line for each of the ranked trials, since only scores at the same rung compare."""
     figure, (axes,) = panels(size=(6.2, 2.8))
-    scored = [(t.number, t.latest_val_rmse, t.state == "complete") for t in trials if t.reached]
-    points = pd.DataFrame(scored, columns=["number", "rmse", "complete"])
-    for complete, marker, colour, name in (
-        (False, "x", ORANGE, "as far as it came"),
-        (True, "o", BLUE, "complete"),
-    ):
-        if len(own := points[points["complete"] == complete]):
-            axes.plot(own["number"], own["rmse"], marker, color=colour, label=name, markersize=5)
-    if points["rmse"].max() > (top := 1.5 * points["rmse"].min()):  # hopeless ones would flatten it
+    climbs = {True: [np.nan, np.nan], False: [np.nan, np.nan]}
+    for trial in trials[:_MOST_TRIALS]:
+        climbs[trial.state == "complete"] += [
+            *itertools.chain(*trial.objective_by_rung.items()),
+            np.nan,
+            np.nan,
+        ]
+    for complete, colour, name in ((False, ORANGE, "the others"), (True, BLUE, "complete")):
+        axes.plot(*np.reshape(climbs[complete], (-1, 2)).T, ".-", color=colour, label=name, lw=1)
+    if axes.dataLim.y1 > (top := 1.5 * axes.dataLim.y0):  # hopeless ones would flatten it
         axes.set_ylim(0.64 * top, top)
-    axes.locator_params(axis="x", integer=True)
-    axes.set(xlabel="Trial", ylabel=in_unit("Validation RMSE", target))
-    axes.set_title("The trials" + " (simulated data)" * simulated, loc="left", size=10)
-    axes.legend(frameon=False, fontsize=9)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.set(xlabel="Rung", ylabel=in_unit("Validation objective", target))
+    axes.set_title("How far the trials came" + " (simulated data)" * simulated, loc="left", size=10)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return figure

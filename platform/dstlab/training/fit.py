@@ -49,6 +49,7 @@ def fit(
     target_scaling = Scaling.of(target[train][:, None], settings.scaling)
     layout = Layout(features.ticks, features.stretches, settings.window, settings.stride)
     x = Sequences(layout.of_values(input_scaling.apply(inputs)), settings.window, settings.stride)
+    del inputs  # ten years at five minutes are 150 MB a copy
     y = layout.of_values(target_scaling.apply(target))
     train, validation = layout.of_cells(train), layout.of_cells(validation)
     error_unit = float(y[train].std()) or 1

@@ -6,12 +6,13 @@ from dstlab.features.folds import SUBSETS
 from dstlab.spec.loading import load_spec
 from dstlab.table.periods import Period
 
-EVENTS = """# my storms
+EVENTS = """My storms
 Name;Set;Start;End
 a;train;2003-01-01;2003-01-03
 b;Val;2003-02-01 06:35;2003-02-02T12:00
 c;test;2003-04-01;2003-04-02
-d;test;2003-03-01;2003-03-02
+#N/A;test;2003-03-01;2003-03-02
+# f;test;2003-05-01;2003-05-02
 e;holdout;2004-03-01;2004-03-02
 """
 

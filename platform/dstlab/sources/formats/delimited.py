@@ -15,7 +15,7 @@ from dstlab.sources.formats.source import MAX_COLUMNS, Rows, Source
 from dstlab.sources.names import count_known, is_a_time, names_a_time
 
 _DELIMITERS = "\t;,| "  # by precedence: a label may hold commas and spaces, but hardly a tab
-_COMMENT = re.compile(r"^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$", re.M)  # but no spreadsheet's error
+COMMENT = re.compile(r"^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$", re.M)  # but no spreadsheet's error
 _DATE_AND_CLOCK = re.compile(r"\s*[\d./-]+\s+\d\d?:\d\d")
 _ZONE = re.compile(r"(UTC?|GMT) ?[-+] ?0*[1-9]|\b([A-Z]{1,2}[SD]T|[CEW]ET|(?i:local))\b")
 _POINTS_GROUP = r"-?[1-9]\d{0,2}(\.\d{3})+"
@@ -40,7 +40,7 @@ def read(source: Source) -> Rows | None:
     if skipped and (again := source.head[skipped - 1] + "\n") in body:  # files that were joined
         body = body.replace("\n" + again, "\n\n")
     if "#" in body:
-        body = _COMMENT.sub("", body)
+        body = COMMENT.sub("", body)
     if delimiter == " ":
         body = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", body))
     cells = _cells(body, delimiter, len(labels), source.name, skipped + 1)
@@ -93,7 +93,7 @@ def _find_header(source: Source) -> _Header | None:
 def _is_data(line: str, delimiter: str, width: int) -> bool:
     cells = _split(line, delimiter)
     numeric = any(re.match(r"[-+]?\.?\d", cell) for cell in cells)
-    return numeric and len(cells) == width and not _COMMENT.match(line)
+    return numeric and len(cells) == width and not COMMENT.match(line)
 
 
 def _is_title(labels: list[str], below: list[str]) -> bool:
