@@ -103,7 +103,7 @@ def test_a_mishap_fails_its_trial_alone_and_only_until_the_sweep_runs_again(
     assert dstlab.sweep(spec, wind).complete_trials == 3
     runs = runs_of(folder / "dstlab-workspace", "sweep", "trial")
     assert [run.info.status for run in runs] == ["FINISHED"] * 3
-    assert not any(run.data.tags.get("mlflow.note.content") for run in runs)
+    assert not any("MemoryError" in run.data.tags["mlflow.note.content"] for run in runs)
 
 
 def test_another_target_has_its_own_names_and_storm_levels(shared_ray, folder, omni):

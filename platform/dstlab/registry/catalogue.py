@@ -124,8 +124,9 @@ class Catalogue:
         left = sorted(int(version.version) for version in self._ours() if version.name == name)
         for number in reversed(left + self.line_of_champions(name)):
             with contextlib.suppress(InputError):
+                version = self.get(name, number)
                 self.shelf.load(name, number)
-                return self.get(name, number)
+                return version
         return None
 
     def with_fingerprint(self, name: str, fingerprint: str) -> Version | None:

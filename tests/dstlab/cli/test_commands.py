@@ -52,7 +52,7 @@ def test_predict_writes_csv_to_stdout_and_notes_to_stderr(cli, swept, wind, wind
         (["sweep", "quick"], "--data"),
         (["sweep", "quick", "--set", "trials"], "KEY=VALUE"),
         (["sweep", "quick", "--name", "../up"], "cannot name a sweep"),
-        (["predict", "dst", "--data", "nowhere"], "nowhere: no such file"),
+        (["predict", "ak2", "--data", "nowhere"], "nowhere: no such file"),
         (["predict", "dst", "--from", "yesterday"], '"yesterday" is not a year'),
     ],
 )

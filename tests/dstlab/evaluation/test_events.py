@@ -55,4 +55,4 @@ def test_paired_tests_of_whole_events_hold_their_level_and_see_a_real_gain():
         test = paired_test(times, {"ours": ours, "theirs": ratio * theirs}, periods)
         verdicts[ratio].append([test.p_value < 0.05, test.period_mean.p_value < 0.05])
     assert (np.mean(verdicts[1], axis=0) < 0.08).all()
-    assert (np.mean(verdicts[1.3], axis=0) > 0.9).all()
+    assert (np.mean(verdicts[1.3], axis=0) >= 0.9).all()

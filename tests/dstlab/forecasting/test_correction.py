@@ -201,8 +201,8 @@ def test_the_command_line_takes_a_lag_and_keeps_one_model_one_object(cli, wind_f
     ("change", "cause"),
     [
         ({"correction": True, "gaussian_process": True}, "both correct the mean"),
-        ({"correction": True, "data": {"target": "kp"}}, "one stands for 3 hours"),
-        ({"correction": True, "data": {"target": "slow"}}, "one stands for 6 hours"),
+        ({"correction": True, "data": {"target": "kp"}}, "one stands for 3 h"),
+        ({"correction": True, "data": {"target": "slow"}}, "one stands for 6 h"),
         ({"space": {"method": "genetic"}}, "joint needs built-in cells"),
         ({"space": {"cell": "torch.nn:GRU"}}, "joint needs built-in cells"),
         (
