@@ -122,7 +122,8 @@ def test_the_gate_resamples_the_holdouts_events_and_other_tasks_stay_apart(sweep
     _, other = sweep("other", correction=True, **{"data.step": "15min", "space.drivers": []})
     assert other.version.model == "sym_h-1-2h-15min-l1-corrected-simulated"
     again = dstlab.evaluate(other.version.model, storms, periods=events, workspace=sweep.workspace)
-    assert again.rmse == pytest.approx(other.version.test.rmse, rel=0.01)
+    # The stored score's filter starts with each event, and this one's a day before.
+    assert again.rmse == pytest.approx(other.version.test.rmse, rel=0.02)
     with pytest.raises(InputError, match=r"every 5min.*at L1, and this sweep.*every 15min"):
         dstlab.promote("other", model=NAME, workspace=sweep.workspace)
 

@@ -67,7 +67,7 @@ def test_two_clicks_give_a_fits_curves_past_the_trials_storm(page, address):
     page.wait_for_function("document.querySelector('img[src*=\"storm.png\"]')?.naturalWidth > 0")
     expect_model_training(page)
     page = follow(page, "^fold 1, seed 0")
-    expect(page.locator(".scatterlayer .js-line")).to_have_count(2)
+    expect(page.locator(".scatterlayer .js-line")).to_have_count(4)  # each raw and smoothed
     expect_model_training(page)
 
 
