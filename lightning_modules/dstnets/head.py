@@ -1,14 +1,20 @@
-"""From a cell's states to a network's outputs."""
+"""From a cell's states to a network's outputs, in torch or in NumPy."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from torch import Tensor
-from torch.nn.functional import linear
+import numpy as np
+
+QUANTILES = (0.16, 0.84)  # of the error, which a head for many leads gives after their means
+
+_Values = Any  # a tensor or an array
 
 
 @dataclass(frozen=True)
 class Head:
     """Each output is v·h + b + Σ (gₖ·h + aₖ)·xₖ.
+
+    Its weights are the rows (v, b) and then each (g, a), for one output after another.
 
     Attributes:
         drivers: How many of the first inputs xₖ reach the outputs directly. A bounded state alone
@@ -20,18 +26,20 @@ class Head:
     drivers: int = 0
     limit: float | None = None
 
-    def __call__(self, weights: Tensor, h: Tensor, x: Tensor) -> Tensor:
-        """`weights` has (v, b) and then each (g, a), for one output after another.
+    def of_gains(self, gains: _Values, x: _Values) -> _Values:
+        """`gains` are the products of those rows with [h; 1], of shape (batch, steps, rows).
 
-        `h` and `x` have the shapes (batch, steps, units) and (batch, steps, inputs). The result has
-        the shape (batch, steps, outputs), without the last axis if there is one output.
+        `x` has the shape (batch, steps, inputs). The result has the shape (batch, steps, outputs),
+        without the last axis if there is one output.
         """
-        rows = weights.view(-1, h.shape[-1] + 1)
-        y = linear(h, rows[:, :-1], rows[:, -1])
+        y = gains
         if self.drivers:
-            gains = y.unflatten(-1, (self.outputs, 1 + self.drivers))
-            y = gains[..., 0] + (gains[..., 1:] * x[..., None, : self.drivers]).sum(dim=-1)
-        return self.limited(y.squeeze(-1))
+            gains = gains.reshape(*gains.shape[:-1], self.outputs, 1 + self.drivers)
+            y = gains[..., 0] + (gains[..., 1:] * x[..., None, : self.drivers]).sum(-1)
+        return self.limited(y.squeeze(-1) if self.outputs == 1 else y)
 
-    def limited(self, y: Tensor) -> Tensor:
-        return y if self.limit is None else self.limit * (y / self.limit).tanh()
+    def limited(self, y: _Values) -> _Values:
+        if self.limit is None:
+            return y
+        share = y / self.limit
+        return self.limit * (np.tanh(share) if isinstance(share, np.ndarray) else share.tanh())

@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from dstnets.head import QUANTILES
 from dstnets.network import Network
 
-QUANTILES = (0.16, 0.84)
 _QUANTILE_WEIGHT = 0.4  # of their loss, beside the means'. More would cost the means accuracy
 
 
@@ -29,10 +29,9 @@ class JointNetwork(Network):
         """The means, of shape (batch, scored, leads)."""
         return super().forward(x, scored)[..., : self.leads]
 
-    def with_quantiles(self, x: Tensor, scored: int) -> tuple[Tensor, Tensor]:
-        """The means, and their errors' quantiles, of shape (batch, scored, 2, leads)."""
-        outputs = super().forward(x, scored).unflatten(-1, (-1, self.leads))
-        return outputs[:, :, 0], self.error_unit * outputs[:, :, 1:]
+    def with_quantiles(self, x: Tensor, scored: int) -> Tensor:
+        """All the means, then all of each quantile, of shape (batch, scored, 3 * leads)."""
+        return super().forward(x, scored)
 
     def backpropagate(
         self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, huber: float | None = None

@@ -151,7 +151,9 @@ class Network(nn.Module):
                 history.append(state[0])
             h = torch.stack(history[-scored:], dim=1)
         fed = h * hidden_mask[:, None] if self.has_dropout else h
-        return self.head(readout, fed, dropped[:, -scored:])
+        rows = readout.view(-1, self.hidden_units + 1)
+        gains = nn.functional.linear(fed, rows[:, :-1], rows[:, -1])
+        return self.head.of_gains(gains, dropped[:, -scored:])
 
     def _check(self, x: Tensor, scored: int) -> None:
         if x.ndim != 3 or x.shape[2] != self.inputs or not 1 <= scored <= x.shape[1]:

@@ -27,7 +27,7 @@ from dstlab.features.sequences import Sequences
 from dstlab.search.plan import Plan
 from dstlab.spec.space import Dimension, Range
 from dstlab.training.batches import Batches
-from dstlab.training.inference import one_core
+from dstlab.training.networks import one_core
 from dstlab.training.scaling import Scaling
 
 _CELLS = {"elman": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}

@@ -14,7 +14,8 @@ def test_its_written_out_slopes_are_those_of_its_losses(options):
     counted = torch.randint(3, y.shape, generator=random).float()
     squares, count = net.backpropagate(x, y, counted, discount)
 
-    means, quantiles = net.with_quantiles(x, 6)
+    outputs = net.with_quantiles(x, 6).unflatten(-1, (3, 2))
+    means, quantiles = outputs[:, :, 0], unit * outputs[:, :, 1:]
     errors = y - means
     drift = (counted * errors).sum(1, keepdim=True) / counted.sum(1, keepdim=True)
     kept = errors - 0.5 * drift  # which forgives three quarters of its square

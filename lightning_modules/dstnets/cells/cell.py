@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from torch import Tensor
+if TYPE_CHECKING:
+    from torch import Tensor as Tensor
+else:
+    Tensor = Any  # predicting imports no torch, so plain steps use only a tensor's methods
 
 State = tuple[Tensor, ...]
 
@@ -31,6 +35,10 @@ class Cell:
     step: Callable[[Tensor, Tensor, State, Tensor], State]
     fused_step: Callable[..., None]
     fused_step_back: Callable[..., None]
+
+    @property
+    def gates(self) -> int:
+        return len(self.initial_biases)
 
 
 def affine(weight: Tensor, x: Tensor, h: Tensor) -> Tensor:

@@ -3,10 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
-import torch
-from torch import Tensor
-
-from dstnets.cells.cell import Cell, State, affine
+from dstnets.cells.cell import Cell, State, Tensor, affine
 from dstnets.kernels.activations import sigmoid, tanh
 from dstnets.kernels.lanes import Floats, Lanes, Rows, compiled, inlined, scratch
 from dstnets.kernels.products import add_outer, multiply
@@ -14,12 +11,12 @@ from dstnets.kernels.products import add_outer, multiply
 _Function = Callable[[Lanes], Lanes]
 
 
-def _elman(plain: Callable[[Tensor], Tensor], fused: _Function, slope: _Function) -> Cell:
-    """`plain` and `fused` are f, and `slope` gives its derivative from its value."""
+def _elman(plain: str, fused: _Function, slope: _Function) -> Cell:
+    """`fused` is f, as is the tensors' method named `plain`. `slope` gives f' from f."""
 
     def step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
         (h,) = state
-        return (plain(affine(weight, x, h * mask)),)
+        return (getattr(affine(weight, x, h * mask), plain)(),)
 
     @compiled
     def fused_step(weight: Floats, operand: Rows, before: Rows, h: Rows) -> None:
@@ -41,7 +38,7 @@ def _elman(plain: Callable[[Tensor], Tensor], fused: _Function, slope: _Function
 
     # Numba links cached code by name, so closures that shared one could be taken for each other.
     for function in (fused_step, fused_step_back, slope):
-        function.py_func.__qualname__ += f"_{plain.__name__}"  # type: ignore[union-attr]
+        function.py_func.__qualname__ += f"_{plain}"  # type: ignore[union-attr]
     return Cell(
         initial_biases=(0,),
         states=1,
@@ -52,13 +49,13 @@ def _elman(plain: Callable[[Tensor], Tensor], fused: _Function, slope: _Function
     )
 
 
-ELMAN = _elman(torch.tanh, tanh, inlined(lambda h: 1 - h * h))
+ELMAN = _elman("tanh", tanh, inlined(lambda h: 1 - h * h))
 
 # As in Mirikitani et al. (2011).
-SIGMOID = _elman(torch.sigmoid, sigmoid, inlined(lambda h: h * (1 - h)))
+SIGMOID = _elman("sigmoid", sigmoid, inlined(lambda h: h * (1 - h)))
 
 # With one unit this is a ring-current equation. Nothing bounds its state, so it starts by
 # forgetting: an orthogonal U would sum for ever.
 LINEAR = dataclasses.replace(
-    _elman(torch.clone, inlined(lambda z: z), inlined(lambda h: 1)), initial_memory=0.5
+    _elman("clone", inlined(lambda z: z), inlined(lambda h: 1)), initial_memory=0.5
 )

@@ -6,10 +6,7 @@ The reset comes before the product, unlike in `torch.nn.GRU`. Recurrent dropout 
 the weights see, and not the h that z carries over.
 """
 
-import torch
-from torch import Tensor
-
-from dstnets.cells.cell import Cell, State, affine
+from dstnets.cells.cell import Cell, State, Tensor, affine
 from dstnets.kernels.activations import sigmoid, tanh
 from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
 from dstnets.kernels.products import add_outer, multiply
@@ -18,8 +15,8 @@ from dstnets.kernels.products import add_outer, multiply
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
     (h,) = state
     gates, candidate = weight.split(2 * h.shape[1])
-    z, r = torch.sigmoid(affine(gates, x, h * mask)).chunk(2, dim=1)
-    c = torch.tanh(affine(candidate, x, r * h * mask))
+    z, r = affine(gates, x, h * mask).sigmoid().chunk(2, dim=1)
+    c = affine(candidate, x, r * h * mask).tanh()
     return (z * h + (1 - z) * c,)
 
 

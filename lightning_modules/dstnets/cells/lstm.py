@@ -3,10 +3,7 @@
 i, f, o = σ(Wx + Uh + b)      g = tanh(Wx + Uh + b)      c' = f∘c + i∘g      h' = o∘tanh(c')
 """
 
-import torch
-from torch import Tensor
-
-from dstnets.cells.cell import Cell, State, affine
+from dstnets.cells.cell import Cell, State, Tensor, affine
 from dstnets.kernels.activations import sigmoid, tanh
 from dstnets.kernels.lanes import Floats, Rows, compiled, scratch
 from dstnets.kernels.products import add_outer, multiply
@@ -15,8 +12,8 @@ from dstnets.kernels.products import add_outer, multiply
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
     h, c = state
     i, f, o, g = affine(weight, x, h * mask).chunk(4, dim=1)
-    c = torch.sigmoid(f) * c + torch.sigmoid(i) * torch.tanh(g)
-    return torch.sigmoid(o) * torch.tanh(c), c
+    c = f.sigmoid() * c + i.sigmoid() * g.tanh()
+    return o.sigmoid() * c.tanh(), c
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import types
 from collections.abc import Callable, Iterator
@@ -12,6 +13,8 @@ import numba
 from filelock import FileLock
 
 from dstnets.kernels.lanes import OPTIONS
+
+_log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -38,6 +41,8 @@ def _compile(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
     folder = _folder()
     # Workers that start together wait here for the first one, and then load its result.
     with FileLock(folder / f"{function.__qualname__}.lock"):
+        if not any(folder.rglob(f"*.{function.__qualname__}-*.nbc")):
+            _log.info("Compiling the kernel %s, once for this machine.", function.__qualname__)
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:

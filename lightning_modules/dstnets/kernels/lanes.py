@@ -113,7 +113,7 @@ def splat(_: Any, scalar: Any) -> Any:
     return lanes_type(scalar), generate
 
 
-def _array(context: Any, builder: Any, kind: Any, pointer: Any, shape: list[Any]) -> Any:
+def view(context: Any, builder: Any, kind: Any, pointer: Any, shape: list[Any]) -> Any:
     array = context.make_array(kind)(context, builder)
     item = context.get_data_type(kind.dtype)
     strides = [context.get_constant(types.intp, context.get_abi_sizeof(item))]
@@ -137,7 +137,7 @@ def as_lanes(_: Any, floats: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(floats)(context, builder, arguments[0])
         shape = cgutils.unpack_tuple(builder, source.shape)[:-1]
-        return _array(context, builder, signature.return_type, source.data, shape)
+        return view(context, builder, signature.return_type, source.data, shape)
 
     return (_rows_type(floats.ndim - 1)(floats), generate) if floats.layout == "C" else None
 
@@ -149,7 +149,7 @@ def as_floats(_: Any, rows: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(rows)(context, builder, arguments[0])
         shape = [*cgutils.unpack_tuple(builder, source.shape), cgutils.intp_t(LANES)]
-        return _array(context, builder, signature.return_type, source.data, shape)
+        return view(context, builder, signature.return_type, source.data, shape)
 
     floats = types.Array(types.float32, rows.ndim + 1, "C")
     return (floats(rows), generate) if rows.layout == "C" else None
@@ -161,6 +161,6 @@ def scratch(_: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = builder.alloca(VECTOR, size=arguments[0])
-        return _array(context, builder, signature.return_type, pointer, [arguments[0]])
+        return view(context, builder, signature.return_type, pointer, [arguments[0]])
 
     return _rows_type(1)(types.intp), generate

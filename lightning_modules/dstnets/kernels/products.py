@@ -20,6 +20,7 @@ from dstnets.kernels.lanes import (
     scratch,
     shuffle,
     splat,
+    view,
 )
 
 
@@ -47,14 +48,18 @@ def _block(_: Any, height: Any, first: Any, a: Any, b: Any, out: Any, add: Any) 
             for total, target in zip(sums, targets, strict=True):
                 builder.store(builder.load(target, align=4), total)
 
+        def load(pointer: Any) -> Any:
+            value = builder.load(pointer, align=4)
+            return value if value.type == VECTOR else broadcast(builder, value)
+
         depth = context.make_array(b)(context, builder, b_value).nitems
         with cgutils.for_range(builder, depth) as loop:
-            lanes = builder.load(_pointer(context, builder, b, b_value, loop.index), align=4)
+            lanes = load(_pointer(context, builder, b, b_value, loop.index))
             weights = _pointer(context, builder, a, a_value, loop.index, start)
             for row, total in enumerate(sums):
                 offset = row * LANES if a.layout == "F" else row
-                weight = builder.load(cgutils.gep(builder, weights, offset))
-                term = builder.fmul(broadcast(builder, weight), lanes, flags=["contract"])
+                weight = load(cgutils.gep(builder, weights, offset))
+                term = builder.fmul(weight, lanes, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
 
         for total, target in zip(sums, targets, strict=True):
@@ -76,6 +81,9 @@ def _product(a: Floats, b: Rows, out: Rows, add: bool) -> None:
         elif left >= 6:
             _block(6, row, a, b, out, add)
             row += 6
+        elif left == 4:
+            _block(4, row, a, b, out, add)
+            row += 4
         elif left >= 2:
             _block(2, row, a, b, out, add)
             row += 2
@@ -84,10 +92,27 @@ def _product(a: Floats, b: Rows, out: Rows, add: bool) -> None:
             row += 1
 
 
+@intrinsic
+def _factors(_: Any, a: Any, b: Any) -> Any:
+    """`b` as it is, or as 16 times as many floats if `a` holds Lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if signature.return_type == b:
+            return arguments[1]
+        source = context.make_array(b)(context, builder, arguments[1])
+        count = builder.mul(source.nitems, cgutils.intp_t(LANES))
+        return view(context, builder, signature.return_type, source.data, [count])
+
+    return (b if a.dtype == types.float32 else types.float32[::1])(a, b), generate
+
+
 @compiled
 def multiply(a: Floats, b: Rows, out: Rows) -> None:
-    """out[:m] = aᵀ @ b, for a of shape (k, m) with contiguous rows, and b of shape (k,)."""
-    _product(a, b, out, False)
+    """out[:m] = aᵀ @ b, for a of shape (k, m) with contiguous rows, and b of shape (k,).
+
+    If `a` holds Lanes, then the lanes are parts of one long vector, and `a` has 16 k rows.
+    """
+    _product(a, _factors(a, b), out, False)
 
 
 @intrinsic

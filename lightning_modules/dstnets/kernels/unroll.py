@@ -18,7 +18,17 @@ from typing import Any, NamedTuple
 
 from numba import njit
 
-from dstnets.kernels.lanes import LANES, Floats, Rows, as_floats, as_lanes, compiled, scratch, splat
+from dstnets.kernels.lanes import (
+    LANES,
+    Floats,
+    Lanes,
+    Rows,
+    as_floats,
+    as_lanes,
+    compiled,
+    scratch,
+    splat,
+)
 
 # Each cell's kernels are compiled with its own.
 step: Any = None
@@ -82,6 +92,17 @@ def _readout(weights: Floats, transposed: Floats, inputs: int) -> Floats:
 
 
 @_generic
+def read_out(readout: Floats, h: Rows, mask: Rows, x_and_1: Rows) -> Lanes:
+    units, total = readout.shape[1] - 1, splat(0)
+    for k in range(len(readout)):
+        gain = splat(readout[k, units])
+        for j in range(units):
+            gain += readout[k, j] * mask[j] * h[j]
+        total += gain * x_and_1[k - 1]
+    return total
+
+
+@_generic
 def _forward(
     step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows, states: Floats
 ) -> None:
@@ -107,13 +128,7 @@ def _forward(
         if t >= warm_up and len(states):
             _collect(after[:units], states[:, t - warm_up])
         elif t >= warm_up:
-            total = splat(0)
-            for k in range(len(readout)):
-                gain = splat(readout[k, units])
-                for j in range(units):
-                    gain += readout[k, j] * hidden_mask[j] * after[j]
-                total += gain * operand[k - 1 if k else inputs]
-            y[t - warm_up] = total
+            y[t - warm_up] = read_out(readout, after, hidden_mask, operand[: inputs + 1])
 
 
 def predict(

@@ -40,14 +40,13 @@ def input_importance(
 def _rises(
     networks: list[TrainedNetwork], features: Features, target: np.ndarray, rows: Rows, moved: Rows
 ) -> dict[str, float]:
-    from dstlab.training.inference import run_network  # torch takes seconds to import
+    from dstlab.training.inference import Runner  # Numba takes a while to import
 
     lead = features.task.lead
 
     def error(inputs: Features) -> float:
-        return rms(
-            np.mean([run_network(n, inputs, rows)[lead].mean for n in networks], 0) - target[rows]
-        )
+        runner = Runner(inputs, rows)
+        return rms(np.mean([runner.run(n)[lead].mean for n in networks], 0) - target[rows])
 
     intact, rises = error(features), {}
     for name, values in features.values.items():

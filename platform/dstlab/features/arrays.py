@@ -1,6 +1,7 @@
 """From the table to the arrays that a network reads."""
 
 import dataclasses
+import functools
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -43,12 +44,14 @@ class Features:
     usable: _Mask
     filled: _Mask
 
-    @property
+    @functools.cached_property
     def ticks(self) -> NDArray[np.int64]:
         """Steps from 1970 to each row."""
         return _ticks(self.times, self.task)
 
     def at_lead(self, lead: int) -> "Features":
+        if lead == self.task.lead:
+            return self
         times = self.times + (lead - self.task.lead) * HOUR
         return dataclasses.replace(self, task=self.task.at_lead(lead), times=times)
 
@@ -63,6 +66,9 @@ class Features:
         return Features(
             self.task, self.times[rows], stretches, values, self.usable[rows], self.filled[rows]
         )
+
+    def width(self, inputs: Sequence[str]) -> int:
+        return sum(self.values[name].shape[1] for name in set(inputs))
 
     def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
         return np.hstack([self.values[name] for name in inputs])
@@ -134,7 +140,8 @@ def build_features(
     filling = filling or Filling(task, stretches_of(table.index, task.step))
     derived = {name: resolve(name, task.step) for name in inputs}
     whole, usable, missing = filling.columns(table, inputs)
-    apart, values = [whole[stretch] for stretch in filling.stretches], {}
+    apart = [whole[stretch] for stretch in filling.stretches] if filling.stretches[1:] else [whole]
+    values = {}
     for name, each in derived.items():
         pieces = apart if each.history_hours or import_paths([name]) else [whole]
         values[name] = np.vstack(

@@ -62,7 +62,7 @@ class Sequences:
     def __init__(self, x: NDArray[np.float32], window: int, stride: int) -> None:
         self.stride = stride
         length = window - 1 + stride
-        padded = np.pad(x, [(length - 1, stride - 1), (0, 0)], mode="edge")
+        padded = np.concatenate([x[:1].repeat(length - 1, 0), x, x[-1:].repeat(stride - 1, 0)])
         self._windows = sliding_window_view(padded, (length, x.shape[1]))[:, 0]
 
     def __getitem__(self, starts: Rows) -> NDArray[np.float32]:

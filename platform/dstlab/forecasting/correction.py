@@ -162,11 +162,11 @@ def _aligned(runs: Runs, usual: float, observed: Series, task: Task) -> tuple[Se
 
 def _unrest(surprises: Series, task: Task, lag: int) -> Series:
     """From squared surprises, which are usually 1. So are those unseen, or within the lag."""
-    usual_first, unrest = pd.Series(np.r_[1, surprises]).fillna(1), np.ones(len(surprises))
+    usual_first = np.r_[1, np.where(np.isnan(surprises), 1, surprises)]
+    unrest = np.ones(len(surprises))
     for hours, power, most in _UNREST:
         alpha = 1 / task.rows(hours)
-        excess = (
-            usual_first.clip(upper=most).ewm(alpha=alpha, adjust=False).mean().to_numpy()[1:] - 1
-        )
+        capped = pd.Series(np.minimum(usual_first, most))
+        excess = capped.ewm(alpha=alpha, adjust=False).mean().to_numpy()[1:] - 1
         unrest *= (1 + delayed(excess, lag, 0) * (1 - alpha) ** lag) ** power
     return unrest

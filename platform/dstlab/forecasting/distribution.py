@@ -42,13 +42,26 @@ class Distribution:
         return cls(hours["predicted"].to_numpy(float), hours["std"].to_numpy(float), shape)
 
     def frame(self, index: Any) -> pd.DataFrame:
-        hours = pd.DataFrame({"predicted": self.mean, "std": self.std}, index)
-        if self.shape is None:
-            return hours
-        return pd.concat([hours, pd.DataFrame(self.shape, index, SHAPE_COLUMNS)], axis=1)
+        return pd.DataFrame(self.columns(), index)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        shape = () if self.shape is None else zip(SHAPE_COLUMNS, self.shape.T, strict=True)
+        return {"predicted": self.mean, "std": self.std, **dict(shape)}
+
+    def placed(self, rows: NDArray[np.intp], count: int) -> "Distribution":
+        """At these among so many rows, with NaN in the others."""
+
+        def spread(values: NDArray[Any]) -> NDArray[Any]:
+            result = np.full((count, *values.shape[1:]), np.nan, values.dtype)
+            result[rows] = values
+            return result
+
+        shape = None if self.shape is None else spread(self.shape)
+        return Distribution(spread(self.mean), spread(self.std), shape)
 
     def __getitem__(self, rows: Any) -> "Distribution":
-        shape = None if self.shape is None else self.shape[rows]
+        # By columns, as quantiles read it.
+        shape = None if self.shape is None else np.asfortranarray(self.shape[rows])
         return Distribution(self.mean[rows], self.std[rows], shape)
 
     def quantile(self, share: float) -> _Series:

@@ -157,7 +157,7 @@ class Ensemble:
     def estimate(
         self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
     ) -> dict[int, Distribution]:
-        from dstlab.forecasting.running import sample_dropout  # torch takes seconds to import
+        from dstlab.forecasting.running import sample_dropout  # Numba takes a while to import
 
         self._check(uncertainty)
         folds = [self.by_fold(fold, evidence, rows, uncertainty) for fold in self.folds]

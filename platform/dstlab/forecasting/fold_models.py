@@ -35,8 +35,9 @@ class FoldModel:
     def predictions(self, subset: Subset) -> pd.DataFrame:
         """Columns `time`, `observed` and `predicted`."""
         each = self._hours(subset)
-        mean = np.array([hours["predicted"] for hours in each], float).mean(axis=0)
-        return each[0][["time", "observed"]].assign(predicted=mean)
+        mean = np.array([hours["predicted"].to_numpy() for hours in each], float).mean(axis=0)
+        shared = {name: each[0][name].array for name in ("time", "observed")}
+        return pd.DataFrame(shared | {"predicted": mean})
 
     def on_grid(self, subset: Subset, issues: pd.DatetimeIndex) -> Runs:
         each = self._hours(subset)

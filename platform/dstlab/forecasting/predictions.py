@@ -96,11 +96,14 @@ def _run(
     features = evidence.features
     shown = evidence.table_rows[wanted]
     usable, short = features.usable[shown], evidence.history_hours[shown] < model.warm_up_hours
-    flags = pd.DataFrame({"filled": features.filled[shown], "warm_up": usable & short})
+    flags = {"filled": features.filled[shown], "warm_up": usable & short}
     if not len(places := np.flatnonzero(usable & needed)):
-        return dict.fromkeys(model.leads, flags.assign(predicted=np.nan, std=np.nan))
-    estimates = model.estimate(evidence, shown[places], uncertainty)
-    return {k: each.frame(places).reindex(flags.index).join(flags) for k, each in estimates.items()}
+        empty = pd.DataFrame(flags | {"predicted": np.nan, "std": np.nan})
+        return dict.fromkeys(model.leads, empty)
+    return {
+        lead: pd.DataFrame(each.placed(places, len(shown)).columns() | flags)
+        for lead, each in model.estimate(evidence, shown[places], uncertainty).items()
+    }
 
 
 def _with_companion(
@@ -124,6 +127,8 @@ def _with_companion(
     main, longest = _run(model, table, wanted, uncertainty, lag), model.leads[-1]
     share = companion_share(table, ours, theirs, companion.handover_hours, model.task)[wanted]
     share[main[longest]["predicted"].isna()] = 1
+    if not share.any():
+        return {lead: hours.assign(model="main") for lead, hours in main.items()}
     other = _run(companion.model, table, wanted, "calibrated", lag, needed=share > 0)
     share[other[longest]["predicted"].isna()] = 0
     return {lead: blend(main[lead], other[lead], share) for lead in main}
@@ -141,8 +146,8 @@ def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:
         columns[f"low_{percent}"], columns[f"high_{percent}"] = forecast.interval(percent)
     named = {f"{target.name}_{name}": values for name, values in columns.items()}
     odds = {target.odds_column(k): forecast.probability(target.side, k) for k in target.odds_levels}
-    marks = hours.filter(["filled", "warm_up", "model", SIMULATED])
-    return pd.DataFrame(named | odds, hours.index).join(marks)
+    marks = {k: hours[k].array for k in ("filled", "warm_up", "model", SIMULATED) if k in hours}
+    return pd.DataFrame(named | odds | marks, hours.index)
 
 
 def beside_observed(hours: pd.DataFrame, table: pd.DataFrame, target: Target) -> pd.DataFrame:

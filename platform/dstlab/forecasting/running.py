@@ -10,7 +10,7 @@ from dstlab.features.sequences import Rows
 from dstlab.forecasting.card import Member
 from dstlab.forecasting.distribution import Distribution
 from dstlab.forecasting.runs import Runs
-from dstlab.training.inference import Output, run_network
+from dstlab.training.inference import Output, Runner
 from dstlab.training.results import TrainedNetwork
 
 DROPOUT_SAMPLES = 100
@@ -23,11 +23,11 @@ def run_members(
 ) -> dict[int, Runs]:
     """By lead, for some members of one fold, from the first of the sorted `rows` to the last."""
     outputs: dict[str, dict[int, Output]] = {}
-    runs = {}
+    runs, runners = {}, functools.cache(lambda lead: Runner(features.at_lead(lead), rows))
     for member in members:
         lead = member.task.lead
         for key in (key for key in member.fits if key not in outputs):
-            outputs[key] = run_network(networks[key], features.at_lead(lead), rows)
+            outputs[key] = runners(lead).run(networks[key])
         means, widths = zip(*(outputs[key][lead] for key in member.fits), strict=True)
         runs[lead] = Runs.of(means, widths, rows - rows[0], rows[-1] - rows[0] + 1)
     return runs
@@ -41,10 +41,11 @@ def sample_dropout(
     @functools.cache
     def sampled(keys: tuple[str, ...]) -> dict[int, Distribution]:
         leads = [lead for lead, each in fits.items() if tuple(each) == keys]
-        count, ahead = len(keys) * -(-DROPOUT_SAMPLES // len(keys)), features.at_lead(leads[0])
+        count = len(keys) * -(-DROPOUT_SAMPLES // len(keys))
+        runner = Runner(features.at_lead(leads[0]), rows)
         mean, squares = np.zeros((2, len(leads), len(rows)))
         for k in range(count):  # Welford's running variance
-            outputs = run_network(networks[keys[k % len(keys)]], ahead, rows, dropout_seed=k)
+            outputs = runner.run(networks[keys[k % len(keys)]], dropout_seed=k)
             run = np.array([outputs[lead].mean for lead in leads])
             step = run - mean
             mean += step / (k + 1)

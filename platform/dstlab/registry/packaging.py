@@ -22,7 +22,7 @@ DATA_FOLDER, CODE_FILE = "artifacts/model", "artifacts/code.zip"  # where MLflow
 _OTHER_COLUMNS = "(any other column)"  # by which serving/pyfunc_entry.py knows our signatures
 _NEEDED = (
     *("cachetools", "filelock", "mlflow", "numba", "numpy", "pandas", "platformdirs"),
-    *("pyarrow", "pydantic", "safetensors", "scipy", "torch"),
+    *("pyarrow", "pydantic", "safetensors", "scipy"),
 )
 
 
@@ -30,7 +30,12 @@ def package(ensemble: Ensemble, files: Path, users_code: Mapping[str, bytes], fo
     """Make the new `folder` a model. `files` is the folder of the ensemble's own."""
     import mlflow.pyfunc
 
-    needed = _NEEDED + ("pytorch-lightning",) * any(m.users_code for m in ensemble.card.members)
+    from dstlab.training.inference import needs_torch  # Numba takes a while to import
+
+    networks = (ensemble.networks[key] for member in ensemble.card.members for key in member.fits)
+    ours = not any(member.users_code for member in ensemble.card.members)
+    ours &= not any(needs_torch(network.settings) for network in networks)
+    needed = _NEEDED if ours else (*_NEEDED, "pytorch-lightning", "torch")
     with tempfile.TemporaryDirectory() as temporary:
         code = Path(temporary, "code.zip")
         code.write_bytes(_our_code())

@@ -6,7 +6,7 @@ import inspect
 import math
 import sys
 import warnings
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Generator, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,17 +47,19 @@ class Sampler:
     ) -> Point:
         with _sampling(self._spec.search):
             candidates = self._candidates(number, history, idle_cores)
-            return next(point for point in candidates if point.settings not in tried)
+            with contextlib.closing(candidates):
+                return next(point for point in candidates if point.settings not in tried)
 
     def _candidates(
         self, number: int, history: Callable[[], Sequence[FrozenTrial]], idle_cores: int
-    ) -> Iterator[Point]:
+    ) -> Generator[Point, None, None]:
         search = self._spec.search
         # Seeded by the trial's number, so that a resumed sweep does not start its draws over.
         seed = int(np.random.SeedSequence([search.seed, number]).generate_state(1)[0])
         if search.sampler not in ("grid", "random"):
             learner = self._learner(number, seed, trials := history(), idle_cores)
-            yield from self._draw(learner, trials, _ATTEMPTS)
+            with _one_core_for(learner):
+                yield from self._draw(learner, trials, _ATTEMPTS)
         if search.sampler != "grid":
             yield from self._draw(RandomSampler(seed), [], _RANDOM_ATTEMPTS)
         if math.isinf(self._space.size):  # a narrow range has run out of rounded values
@@ -134,16 +136,18 @@ def _named_sampler(search: Search, seed: int) -> BaseSampler:
     return sampler
 
 
+def _one_core_for(sampler: BaseSampler) -> contextlib.AbstractContextManager[None]:
+    if not isinstance(sampler, GPSampler):
+        return contextlib.nullcontext()
+    from dstlab.training.networks import one_core  # it imports torch, as that sampler will
+
+    return one_core()
+
+
 @contextlib.contextmanager
 def _sampling(search: Search) -> Iterator[None]:
-    """Explain a named sampler's failure, and keep a Gaussian process to one core."""
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-        if search.sampler in ("auto", "GPSampler"):
-            from dstlab.training.inference import one_core  # it imports torch
-
-            stack.enter_context(one_core())
+    """Explain a named sampler's failure."""
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
         try:
             yield
         except Exception as error:

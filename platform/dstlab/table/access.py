@@ -16,9 +16,9 @@ def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np
         raise InputError(
             f'The data have no column "{column}", needed for {purpose}. {suggest(column, known)}'
         )
-    if table[column].isna().all():
+    if np.isnan(values := table[column].to_numpy(np.float64)).all():
         raise InputError(f'Column "{column}", needed for {purpose}, is missing in every row.')
-    return table[column].to_numpy(np.float64)
+    return values
 
 
 def is_simulated(table: pd.DataFrame) -> bool:

@@ -12,8 +12,9 @@ from dstlab.features.sequences import Cells, Layout, Sequences, rows_of
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
 from dstlab.training.gradient import descend
-from dstlab.training.inference import inference_batch_size, new_network, one_core, output_base
+from dstlab.training.inference import inference_batch_size, output_base
 from dstlab.training.keeper import Keeper
+from dstlab.training.networks import new_network, one_core
 from dstlab.training.random_walk import walk
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling

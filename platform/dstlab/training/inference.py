@@ -2,12 +2,11 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import torch
 
 from dstlab.errors import InputError
 from dstlab.features.arrays import Features
@@ -17,10 +16,9 @@ from dstlab.features.sequences import Layout, Rows, Sequences, cover
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
-from dstlab.training.settings import INPUT_LISTS, Architecture, Settings
-from dstlab.training.users_modules import UsersNetwork
-from dstnets.joint import JointNetwork
-from dstnets.network import Network
+from dstlab.training.settings import Settings
+from dstnets.compiled import Kernels
+from dstnets.head import QUANTILES, Head
 
 
 class Output(NamedTuple):
@@ -30,50 +28,97 @@ class Output(NamedTuple):
     width: Floats
 
 
-def run_network(
-    trained: TrainedNetwork, features: Features, rows: Rows, *, dropout_seed: int | None = None
-) -> dict[int, Output]:
-    """The network's output at each of the sorted `rows`, by lead: the features', or all of its own.
+class Runner:
+    """Runs networks at the sorted `rows` of some features. Like networks share their sequences."""
 
-    With a `dropout_seed`, dropout stays on, and the result is one sample.
-    """
-    settings, stride, joint = trained.settings, trained.settings.stride, trained.joint_leads
-    first = max(0, int(rows[0]) - settings.window - stride)  # no sequence reaches further back
-    features, rows = features.cut(first, int(rows[-1]) + 1), rows - first
-    inputs = trained.input_scaling.apply(features.matrix(settings.all_inputs))
-    ticks = (features.at_lead(0) if joint else features).ticks
-    layout = Layout(ticks, features.stretches, settings.window, stride)
-    x, base = (
-        Sequences(layout.of_values(inputs), settings.window, stride),
-        output_base(features, settings)[rows],
-    )
-    rows = layout.of_rows(rows)
-    starts = cover(rows, stride, layout.phase)
-    means, widths = np.zeros((2, len(joint) or 1, len(starts), stride), np.float32)
-    size = inference_batch_size(settings)
+    def __init__(self, features: Features, rows: Rows) -> None:
+        self._features, self._rows = features, rows
+        self._kind: object = None
 
-    untrained = new_network(settings, features, dropout_seed or 0, len(joint))
-    with one_core(), torch.no_grad(), untrained as network:
-        try:
-            network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
-        except RuntimeError as error:
-            raise InputError(f'The stored weights do not fit "{settings.cell}": {error}') from None
-        network.train(dropout_seed is not None)
-        for some in (slice(first, first + size) for first in range(0, len(starts), size)):
-            batch = torch.from_numpy(x[starts[some]])
-            if isinstance(network, JointNetwork):
-                mean, quantiles = network.with_quantiles(batch, stride)
-                means[:, some] = mean.movedim(-1, 0).numpy()
-                widths[:, some] = quantiles.diff(dim=2)[:, :, 0].relu().movedim(-1, 0).numpy()
-            else:
-                means[0, some] = network(batch, stride).numpy()
+    def run(self, trained: TrainedNetwork, dropout_seed: int | None = None) -> dict[int, Output]:
+        """The output by lead: the features', or all of the network's own.
 
-    sequence, scaling = np.searchsorted(starts, rows, side="right") - 1, trained.target_scaling
-    places = sequence * stride + rows - starts[sequence]
-    return {
-        lead: Output(base + scaling.undo(mean.take(places)), scaling.spread * width.take(places))
-        for lead, mean, width in zip(joint or [features.task.lead], means, widths, strict=True)
-    }
+        With a `dropout_seed`, dropout stays on, and the result is one sample.
+        """
+        settings, joint = trained.settings, trained.joint_leads
+        kind = settings.all_inputs, settings.window, settings.stride, _stops_early(trained), joint
+        if kind != self._kind:
+            self._kind, self._cover = kind, _Cover.of(self._features, self._rows, trained)
+        x, starts, scored, places = self._cover
+        means, widths = np.zeros((2, len(joint) or 1, len(starts), scored), np.float32)
+        size, steps = inference_batch_size(settings), settings.window - 1 + scored
+
+        with _as_function(trained, self._features, dropout_seed) as network:
+            for some in (slice(first, first + size) for first in range(0, len(starts), size)):
+                y = network(trained.input_scaling.apply(x[starts[some]][:, :steps]), scored)
+                if joint:
+                    means[:, some], low, high = np.split(np.moveaxis(y, -1, 0), 1 + len(QUANTILES))
+                    unit = trained.weights["error_unit"]
+                    widths[:, some] = np.maximum(unit * high - unit * low, 0)
+                else:
+                    means[0, some] = y
+
+        base, scaling = output_base(self._features, settings)[self._rows], trained.target_scaling
+        leads = joint or [self._features.task.lead]
+        return {
+            k: Output(base + scaling.undo(mean.take(places)), scaling.spread * width.take(places))
+            for k, mean, width in zip(leads, means, widths, strict=True)
+        }
+
+
+class _Cover(NamedTuple):
+    """The sequences that score some rows, and those rows' `places` among all their outputs."""
+
+    x: Sequences
+    starts: Rows
+    scored: int
+    places: Rows
+
+    @classmethod
+    def of(cls, features: Features, rows: Rows, trained: TrainedNetwork) -> "_Cover":
+        window, stride = trained.settings.window, trained.settings.stride
+        first = max(0, int(rows[0]) - window - stride)  # no sequence reaches further back
+        features = features.cut(first, int(rows[-1]) + 1)
+        ticks = features.ticks - features.task.rows(features.task.lead) * bool(trained.joint_leads)
+        layout = Layout(ticks, features.stretches, window, stride)
+        inputs = layout.of_values(features.matrix(trained.settings.all_inputs))
+        rows = layout.of_rows(rows - first)
+        starts = cover(rows, stride, layout.phase)
+        sequence = np.searchsorted(starts, rows, side="right") - 1
+        offsets = rows - starts[sequence]
+        scored = int(offsets.max()) + 1 if _stops_early(trained) else stride
+        return cls(Sequences(inputs, window, stride), starts, scored, sequence * scored + offsets)
+
+
+@contextlib.contextmanager
+def _as_function(
+    trained: TrainedNetwork, features: Features, dropout_seed: int | None
+) -> Iterator[Callable[[Floats, int], Floats]]:
+    """By the kernels alone where they can, since torch takes seconds to import."""
+    settings = trained.settings
+    if needs_torch(settings) or dropout_seed is not None:
+        from dstlab.training.networks import restored
+
+        with restored(trained, features, dropout_seed) as network:
+            yield network
+        return
+    outputs = len(trained.joint_leads) * (1 + len(QUANTILES)) or 1
+    head = Head(outputs, features.width(settings.drivers), settings.output_limit)
+    kernels = Kernels(settings.cell, features.width(settings.all_inputs), settings.hidden_units)
+    shapes = {"weights": (kernels.size(head),)} | ({"error_unit": (1,)} if outputs > 1 else {})
+    if {name: array.shape for name, array in trained.weights.items()} != shapes:
+        raise InputError(f'The stored weights do not fit "{settings.cell}" with its settings.')
+    yield functools.partial(kernels.outputs, trained.weights["weights"], head)
+
+
+def _stops_early(trained: TrainedNetwork) -> bool:
+    """After the last step that is asked for. Outside the kernels, rounding depends on shapes."""
+    return not (trained.joint_leads or needs_torch(trained.settings))
+
+
+def needs_torch(settings: Settings) -> bool:
+    """To predict without dropout."""
+    return is_import_path(settings.cell) or not settings.fused
 
 
 def output_base(features: Features, settings: Settings) -> Floats:
@@ -91,46 +136,13 @@ def predict_subset(
     rows = {lead: each.rows(fold, subset) for lead, each in ahead.items()}
     every = np.flatnonzero(np.bincount(np.concatenate(list(rows.values()))))
     frames = {}
-    for lead, (mean, width) in run_network(trained, ahead[leads[-1]].features, every).items():
+    for lead, (mean, width) in Runner(ahead[leads[-1]].features, every).run(trained).items():
         own, places = rows[lead], np.searchsorted(every, rows[lead])
         known = {"time": ahead[lead].features.times[own], "observed": ahead[lead].target[own]}
         frames[lead] = pd.DataFrame(known | {"predicted": mean[places], "width": width[places]})
     return frames
 
 
-@contextlib.contextmanager
-def new_network(
-    settings: Settings, features: Features, seed: int, joint_leads: int = 0
-) -> Iterator[torch.nn.Module]:
-    """An untrained network. Within the block, its randomness depends on the seed alone."""
-    widths = {name: features.values[name].shape[1] for name in settings.all_inputs}
-    if is_import_path(settings.cell):
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            yield UsersNetwork(settings, sum(widths.values()))
-    else:
-        yield (functools.partial(JointNetwork, leads=joint_leads) if joint_leads else Network)(
-            inputs=sum(widths.values()),
-            drivers=sum(widths[name] for name in set(settings.drivers)),
-            generator=torch.Generator().manual_seed(seed),
-            **settings.model_dump(include={"fused", *Architecture.model_fields} - {*INPUT_LISTS}),
-        )
-
-
 def inference_batch_size(settings: Settings) -> int:
     """Sequences per batch: about 64,000 rows, which keeps a batch within a few megabytes."""
     return 16 * max(1, 4000 // (settings.window + settings.stride))
-
-
-@contextlib.contextmanager
-def one_core() -> Iterator[None]:
-    """Run torch on one thread, with denormals flushed: fading gradients are full of them."""
-    threads = torch.get_num_threads()
-    was_flushing = (torch.tensor(1e-30) * 1e-10).item() == 0
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_flush_denormal(was_flushing)

@@ -11,7 +11,7 @@ from dstlab.features.inputs import PAPER_INPUTS
 from dstlab.features.task import Task
 from dstlab.training.fit import fit
 from dstlab.training.genetic import breed
-from dstlab.training.inference import run_network
+from dstlab.training.inference import Runner
 from dstlab.training.results import DivergedError
 from dstlab.training.settings import CELLS, Settings
 
@@ -68,7 +68,7 @@ def test_early_stopping_keeps_the_best_epoch(train, table, features):
     network, curve = train(learning_rate=0.1, schedule="constant", patience=2, max_epochs=100)
     best = min(curve, key=lambda epoch: epoch.val_rmse)
     assert len(curve) == best.number + 2
-    error = run_network(network, features, VALIDATION)[0].mean - table["dst"].iloc[VALIDATION]
+    error = Runner(features, VALIDATION).run(network)[0].mean - table["dst"].iloc[VALIDATION]
     assert np.sqrt(np.mean(error**2)) == pytest.approx(best.val_rmse, rel=1e-4)
 
 
@@ -152,7 +152,7 @@ def test_children_come_by_roulette_one_cut_and_one_mutation():
 def test_a_storm_weight_trades_quiet_hours_for_disturbed_ones(train, table, features):
     dst = table["dst"].to_numpy()[TRAIN]
     plain, weighted = (
-        run_network(train(storm_weight=w, max_epochs=3)[0], features, TRAIN)[0].mean - dst
+        Runner(features, TRAIN).run(train(storm_weight=w, max_epochs=3)[0])[0].mean - dst
         for w in (0, 10)
     )
     deep = dst < np.percentile(dst, 1)

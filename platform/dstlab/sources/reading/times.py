@@ -23,7 +23,7 @@ def read_times(parts: _Parts, order: DateOrder | None, refuse: Refusal) -> pd.Da
     """`parts` has the columns that were recognised as a time or a part of one, by our names."""
     parts = dict(parts)
     for name, meant in (("date", "day"), ("time", "hour")):  # as in year, month, date, time
-        if name in parts and _is_small_number(parts[name]) and len(parts) > 1:
+        if name in parts and len(parts) > 1 and _is_small_number(parts[name]):
             parts.setdefault(meant, parts.pop(name))
     clocks = [name for name in ("time", "hour") if name in parts and _is_clock(parts[name])]
     clock = parts.pop(clocks[0]).astype("str") if clocks else None
@@ -61,6 +61,8 @@ def _is_small_number(cells: "pd.Series[Any]") -> bool:
 
 
 def _is_clock(cells: "pd.Series[Any]") -> bool:
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        return False
     return bool(cells.iloc[:50].astype("str").str.match(r"\d\d?:\d\d").any())
 
 
