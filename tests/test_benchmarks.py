@@ -24,8 +24,8 @@ def test_steps():
 
 def test_sweeps():
     results = json.loads(run("sweeps", "--json"))
-    assert list(results) == ["overhead", "predict", "hours", "minutes", "scale"]
-    assert results["scale"]["fits"] == 25
+    assert len(results) == 9
+    assert (results["scale"]["fits"], results["cores"]["fits"]) == (100, 45)
 
 
 def test_forecasts(omni):

@@ -19,3 +19,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if near := difflib.get_close_matches(str(word).lower(), spellings, n=1):
         return f'Did you mean "{spellings[near[0]]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none yet."
+
+
+def describe_failure(error: Exception) -> str:
+    """One sentence, without the SQL or the page of HTML that may follow the cause."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(".") + "."

@@ -1,18 +1,18 @@
 """Time whole sweeps and predictions through the command line, on simulated data."""
 
 import argparse
-import contextlib
 import json
 import multiprocessing
 import os
-import re
-import subprocess
-import sys
+import statistics
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+
+from commands import QUICK, peak_mb, prepare, run_dstlab, stored_fits
+from scale import cores, scale
+from waits import predict, report, start
 
 import dstlab
 from dstlab.search.plan import Plan
@@ -22,56 +22,6 @@ from dstlab.spec.loading import load_spec
 from dstlab.training.settings import Settings
 
 _CORES = len(os.sched_getaffinity(0))
-_QUICK = {"cell": "lstm", "hidden_units": 32, "hidden_dropout": 0.1, "window": 96, "stride": 144}
-
-
-def _peak_mb(pid: int) -> float:
-    """From /proc, because the figure in getrusage is inherited from the parent."""
-    with contextlib.suppress(OSError):  # it has ended
-        if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
-            return int(peak[1]) / 1024
-    return 0
-
-
-def _family(pid: int) -> list[int]:
-    with contextlib.suppress(OSError):
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        return [pid, *(each for child in children for each in _family(int(child)))]
-    return [pid]
-
-
-def _dstlab(folder: Path, *arguments: Any) -> dict[str, float]:
-    """Run a command. Its memory is the peak of its own process, which for a sweep is the driver."""
-    command = [sys.executable, "-m", "dstlab", *map(str, arguments), "--workspace", folder / "work"]
-    started, peaks, largest = time.time(), [0.0], 0.0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            peaks.append(max(peaks[-1], _peak_mb(process.pid)))
-            largest = max(largest, *map(_peak_mb, _family(process.pid)))
-            time.sleep(0.1)
-    if process.returncode:
-        sys.exit(f"Failed: {command}")
-    return {
-        "started": started,
-        "seconds": time.time() - started,
-        "mb": peaks[-1],
-        "mb_of_largest": largest,
-        "mb_at_a_fifth": peaks[len(peaks) // 5],
-    }
-
-
-def _prepare(folder: Path, years: int, space: dict[str, Any], **spec: Any) -> tuple[Path, Path]:
-    folder.mkdir(exist_ok=True)
-    data, path = folder / "simulated.csv", folder / "spec.yaml"
-    dstlab.simulate(2020 - years + 1, 2020).to_csv(data, index=False)
-    path.write_text(
-        json.dumps({"search": {"sampler": "grid", "prune": False}, "space": space, **spec})
-    )
-    return path, data
-
-
-def _fits(folder: Path) -> list[dict[str, Any]]:
-    return [json.loads(path.read_text()) for path in folder.glob("work/fits/*/fit.json")]
 
 
 def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
@@ -82,10 +32,10 @@ def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
     jobs = [job for p in points for k in plan.fold_numbers for job in plan.jobs(p, k, seeds)]
     warm_up()
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of reading the file
-    before, started = _peak_mb(os.getpid()), time.time()
+    before, started = peak_mb(os.getpid()), time.time()
     for job in jobs[share]:
         run_fit(plan.dataset, 0, job, lambda _: None)
-    after = _peak_mb(os.getpid())
+    after = peak_mb(os.getpid())
     return {
         "seconds": time.time() - started,
         "mb": after,
@@ -101,11 +51,11 @@ def _in_new_processes(spec: Path, data: Path, shares: list[slice]) -> list[dict[
 def overhead(folder: Path, tiny: bool) -> dict[str, float]:
     """60 fits of about 5 s, as a sweep and in one bare process per core."""
     rates = [0.006, 0.008, 0.01, 0.012][: 1 if tiny else None]
-    space = _QUICK | {"max_epochs": 1 if tiny else 28, "learning_rate": rates}
-    spec, data = _prepare(folder, 5 if tiny else 20, space, seeds=1 if tiny else 3)
+    space = QUICK | {"max_epochs": 1 if tiny else 28, "learning_rate": rates}
+    spec, data = prepare(folder, 5 if tiny else 20, space, seeds=1 if tiny else 3)
     _in_new_processes(spec, data, [slice(1)])  # compiles the kernels
-    run = _dstlab(folder, "sweep", spec, "--data", data)
-    fits = [fit for fit in _fits(folder) if fit["started"] > run["started"]]
+    run = run_dstlab(folder, "sweep", spec, "--data", data)
+    fits = [fit for fit in stored_fits(folder) if fit["started"] > run["started"]]
     inside = sum(fit["seconds"] for fit in fits)
     first = min(fit["started"] for fit in fits)
     last = max(fit["started"] + fit["seconds"] for fit in fits)
@@ -123,20 +73,25 @@ def overhead(folder: Path, tiny: bool) -> dict[str, float]:
     }
 
 
-def predict(folder: Path, tiny: bool) -> dict[str, float]:
-    """25 years from 15 networks: as a call, and as a command that also imports and writes."""
-    spec, data = _prepare(folder, 5 if tiny else 25, _QUICK | {"max_epochs": 1})
-    _dstlab(folder, "sweep", spec, "--data", data)
-    _dstlab(folder, "promote", "spec")
-    command = _dstlab(folder, "predict", "dst-simulated", "--data", data)
-    model, table = (
-        dstlab.load_model("dst-simulated", workspace=folder / "work"),
-        dstlab.read_data(data),
-    )
-    dstlab.predict(model, table[:1000])
-    started = time.time()
-    dstlab.predict(model, table)
-    return {"call_seconds": time.time() - started, "command_seconds": command["seconds"]}
+def busy(folder: Path, tiny: bool) -> dict[str, float]:
+    """The preset auto on 21 simulated years, of which its folds take their own."""
+    dstlab.simulate(1995, 2015).to_parquet(data := folder / "simulated.parquet")
+    changes = [
+        "search.trials=1",
+        "search.start=[]",
+        "space.max_epochs=1",
+        "seeds=1",
+        "top=1",
+    ] * tiny
+    run = run_dstlab(folder, "sweep", "auto", "--data", data, *(f"--set={c}" for c in changes))
+    fits = stored_fits(folder)
+    return {
+        "fits": len(fits),
+        "median_seconds_per_fit": statistics.median(fit["cpu_seconds"] for fit in fits),
+        "sweep_seconds": run["seconds"],
+        "share_in_fits": sum(fit["seconds"] for fit in fits) / _CORES / run["seconds"],
+        "share_as_fits_cpu_time": sum(f["cpu_seconds"] for f in fits) / _CORES / run["seconds"],
+    }
 
 
 def hours(folder: Path, tiny: bool) -> dict[str, float]:
@@ -144,7 +99,7 @@ def hours(folder: Path, tiny: bool) -> dict[str, float]:
     results = {}
     for years in (5,) if tiny else (10, 100):
         space = {"hidden_units": 10, "stride": 1, "batch_size": 128, "max_epochs": 1}
-        (fit,) = _in_new_processes(*_prepare(folder / str(years), years, space), [slice(1)])
+        (fit,) = _in_new_processes(*prepare(folder / str(years), years, space), [slice(1)])
         results |= {f"{years}_years_{key}": value for key, value in fit.items()}
     return results
 
@@ -166,7 +121,7 @@ def minutes(folder: Path, tiny: bool) -> dict[str, float]:
     commands += (
         [] if tiny else [["promote", "symh"], ["report", "symh", "--out", folder / "r.html"]]
     )
-    runs = {command[0]: _dstlab(folder, *command) for command in commands}
+    runs = {command[0]: run_dstlab(folder, *command) for command in commands}
     return {
         f"{name}_{key}": run[key]
         for name, run in runs.items()
@@ -174,31 +129,10 @@ def minutes(folder: Path, tiny: bool) -> dict[str, float]:
     }
 
 
-def scale(folder: Path, tiny: bool) -> dict[str, float]:
-    """Trivial fits, 25 to a trial. The sweep ends when the last of them is in MLflow."""
-    count, again = (25, 1) if tiny else (5000, 40)
-    months = ("train", "validation", "test")
-    folds = [{name: f"2020-{k + i:02}" for i, name in enumerate(months)} for k in range(1, 6)]
-    space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, count // 25 + 1))}
-    spec, data = _prepare(folder, 1, space, folds=folds, seeds=5)
-    run = _dstlab(folder, "sweep", spec, "--data", data)
-    fits = _fits(folder)
-    recording = run["started"] + run["seconds"] - min(fit["started"] for fit in fits)
-    fewer = ["--name", "again", "--set", f"search.trials={again}"]
-    stored = _dstlab(folder, "sweep", spec, "--data", data, *fewer)  # it trains nothing
-    return {
-        "fits": len(fits),
-        "stored_fits_recorded_per_second": 25 * again / stored["seconds"],
-        "seconds": run["seconds"],
-        "fits_per_second": len(fits) / recording,
-        "seconds_per_fit": sum(fit["seconds"] for fit in fits) / len(fits),
-        "driver_mb_at_a_fifth": run["mb_at_a_fifth"],
-        "driver_mb": run["mb"],
-        "status_seconds": _dstlab(folder, "status", "spec")["seconds"],
-    }
-
-
-PARTS = {part.__name__: part for part in (overhead, predict, hours, minutes, scale)}
+PARTS = {
+    part.__name__: part
+    for part in (predict, start, report, overhead, busy, hours, minutes, cores, scale)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -41,14 +41,17 @@ class Rehearsal:
         folder = self.workspace.sweep_folder("made-up")
         (folder / "sweep.json").write_text(manifest.model_dump_json())
         study = Study(folder / "study.db", "made-up", plan.spec, starting_points(manifest))
-        unrecorded = types.SimpleNamespace(post=lambda entry: None, is_away=False)
+        unrecorded = types.SimpleNamespace(post=lambda *_: None, is_behind=False)
         with contextlib.closing(study):
             store = FitStore(self.workspace.fits)
             driver = Driver(plan, manifest, study, store, unrecorded, deadline)
             running, draw = {}, random.Random(0)
             while not driver.is_done and fits:
                 while driver.has_trial and driver.fits_in_flight <= cores:
-                    number, running[number] = driver.start_trial(cores - driver.fits_in_flight)
+                    number, rounds = driver.start_trial(cores - driver.fits_in_flight)
+                    running |= {number: rounds} if rounds else {}
+                if not running:
+                    break
                 self.busiest = max(self.busiest, len(running))
                 rounds = running[number := draw.choice(list(running))]
                 if rounds[0]:

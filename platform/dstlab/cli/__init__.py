@@ -22,10 +22,10 @@ def main() -> None:
     gc.set_threshold(50_000)  # the default of 700 makes our large imports a fifth slower
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # we report its errors ourselves
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
-    logger = logging.getLogger("dstlab")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(_Stderr())
-    logger.propagate = False
+    for logger in map(logging.getLogger, ("dstlab", "dstnets")):
+        logger.setLevel(logging.INFO)
+        logger.addHandler(_Stderr())
+        logger.propagate = False
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)  # clean up as after Ctrl-C
@@ -36,3 +36,5 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stopped:
         sys.exit(1 if stopped.code == 130 else stopped.code)  # typer's status after Ctrl-C
+    finally:
+        gc.freeze()  # or Python would take up to a second to look for garbage as it ends

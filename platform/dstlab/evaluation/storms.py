@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dstlab.evaluation.scores import score
+from dstlab.forecasting.runs import Series
 from dstlab.table.periods import HOUR
 from dstlab.table.steps import hours_in
 from dstlab.table.targets import Target
@@ -49,13 +50,14 @@ def find_storms(
     """
     if not (levels := target.levels):
         return ()
-    disturbed = hours["observed"][target.beyond(hours["observed"], levels.disturbed)]
-    runs = disturbed.groupby((disturbed.index.to_series().diff() > 2 * _MARGIN).cumsum())
-    storms = [
-        _score(hours.loc[run.index[0] - _MARGIN : run.index[-1] + _MARGIN], target.sign, step)
-        for _, run in runs
-        if target.beyond(run, levels.storm).any()
-    ]
+    times, pairs = hours.index, hours[["observed", "predicted"]].to_numpy(float)
+    disturbed = np.flatnonzero(target.beyond(pairs[:, 0], levels.disturbed))
+    apart = times[disturbed[1:]] - times[disturbed[:-1]] > 2 * _MARGIN
+    storms = []
+    for run in np.split(disturbed, np.flatnonzero(apart) + 1):
+        if target.beyond(pairs[run, 0], levels.storm).any():
+            rows = times.slice_indexer(times[run[0]] - _MARGIN, times[run[-1]] + _MARGIN)
+            storms.append(_score(times[rows], pairs[rows, 0], pairs[rows, 1], target.sign, step))
     return tuple(sorted(storms, key=lambda storm: -target.sign * storm.observed_peak))
 
 
@@ -74,14 +76,15 @@ def flattening(observed: ArrayLike, predicted: ArrayLike, target: Target) -> str
     )
 
 
-def _score(hours: pd.DataFrame, sign: int, step: pd.Timedelta) -> Storm:
-    times, (observed, predicted) = hours.index, hours[["observed", "predicted"]].to_numpy(float).T
+def _score(
+    times: pd.Index, observed: Series, predicted: Series, sign: int, step: pd.Timedelta
+) -> Storm:
     peak, guess = (int(np.argmax(sign * values)) for values in (observed, predicted))
     scores = score(observed, predicted)
     return Storm(
         start=times[0],
         end=times[-1],
-        hours=hours_in(len(hours), step),
+        hours=hours_in(len(times), step),
         peak_time=times[peak],
         observed_peak=float(observed[peak]),
         predicted_peak=float(predicted[guess]),

@@ -14,6 +14,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 BLUE, ORANGE = COLOURS[0], COLOURS[3]
 MARKERS = "os^DvPX"
 INK = "#222222"
+_DPI = 130
 
 
 def panels(
@@ -43,8 +44,18 @@ def in_unit(text: str, target: Target) -> str:
     return f"{text} ({target.unit})" if target.unit else text
 
 
-def save(figure: Figure, path: Path) -> None:
-    try:
-        figure.savefig(path, dpi=130)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot write the figure {path}: {error}") from None
+def laid_out(figure: Figure, dpi: int) -> Figure:
+    """For good. Otherwise matplotlib would draw it twice for each file."""
+    figure.set_dpi(dpi)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        try:
+            laid_out(figure, _DPI).savefig(path, dpi=_DPI)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot write the figure {path}: {error}") from None

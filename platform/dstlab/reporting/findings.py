@@ -5,6 +5,8 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
+import numpy as np
+
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Comparison, Predicted, compare
 from dstlab.features.task import MAX_LEAD
@@ -59,7 +61,8 @@ class Findings:
         )
         own = own.beside(assembly.table)
         (self.own,) = scores([own]).models
-        own = dataclasses.replace(own.at_lead(own.lead), lag=None)
+        means = own.hours[["fold", "observed", "predicted"]].assign(std=np.nan)  # quicker to score
+        own = dataclasses.replace(own, by_lead={own.lead: means}, lag=None)
         self.beside_baselines: Comparison = scores([own, *self._baselines(lag)])
         untouched = own.hours[own.hours["fold"].isin(sweep.untouched_folds)]
         self.untouched = None

@@ -33,8 +33,7 @@ def _block(part: Part, folder: Path, *, simulated: bool) -> dict[str, Any]:
     if isinstance(part.content, Figure):
         if simulated:
             part.content.supxlabel("Simulated data", size=9, x=0.99, ha="right")
-        for suffix in (".png", ".pdf"):
-            save(part.content, path.with_suffix(suffix))
+        save(part.content, path.with_suffix(".png"), path.with_suffix(".pdf"))
         image = base64.b64encode(path.with_suffix(".png").read_bytes()).decode()
         width = round(96 * part.content.get_figwidth())
         return {"image": image, "width": width, "name": part.name, "caption": part.caption}

@@ -55,11 +55,8 @@ class Budget:
 
     def share_of(self, rung: Rung) -> float:
         """How much of all that is spent or promised goes to one rung."""
-        there = (
-            t
-            for t in self._study.trials
-            if t.rung == rung.number or rung.number in t.objective_by_rung
-        )
+        higher = (t for t in self._study.trials if t.rung >= rung.number)
+        there = (t for t in higher if t.rung == rung.number or rung.number in t.objective_by_rung)
         seconds = sum(self._count(rung) * rung.share * _seconds_per_fit([t]) for t in there)
         return float(seconds / max(self.total - self.left, 1e-9))
 

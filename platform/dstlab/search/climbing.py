@@ -1,5 +1,6 @@
 """The strategy of a sweep with a budget: many cheap looks, and then a few complete finalists."""
 
+import functools
 import itertools
 import logging
 import math
@@ -44,17 +45,15 @@ class Climbing:
         self._pruner = PercentilePruner(
             _CLIMBING_PERCENT / len(self._aims), n_startup_trials=_MIN_RIVALS
         )
+        self._known_scores: dict[tuple[int, int, Aim], dict[int, float]] = {}
+        self._wanted = -1, False
 
     @property
     def wants_trial(self) -> bool:
-        trials = self._study.trials
-        if len(trials) >= self._plan.spec.trials or self._keeps_failing:
-            return False
-        if not any(trial.rungs for trial in trials):
-            limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
-            if len(self._study.in_state("running")) >= limit:
-                return False
-        return self._budget.left_to_begin > self._budget.cost(None, self._entry)
+        """Tune asks at every turn of its loop."""
+        if self._wanted[0] != self._study.revision:
+            self._wanted = self._study.revision, self._has_room()
+        return self._wanted[1]
 
     def begin(self, idle_cores: int) -> Trial:
         trials = self._study.trials
@@ -77,10 +76,21 @@ class Climbing:
         if not self._study.in_state("running") and not self.wants_trial:
             yield from self._close()
 
+    def _has_room(self) -> bool:
+        trials = self._study.trials
+        if len(trials) >= self._plan.spec.trials or self._keeps_failing:
+            return False
+        if not any(trial.rungs for trial in trials):
+            limit = _UNTIMED_TRIALS if self._plan.spec.search.prune else 1
+            if len(self._study.in_state("running")) >= limit:
+                return False
+        return self._budget.left_to_begin > self._budget.cost(None, self._entry)
+
     @property
     def _keeps_failing(self) -> bool:
-        latest = [trial for trial in self._study.trials if trial.state != "running"]
-        return sum(trial.state == "failed" for trial in latest[-_MOST_FAILURES:]) == _MOST_FAILURES
+        ended = (trial for trial in reversed(self._study.trials) if trial.state != "running")
+        latest = itertools.islice(ended, _MOST_FAILURES)
+        return sum(trial.state == "failed" for trial in latest) == _MOST_FAILURES
 
     @property
     def _entry(self) -> Rung:
@@ -88,30 +98,36 @@ class Climbing:
         return self._plan.rungs[1 if late else 0]
 
     def _scores(self, trial: Trial, aim: Aim) -> dict[int, float]:
-        penalty = self._budget.penalty(trial)
-        return {score.rung: penalty * aim(score) for score in trial.rungs}
+        if (key := (trial.number, len(trial.rungs), aim)) not in self._known_scores:
+            penalty = self._budget.penalty(trial)
+            self._known_scores[key] = {score.rung: penalty * aim(score) for score in trial.rungs}
+        return self._known_scores[key]
 
     def _climb(self, rung: Rung, higher: Rung) -> Iterator[Trial]:
         """The best first. A trial waits on if it has too few rivals, or no time for `higher`."""
-        ran = [trial for trial in self._study.trials if rung.number in trial.objective_by_rung]
+        if not (waiting := [t for t in self._study.in_state("waiting") if t.rung == rung.number]):
+            return
+        ran = (t for t in reversed(self._study.trials) if rung.number in t.objective_by_rung)
+        recent = list(itertools.islice(ran, _RECENT_RIVALS + 1))
         more_may_come = self.wants_trial or any(
             trial.rung <= rung.number for trial in self._study.in_state("running")
         )
-        left = self._budget.left_to_search
-        for trial in ranked(t for t in ran if t.state == "waiting" and t.rung == rung.number):
+        left, is_crowded = self._budget.left_to_search, functools.cache(self._is_crowded)
+        for trial in ranked(waiting):
             if self._budget.cost(trial, higher) >= left:
                 continue
             if not self._study.was_given(trial):
-                rivals = [t for t in ran if t is not trial][-_RECENT_RIVALS:]
+                rivals = [t for t in recent if t is not trial][:_RECENT_RIVALS]
                 if len(rivals) < _MIN_RIVALS and more_may_come:
                     continue
                 if all(self._prunes(trial, rivals, aim) for aim in self._aims):
                     yield trial.model_copy(update={"state": "pruned"})
                     continue
-                if more_may_come and self._is_crowded(higher):
+                if more_may_come and is_crowded(higher):
                     continue
             yield trial.model_copy(update={"state": "running", "rung": higher.number})
             left = self._budget.left_to_search
+            is_crowded.cache_clear()
 
     def _is_crowded(self, rung: Rung) -> bool:
         return rung.share == 1 and self._budget.share_of(rung) > _FULL_FITS_SHARE

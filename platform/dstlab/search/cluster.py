@@ -1,6 +1,7 @@
 """Start a private Ray on this machine, or join a cluster."""
 
 import contextlib
+import importlib
 import logging
 import os
 import secrets
@@ -8,6 +9,7 @@ import site
 import socket
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,21 @@ from dstlab.tracking.environment import environment
 _log = logging.getLogger(__name__)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ACTOR_ENVIRONMENT = {"PL_DISABLE_FORK": "1"}  # what Tune gives its actors
+_FRUGAL = {  # on two cores, Ray's watch over itself would take several percent
+    "enable_metrics_collection": False,
+    "event_stats": False,
+    "enable_worker_prestart": False,  # such workers would lack our runtime environments
+    "prestart_worker_first_driver": False,
+    "raylet_report_resources_period_milliseconds": 1000,
+    "task_events_report_interval_ms": 0,
+}
+_IMPORTED_AT_START = (
+    "click",
+    "pydantic.v1",
+    "ray.dashboard.optional_deps",
+    "starlette.datastructures",
+)
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
@@ -48,6 +65,17 @@ def check_address(address: str | None) -> str | None:
         except OSError as error:
             raise DstlabError(f"Cannot reach a Ray cluster at {address}: {error}.") from None
     return address
+
+
+@contextlib.contextmanager
+def while_ray_starts(work: Callable[[], object]) -> Iterator[None]:
+    """Starting Ray is mostly waiting, so some other work goes on a thread. Its errors are lost."""
+    for module in _IMPORTED_AT_START:  # now, since two threads must not import the same packages
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module)
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(work)
+        yield
 
 
 @contextlib.contextmanager
@@ -105,7 +133,7 @@ def _private_ray(home: Path) -> Iterator[None]:
 def _start_local(sockets: str) -> None:
     # Ray warns on the terminal at four times this many processes, and trials' actors count too.
     starting = max(16, os.cpu_count() or 1)
-    system = {"enable_metrics_collection": False, "worker_maximum_startup_concurrency": starting}
+    system = _FRUGAL | {"worker_maximum_startup_concurrency": starting}
     try:
         ray.init(
             "local", include_dashboard=False, _temp_dir=sockets, _system_config=system, **_QUIET
@@ -114,6 +142,10 @@ def _start_local(sockets: str) -> None:
         raise DstlabError(
             f"Ray did not start. If this machine is busy, try again. {error}"
         ) from error
+    with contextlib.suppress(AttributeError):  # they serve a cluster, and have no public switch
+        node: Any = ray._private.worker._global_node
+        for end in (node.kill_log_monitor, node.kill_monitor, node.kill_dashboard):
+            end(check_alive=False)
 
 
 def fit_task(function: Callable[..., Any]) -> Any:
@@ -159,22 +191,3 @@ def on_this_node() -> dict[str, float]:
     here = ray.get_runtime_context().get_node_id()
     address = next(node["NodeManagerAddress"] for node in ray.nodes() if node["NodeID"] == here)
     return {f"node:{address}": 0.0001}
-
-
-def warm_up_workers() -> None:
-    """Have every core import what a fit needs, without waiting for it."""
-
-    def load() -> None:
-        from dstlab.search.worker import warm_up
-
-        warm_up()
-
-    task, cpus = fit_task(load), count_cpus()
-
-    # Ray reuses a worker only for the very same runtime environment, and a fit's is merged with
-    # that of Tune's actor. So the warm-ups are submitted from a task with the actors' environment.
-    @ray.remote(num_cpus=0, runtime_env={"env_vars": {"PL_DISABLE_FORK": "1"}})
-    def submit() -> None:
-        ray.get([task.remote() for _ in range(cpus)])
-
-    submit.remote()

@@ -3,6 +3,8 @@
 import logging
 import time
 from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,12 +22,12 @@ from dstlab.search.worker import Epochs, Finished, Message, Mishap
 from dstlab.table.steps import step_name
 from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
-from dstlab.tracking.recorder import Recorder
 from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
 
 _log = logging.getLogger(__name__)
 
 _RESTARTS = 3
+_SUMMARY = "summary"
 _SUMMARY_SECONDS = 10  # between leaderboards in MLflow, unless a trial completes
 
 
@@ -36,6 +38,7 @@ class _Round:
     rung: Rung
     jobs: list[FitJob]
     outstanding: set[FitJob]
+    stored: list[FitJob]  # before it began
     cpu_seconds: float = 0
     mishap: Mishap | None = None
 
@@ -60,6 +63,7 @@ class Driver:
         self._rounds: dict[int, deque[_Round]] = {}
         self._restarts: Counter[int] = Counter()
         self._warned, self._summarised_at = False, 0.0
+        self._is_scored = False  # whether the summary has every complete trial
         self._summary = Sweep(
             step=step_name(plan.spec.task.step),
             id=manifest.id,
@@ -77,7 +81,7 @@ class Driver:
         for trial in study.trials:
             self._record(trial)
         self._decide()
-        self._summarise()
+        self._record_summary()
 
     @property
     def has_trial(self) -> bool:
@@ -93,8 +97,14 @@ class Driver:
         """The unfinished fits of the current rounds. A trial between rounds counts as one."""
         return sum(max(1, len(rounds[0].outstanding)) for rounds in self._rounds.values())
 
+    def undisturbed(self) -> AbstractContextManager[None]:
+        return self._outbox.paused()
+
     def start_trial(self, idle_cores: int) -> tuple[int, list[list[FitJob]]]:
-        """The next trial's number, and for each of its rounds the fits that are not stored yet."""
+        """The next trial's number, and for each of its rounds the fits that are not stored yet.
+
+        First rounds that have no such fit are run here and now, which may leave no round.
+        """
         if queued := self._queued:
             trial = queued[0]
         else:
@@ -104,9 +114,22 @@ class Driver:
         rounds = self._rounds[trial.number] = deque[_Round]()
         for rung in self._strategy.rungs_ahead(trial):
             jobs = [job for job in self._plan.jobs_of(trial, rung) if job not in had]
-            rounds.append(_Round(rung, jobs, {job for job in jobs if job not in self._fits}))
+            stored = [job for job in jobs if job in self._fits]
+            rounds.append(_Round(rung, jobs, set(jobs).difference(stored), stored))
             had.update(jobs)
+        while not rounds[0].outstanding:
+            if not self.end_round(trial.number):
+                return trial.number, []
         return trial.number, [[job for job in r.jobs if job in r.outstanding] for r in rounds]
+
+    def needs_workers(self, goes_on: Callable[[], bool]) -> bool:
+        """Run trials from their stored fits, until one lacks a fit. That one starts next."""
+        while self.has_trial and goes_on():
+            number, rounds = self.start_trial(0)
+            if rounds:
+                del self._rounds[number]
+                return True
+        return False
 
     def receive(self, message: Message) -> None:
         number, job = message.trial, message.job
@@ -123,7 +146,7 @@ class Driver:
                 current.mishap = message
             else:
                 self._record_fit(number, job, current.rung)
-        elif not self._outbox.is_away:  # a finished fit brings its whole curve
+        elif not self._outbox.is_behind:  # a finished fit brings its whole curve
             rung, epochs = current.rung.number, message.epochs
             self._outbox.post(lambda recorder: recorder.log_epochs(number, job, rung, epochs))
 
@@ -149,9 +172,10 @@ class Driver:
         if trial.error:
             _log.warning("Trial %d failed: %s.", number, trial.error)
         self._decide()
-        if trial.state == "complete":
-            self._summarise()
-        elif time.monotonic() > self._summarised_at + _SUMMARY_SECONDS:
+        self._is_scored &= trial.state != "complete"
+        is_old = time.monotonic() > self._summarised_at + _SUMMARY_SECONDS
+        is_queued = self._outbox.is_behind and self._outbox.holds(_SUMMARY)
+        if (is_old or trial.state == "complete") and not is_queued:
             self._record_summary()
         trial = self._study.trials[number]
         if trial.state != "running" or not rounds or rounds[0].rung.number != trial.rung:
@@ -180,8 +204,8 @@ class Driver:
 
     def finish(self, unfinished: SweepState) -> Sweep:
         """Close every open run, and say how the sweep stands: `unfinished`, if trials are left."""
-        self._outbox.post(Recorder.interrupt_fits)
-        ended = "complete" if self._summary.complete_trials else "failed"
+        self._outbox.post(lambda recorder: recorder.interrupt_fits())
+        ended = "complete" if self._study.in_state("complete") else "failed"
         state = ended if self.is_done else unfinished
         self._summary = self._summary.model_copy(update={"state": state})
         sweep = self._with_trials().as_stopped()
@@ -196,7 +220,7 @@ class Driver:
             failure = {"error": _describe(mishap.job, mishap.cause), "will_retry": mishap.may_pass}
             cost = {"fit_seconds": trial.fit_seconds + ended.cpu_seconds}
             return trial.model_copy(update={"state": "failed", **failure, **cost})
-        for job in ended.jobs:  # some may have been stored before
+        for job in ended.stored:
             self._record_fit(trial.number, job, ended.rung)
         records = [self._fits[job].record for job in ended.jobs]
         seconds = sum(record.cost for record in records)
@@ -224,19 +248,15 @@ class Driver:
         """Those that should be running, and that Tune does not have."""
         return [t for t in self._study.in_state("running") if t.number not in self._rounds]
 
-    def _summarise(self) -> None:
-        self._summary = self._scorer.summarised(self._summary, self._study.trials)
-        self._record_summary()
-
     def _record_summary(self) -> None:
         sweep, self._summarised_at = self._with_trials(), time.monotonic()
         teams = [[self._study.trials[number] for number in team] for team in sweep.best_trials]
         best = partial(self._scorer.predictions, teams)
-        self._outbox.post(partial(Recorder.update_sweep, sweep=sweep, best=best))
+        self._outbox.post(lambda recorder: recorder.update_sweep(sweep, best), _SUMMARY)
 
     def _record_trial(self, trial: Trial) -> None:
         own = partial(self._scorer.predictions, [[trial]] * len(self._plan.fold_numbers))
-        self._outbox.post(partial(Recorder.update_trial, trial=trial, predictions=own))
+        self._outbox.post(lambda recorder: recorder.update_trial(trial, own), trial.number)
 
     def _record(self, trial: Trial) -> None:
         """Bring MLflow up to date with a trial's stored fits, and then with the trial."""
@@ -252,12 +272,16 @@ class Driver:
         self._record_trial(trial)
 
     def _record_fit(self, number: int, job: FitJob, rung: Rung) -> None:
-        self._outbox.post(partial(Recorder.finish_fit, trial=number, job=job, rung=rung.number))
+        key = job.key  # the whole job would take far more memory, while the record is behind
+        self._outbox.post(lambda recorder: recorder.finish_fit(number, key, rung.number))
 
     def _rungs_behind(self, trial: Trial) -> list[Rung]:
         return [self._plan.rungs[number - 1] for number in trial.objective_by_rung]
 
     def _with_trials(self) -> Sweep:
+        if not self._is_scored:
+            self._summary = self._scorer.summarised(self._summary, self._study.trials)
+            self._is_scored = True
         trials = ranked(self._study.trials)
         planned = 0 if self._summary.core_minutes else self._summary.planned_trials
         update = {"trials": trials, "planned_trials": max(planned, len(trials))}

@@ -3,7 +3,7 @@
 import functools
 import statistics
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -55,7 +55,7 @@ class Scorer:
             update["fold_objective"] = tuple(errors.objective for errors in by_fold)
         if rung == self._plan.rungs[-1]:
             models = [self._models(settings, fold, rung.seeds) for fold in rung.folds]
-            fitted = [self._fits.read(f.key) for leads in models for m in leads for f in m.fits]
+            fitted = [cast(StoredFit, fit) for leads in models for m in leads for fit in m.fits]
             update |= self._pooled_scores(models) | {
                 "state": "complete",
                 "val_rmse": _mean(by_fold).val_rmse,

@@ -37,6 +37,7 @@ class FoldByFold:
     def __init__(self, plan: Plan, study: Study) -> None:
         self._plan, self._study = plan, study
         self._pruner = MedianPruner(n_startup_trials=_MIN_RIVALS)
+        self._rivals: dict[int, dict[int, float]] = {}  # complete trials' objectives by rung
 
     @property
     def wants_trial(self) -> bool:
@@ -52,9 +53,17 @@ class FoldByFold:
 
     def decisions(self) -> Iterator[Trial]:
         for trial in self._study.in_state("waiting"):
-            rung = trial.rung
-            rivals = [rival.objective_by_rung[rung] for rival in self._study.in_state("complete")]
+            rung, rivals = trial.rung, self._middle_rivals(trial.rung)
             if prunes(self._pruner, rung, trial.objective_by_rung[rung], rivals):
                 yield trial.model_copy(update={"state": "pruned"})
             else:
                 yield trial.model_copy(update={"state": "running", "rung": rung + 1})
+
+    def _middle_rivals(self, rung: int) -> list[float]:
+        """They have the median of all, and the pruner takes long over each that it is shown."""
+        for trial in self._study.in_state("complete"):
+            if trial.number not in self._rivals:
+                self._rivals[trial.number] = trial.objective_by_rung
+        scores = sorted(each[rung] for each in self._rivals.values())
+        outer = max(0, len(scores) - _MIN_RIVALS) // 2
+        return scores[outer : len(scores) - outer]

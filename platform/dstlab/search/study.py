@@ -1,6 +1,8 @@
 """The Optuna study: the durable record of which trials a sweep has, and how far each has come."""
 
+import heapq
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from dstlab.search.points import BLOCK, Point
 from dstlab.search.sampling import Sampler
-from dstlab.spec.spec import Spec
+from dstlab.spec.spec import OUR_SAMPLERS, Spec
 from dstlab.storage.formats import upgraded
 from dstlab.tracking import records
 from dstlab.tracking.layout import trial_name
@@ -17,6 +19,7 @@ from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
 
 _ENDED = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+_SHOWN = {"first": 20, "best": 80, "latest": 300}
 _RECORD, _SAMPLER, _CLOSED = "dstlab:record", "dstlab:sampler", "dstlab:closed_budget"
 
 
@@ -27,24 +30,24 @@ class Study:
 
     Attributes:
         closed_budget: The largest budget, in seconds, for which finalists have been chosen.
+        fit_seconds: The CPU time of all its trials' fits.
+        revision: It changes whenever anything else here does.
     """
 
     def __init__(self, path: Path, name: str, spec: Spec, starts: Sequence[Point] = ()) -> None:
         self._storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
         if studies := self._storage.get_all_studies():  # release 1.0 named each "sweep"
             name = studies[0].study_name
-        self._study = optuna.create_study(
-            storage=self._storage, study_name=name, load_if_exists=True
-        )
+        study = optuna.create_study(storage=self._storage, study_name=name, load_if_exists=True)
         with warnings.catch_warnings(action="ignore"):  # that it is experimental
-            self._study.set_metric_names(["validation objective"])
+            study.set_metric_names(["validation objective"])
         self._id = self._storage.get_study_id_from_name(name)
         kept = self._storage.get_study_system_attrs(self._id)
         self.closed_budget: float = kept.get(_CLOSED, 0)
         self._spec, self._sampler = spec, Sampler(spec, kept.get(_SAMPLER, {}))
         self._starts = {point.settings: point for point in starts}
 
-        stored = self._study.get_trials(deepcopy=False)
+        stored = self._storage.get_all_trials(self._id, deepcopy=False)
         self.trials = [_record_of(trial) for trial in stored]
         self._points = [
             Point(
@@ -54,18 +57,19 @@ class Study:
         ]
         self._tried = {point.settings for point in self._points}
         self._changed: dict[int, Trial] = {}
+        self._by_state: dict[str, set[int]] = defaultdict(set)
+        self.revision, self.fit_seconds = 0, 0.0
+        for trial in self.trials:
+            self._count(trial)
 
     def in_state(self, *states: records.TrialState) -> list[Trial]:
-        return [trial for trial in self.trials if trial.state in states]
+        numbers = sorted(number for state in states for number in self._by_state[state])
+        return [self.trials[number] for number in numbers]
 
     def take_changes(self) -> list[Trial]:
         """The trials that were begun or updated since the last call."""
         changed, self._changed = self._changed, {}
         return list(changed.values())
-
-    @property
-    def fit_seconds(self) -> float:
-        return sum(trial.fit_seconds for trial in self.trials)
 
     @property
     def is_finished(self) -> bool:
@@ -91,23 +95,23 @@ class Study:
         number, notes = len(self.trials), self._sampler.notes
         point = next(
             (point for settings, point in self._starts.items() if settings not in self._tried), None
-        ) or self._sampler.propose(
-            number, self._tried, lambda: [self._as_told(t, values) for t in self.trials], idle_cores
-        )
+        ) or self._sampler.propose(number, self._tried, lambda: self._history(values), idle_cores)
         if self._sampler.notes != notes:
             self._storage.set_study_system_attr(self._id, _SAMPLER, self._sampler.notes)
         params = point.settings.model_dump(mode="json")
         trial = Trial(number=number, state="running", params=params, rung=rung)
-        self._study.add_trial(
+        self._storage.create_new_trial(  # not through the study, which would keep a copy
+            self._id,
             create_trial(
                 state=TrialState.RUNNING,
                 user_attrs={"name": trial_name(number, params)},
                 system_attrs={_RECORD: trial.model_dump(mode="json"), _SAMPLER: point.notes},
                 **point.parameters(self._spec.space),
-            )
+            ),
         )
         self.trials.append(trial)
         self._changed[number] = trial
+        self._count(trial)
         self._points.append(point)
         self._tried.add(point.settings)
         return trial
@@ -125,16 +129,34 @@ class Study:
         if ended:
             values = None if trial.objective is None else [trial.objective]
             self._storage.set_trial_state_values(stored, _ENDED[trial.state], values)
+        self._count(trial, instead_of=self.trials[trial.number])
         self.trials[trial.number] = self._changed[trial.number] = trial
 
     def close_budget(self, seconds: float) -> None:
         if seconds > self.closed_budget:
             self._storage.set_study_system_attr(self._id, _CLOSED, seconds)
-            self.closed_budget = seconds
+            self.closed_budget, self.revision = seconds, self.revision + 1
 
     def close(self) -> None:
         self._storage.remove_session()
         self._storage.engine.dispose()
+
+    def _count(self, trial: Trial, instead_of: Trial | None = None) -> None:
+        if instead_of:
+            self._by_state[instead_of.state].remove(trial.number)
+        self._by_state[trial.state].add(trial.number)
+        self.fit_seconds += trial.fit_seconds - (instead_of.fit_seconds if instead_of else 0)
+        self.revision += 1
+
+    def _history(self, values: Mapping[int, float]) -> list[FrozenTrial]:
+        """Our samplers see only some of a long one, so that they do not slow down with it."""
+        trials = self.trials
+        if self._spec.search.sampler in OUR_SAMPLERS and len(trials) > sum(_SHOWN.values()):
+            scores = values or {t.number: t.objective or 0 for t in self.in_state("complete")}
+            best = heapq.nsmallest(_SHOWN["best"], scores, key=scores.__getitem__)
+            latest = range(len(trials) - _SHOWN["latest"], len(trials))
+            trials = [trials[k] for k in sorted({*range(_SHOWN["first"]), *best, *latest})]
+        return [self._as_told(trial, values) for trial in trials]
 
     def _as_told(self, trial: Trial, values: Mapping[int, float]) -> FrozenTrial:
         point, told = self._points[trial.number], trial.number in values

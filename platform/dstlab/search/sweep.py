@@ -4,14 +4,18 @@ import contextlib
 import dataclasses
 import logging
 import math
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import pandas as pd
 from filelock import Timeout
 
 from dstlab.errors import DstlabError, InputError
-from dstlab.search.cluster import check_address, check_workers, ray_session, warm_up_workers
+from dstlab.search.cluster import check_address, check_workers, ray_session, while_ray_starts
+from dstlab.search.driver import Driver
+from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
 from dstlab.search.sampling import check_sampler, quiet_optuna
@@ -21,11 +25,15 @@ from dstlab.search.study import Study
 from dstlab.storage.files import write_atomically
 from dstlab.table.access import is_simulated
 from dstlab.tracking.fits import FitStore
+from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.reachability import check_server
-from dstlab.tracking.records import Progress, Sweep
+from dstlab.tracking.records import Manifest, Progress, Sweep
 from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
+
+_STUDY_FILE = "study.db"
+_PROGRESS_SECONDS = 1
 
 
 def run_sweep(
@@ -54,39 +62,39 @@ def run_sweep(
 
         manifest = manifest_for(workspace, name, plan, simulated=is_simulated(table))
         plan = dataclasses.replace(plan, spec=manifest.spec)
-        study = Study(folder / "study.db", name, plan.spec, starting_points(manifest))
-        stack.enter_context(contextlib.closing(study))
-        if unfinished := not study.is_finished:
-            stack.enter_context(ray_session(address, workspace.root / "ray-home"))
-            handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
-            if address:
-                check_workers()
-            warm_up_workers()
+        outbox = stack.enter_context(contextlib.closing(Outbox()))
+        cluster = stack.enter_context(contextlib.ExitStack())
+        with _undone_on_error(workspace, manifest):
+            study = Study(folder / _STUDY_FILE, name, plan.spec, starting_points(manifest))
+            stack.callback(study.close)
+            if study.trials:
+                _log.info('Resuming "%s", which has %d trials so far.', name, len(study.trials))
+            driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)
+            goes_on = _Pulse(driver, stop, deadline, on_progress)
+            if trains := driver.needs_workers(goes_on):
+                with while_ray_starts(lambda: _prepare_mlflow(workspace)):
+                    cluster.enter_context(ray_session(address, workspace.root / "ray-home"))
+                    handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
+                    if address:
+                        check_workers()
+                    mailbox = cluster.enter_context(contextlib.closing(Mailbox()))
+                    mailbox.warm_up_workers()
 
-        # Imported late, so that the workers load torch while this process loads MLflow and Tune.
-        from dstlab.search.driver import Driver
-        from dstlab.search.tuning import run_trials
-        from dstlab.tracking.client import connect, store_errors, without_retries
-        from dstlab.tracking.outbox import Outbox
-        from dstlab.tracking.recorder import Recorder
+            # Imported late, so that the workers load torch while this process loads the rest.
+            from dstlab.tracking.client import connect, store_errors, without_retries
+            from dstlab.tracking.recorder import Recorder
 
-        stack.enter_context(store_errors())
-        recorder = Recorder(connect(workspace, create=True), workspace, manifest, table)
-        write_atomically(workspace.manifest(name), manifest.model_dump_json(indent=1))
+            stack.enter_context(store_errors())
+            recorder = Recorder(connect(workspace, create=True), workspace, manifest, table)
         workspace.note_store(name)
         recorder.start_sweep(plan.code.write)
         stack.enter_context(without_retries())
-        outbox = stack.enter_context(contextlib.closing(Outbox(recorder)))
-        driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)
-        if study.trials:
-            _log.info('Resuming "%s", which has %d trials so far.', name, len(study.trials))
-
-        def must_stop() -> bool:
-            return stop.is_set() or time.monotonic() > deadline
-
+        outbox.deliver_to(recorder)
         try:
-            if unfinished and not driver.is_done and not must_stop():
-                run_trials(plan, driver, must_stop, on_progress)
+            if trains and goes_on():
+                from dstlab.search.tuning import run_trials
+
+                run_trials(plan, driver, mailbox, goes_on)
         except Exception:
             driver.finish("failed")
             stop.set()
@@ -95,5 +103,46 @@ def run_sweep(
             raise
         result = driver.finish("interrupted" if stop.is_set() else "out_of_time")
         _log.info("This run trained %d fits.", driver.progress().fits_trained)
+        cluster.close()  # its cores need not wait for the record
         outbox.flush(hurry=stop)
         return result
+
+
+@dataclasses.dataclass
+class _Pulse:
+    """Says whether the sweep goes on, and shows its progress about once a second."""
+
+    driver: Driver
+    stop: threading.Event
+    deadline: float
+    on_progress: Callable[[Progress], None]
+    shown: float = -math.inf
+
+    def __call__(self) -> bool:
+        if time.monotonic() - self.shown > _PROGRESS_SECONDS:
+            self.on_progress(self.driver.progress())
+            self.shown = time.monotonic()
+        return not self.stop.is_set() and time.monotonic() <= self.deadline
+
+
+@contextlib.contextmanager
+def _undone_on_error(workspace: Workspace, manifest: Manifest) -> Iterator[None]:
+    """Store the manifest. A new sweep that Ray or MLflow then refuses does not keep its name."""
+    path = workspace.manifest(manifest.name)
+    is_new = not any(map(Path.exists, files := (path.with_name(_STUDY_FILE), path)))
+    write_atomically(path, manifest.model_dump_json(indent=1))
+    try:
+        yield
+    except Exception:
+        for file in files if is_new else ():
+            file.unlink(missing_ok=True)
+        raise
+
+
+def _prepare_mlflow(workspace: Workspace) -> None:
+    """Import it and make a local database. A failure shows when the driver connects."""
+    from dstlab.tracking.client import connect, store_errors
+
+    if not workspace.server:  # whose login may be in HOME, which is Ray's just now
+        with store_errors():
+            connect(workspace, create=True)

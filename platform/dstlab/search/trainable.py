@@ -1,4 +1,4 @@
-"""A trial as Ray Tune runs it. It holds no CPU: it hands its fits to Ray, and waits."""
+"""A trial as Ray Tune runs it. It holds no CPU: it hands its fits to Ray, and reports them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,7 +6,6 @@ from typing import Any
 
 import ray
 from ray import tune
-from ray.util.queue import Queue
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,22 @@ class Work:
 
 class TrialActor(tune.Trainable):
     def setup(  # type: ignore[override]
-        self, config: dict[str, Any], submit: Callable[[int, bytes], Any], queue: Queue
+        self, config: dict[str, Any], submit: Callable[[int, bytes], Any]
     ) -> None:
-        self._submit, self._queue = submit, queue
+        self._submit = submit
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         self._work: Work = new_config["work"]
+        self._running: list[Any] = []
         return True
 
     def step(self) -> dict[str, Any]:
-        """Run one round, and pass each fit on to the driver as soon as it has finished."""
-        running = [
-            self._submit(self._work.number, job) for job in self._work.rounds[self.iteration]
-        ]
-        while running:
-            (finished,), running = ray.wait(running)
-            self._queue.put(ray.get(finished))
-        return {"trial": self._work.number}
+        """Wait for a fit, and report all that have finished. After a round, start the next."""
+        number, finished = self._work.number, list[Any]()
+        running = self._running or [self._submit(number, job) for job in self._work.rounds.pop(0)]
+        if running:
+            ray.wait(running)
+            finished, running = ray.wait(running, num_returns=len(running), timeout=0)
+        self._running = running
+        return {"trial": number, "messages": ray.get(finished), "round_is_over": not running}

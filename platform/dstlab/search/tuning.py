@@ -1,5 +1,6 @@
 """Run a driver's trials on Ray Tune."""
 
+import contextlib
 import math
 import pickle
 import tempfile
@@ -12,16 +13,15 @@ import ray
 from ray import tune
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
-from ray.util.queue import Queue
 
 from dstlab.errors import DstlabError
 from dstlab.search.cluster import count_cpus, fit_task, on_this_node
 from dstlab.search.driver import Driver
+from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
 from dstlab.search.versions import worker_versions
 from dstlab.tracking.environment import environment
-from dstlab.tracking.records import Progress
 
 _TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
@@ -30,36 +30,30 @@ _TUNE_SETTINGS = {
     "TUNE_MAX_PENDING_TRIALS_PG": "16",  # or a cluster would fill by one actor at a time
     "RAY_AIR_NEW_OUTPUT": "0",
 }
-_POLL_SECONDS, _PROGRESS_SECONDS = 0.2, 1
 _RETRIES = 5
+_SPARE_SHARE = 0.125  # of the cores: so many fits wait their turn, so that no core waits for Tune
+_SPARE_ACTORS = 16
 
 
-def run_trials(
-    plan: Plan,
-    driver: Driver,
-    must_stop: Callable[[], bool],
-    on_progress: Callable[[Progress], None],
-) -> None:
-    """Return when every trial has ended, or soon after `must_stop`. Ray must be running."""
-    # The queue and the trials stay beside the driver, so that losing another node loses only fits.
+class _Over(Exception):  # noqa: N818
+    """Leaves Tune's loop without its last snapshot, which takes longer the more trials it had."""
+
+
+def run_trials(plan: Plan, driver: Driver, mailbox: Mailbox, goes_on: Callable[[], bool]) -> None:
+    """Return when every trial has ended, or soon after `goes_on` is false. Ray must be running."""
+    # The trials stay beside the driver, so that losing another node loses only fits.
     here = on_this_node()
-    restarting = {"max_restarts": -1, "max_task_retries": -1}
-    queue = Queue(actor_options={"num_cpus": 0, "resources": here, **restarting})
-    inbox = _Inbox(queue, driver, on_progress)
+    submit = _submitter(ray.put((plan.dataset, plan.code)), mailbox.actor)
+    suggestions = _Suggestions(driver, goes_on)
     try:
         with environment(_TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch:
             tune.run(
-                tune.with_parameters(
-                    TrialActor,
-                    submit=_submitter(ray.put((plan.dataset, plan.code)), queue),
-                    queue=queue,
-                ),
+                tune.with_parameters(TrialActor, submit=submit),
                 name="tune",
                 storage_path=scratch,
-                search_alg=_Suggestions(driver),
-                scheduler=_Judge(driver, inbox),
-                callbacks=[inbox],
-                stop=_Stopper(must_stop),
+                search_alg=suggestions,
+                scheduler=_Judge(driver),
+                callbacks=[_Watch(mailbox, driver, goes_on, suggestions.without_actor)],
                 num_samples=-1,
                 resources_per_trial=tune.PlacementGroupFactory([{"memory": 1e6, **here}]),
                 reuse_actors=True,
@@ -67,15 +61,13 @@ def run_trials(
                 raise_on_failed_trial=False,
                 verbose=0,
             )
-        inbox.drain()
+    except _Over:
+        pass
     except tune.TuneError as error:  # it wraps whatever the driver raised within Tune's loop
         raise error.__context__ or error from None
-    finally:
-        queue.shutdown(force=True)
 
 
-def _submitter(shared: Any, queue: Queue) -> Callable[[int, bytes], Any]:
-    mailbox: Any = queue.actor
+def _submitter(shared: Any, mailbox: Any) -> Callable[[int, bytes], Any]:
     expected = worker_versions()
 
     def run(data: Any, trial: int, job: bytes) -> bytes:
@@ -84,9 +76,9 @@ def _submitter(shared: Any, queue: Queue) -> Callable[[int, bytes], Any]:
 
         check_worker(expected, worker_versions(), ray.util.get_node_ip_address())  # it may be new
 
-        # Not queue.put, which waits: Ray lends a waiting task's core to another task.
+        # Without waiting, since Ray lends a waiting task's core to another task.
         def send(epochs: Any) -> None:
-            mailbox.put_nowait.remote(pickle.dumps(epochs))
+            mailbox.put.remote(pickle.dumps(epochs))
 
         dataset, code = data
         code.install()
@@ -99,51 +91,61 @@ def _submitter(shared: Any, queue: Queue) -> Callable[[int, bytes], Any]:
 class _Suggestions(Searcher):
     """Starts only as many trials as keep the cluster busy, so that the sampler knows the most."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, goes_on: Callable[[], bool]) -> None:
         super().__init__()
-        self._driver, self._cpus, self._counted = driver, 0, -math.inf
+        self._driver, self._goes_on = driver, goes_on
+        self._cpus, self._counted = 0, -math.inf
+        self.without_actor: set[str] = set()
+        self._has_free_actor = False
 
     def suggest(self, trial_id: str) -> Any:
-        if not self._driver.has_trial:
-            return self.FINISHED if self._driver.is_done else None
         if time.monotonic() - self._counted > 5:  # workers may join and leave
             self._cpus, self._counted = count_cpus(), time.monotonic()
-        if (idle := self._cpus - self._driver.fits_in_flight) < 0:
-            return None
-        number, rounds = self._driver.start_trial(idle)
-        return {"work": Work(number, [[pickle.dumps(job) for job in jobs] for jobs in rounds])}
+        # A free actor would otherwise go to a trial whose own is starting, and Tune would end that
+        # one. With short trials no start would ever finish, and each takes seconds of CPU time.
+        must_fill, self._has_free_actor = self._has_free_actor and bool(self.without_actor), False
+        spare = math.inf if must_fill else int(_SPARE_SHARE * self._cpus)
+        while (idle := self._cpus - self._driver.fits_in_flight) >= -spare:
+            if self._driver.is_done or not self._goes_on():
+                raise _Over
+            if not self._driver.has_trial:
+                break
+            with self._driver.undisturbed():
+                number, rounds = self._driver.start_trial(idle)
+            if rounds:
+                self.without_actor.add(trial_id)
+                return {"work": Work(number, [list(map(pickle.dumps, jobs)) for jobs in rounds])}
+            if self._driver.fits_in_flight:  # whose results should not wait for stored trials
+                break
+        return None
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
-        """The driver has judged the trial already."""
+        self.without_actor.discard(trial_id)
+        self._has_free_actor = not error
 
     def set_search_properties(self, *_: Any, **__: Any) -> bool:
         return True
 
 
-class _Inbox(tune.Callback):
-    """Passes the workers' messages to the driver, between the steps of Tune's loop."""
+class _Watch(tune.Callback):
+    """Between the steps of Tune's loop, it brings running fits' epochs, and ends the loop."""
 
     def __init__(
-        self, queue: Queue, driver: Driver, on_progress: Callable[[Progress], None]
+        self, mailbox: Mailbox, driver: Driver, goes_on: Callable[[], bool], without_actor: set[str]
     ) -> None:
-        self._queue, self._driver, self._on_progress = queue, driver, on_progress
-        self._polled = self._shown = 0.0
+        self._mailbox, self._driver, self._goes_on = mailbox, driver, goes_on
+        self._without_actor = without_actor
 
-    def drain(self) -> None:
-        if waiting := self._queue.qsize():
-            for message in self._queue.get_nowait_batch(waiting):
-                self._driver.receive(pickle.loads(message))
+    def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._without_actor.discard(trial.trial_id)
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
-        if time.monotonic() - self._polled > _POLL_SECONDS:
-            self.drain()
-            self._polled = time.monotonic()
-        if time.monotonic() - self._shown > _PROGRESS_SECONDS:
-            self._on_progress(self._driver.progress())
-            self._shown = time.monotonic()
+        if self._driver.is_done or not self._goes_on():
+            raise _Over
+        for message in self._mailbox.take():
+            self._driver.receive(pickle.loads(message))
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        self.drain()
         # Not get_pickled_error, which looks among Tune's snapshots, and we make none.
         file = trial.pickled_error_file
         error = pickle.loads(Path(file).read_bytes()) if file else None
@@ -157,24 +159,35 @@ class _Inbox(tune.Callback):
 
 
 class _Judge(FIFOScheduler):
-    def __init__(self, driver: Driver, inbox: _Inbox) -> None:
+    def __init__(self, driver: Driver) -> None:
         super().__init__()
-        self._driver, self._inbox = driver, inbox
+        self._driver, self._has_spares = driver, False
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
-        self._inbox.drain()
-        return self.CONTINUE if self._driver.end_round(result["trial"]) else self.STOP
+        with self._driver.undisturbed():
+            while result["messages"]:  # which leaves none in the result that Tune keeps
+                self._driver.receive(pickle.loads(result["messages"].pop()))
+            goes_on = not result["round_is_over"] or self._driver.end_round(result["trial"])
+        return self.CONTINUE if goes_on else self.STOP
 
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        """The newest, so that a free actor goes to one for which none is starting yet."""
+        trials = reversed(tune_controller.get_trials())
+        return next((trial for trial in trials if trial.status == trial.PENDING), None)
 
-class _Stopper(tune.Stopper):
-    def __init__(self, must_stop: Callable[[], bool]) -> None:
-        self._must_stop = must_stop
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        """Tune would keep every ended trial, and end all idle actors but one.
 
-    def __call__(self, trial_id: str, result: Any) -> bool:
-        return False
-
-    def stop_all(self) -> bool:
-        return self._must_stop()
-
-    def __reduce__(self) -> Any:
-        return tune.stopper.NoopStopper, ()  # Tune pickles its stopper, and ours holds an event
+        It has no setting for either. If these private names change, that costs only memory, and
+        two seconds for each new actor.
+        """
+        with contextlib.suppress(AttributeError):
+            if not self._has_spares:
+                tune_controller._actor_cache.increase_max(
+                    trial.placement_group_factory, _SPARE_ACTORS
+                )
+                self._has_spares = True
+            trials = tune_controller.get_trials()
+            trials[:] = [each for each in trials if not each.is_finished()]
+            tune_controller._stopped_trials.clear()
+            tune_controller._trials_to_cache.clear()

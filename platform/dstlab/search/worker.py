@@ -21,7 +21,7 @@ from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit, side_by
 from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
-_REPORT_SECONDS = 3
+_REPORT_SECONDS = 10
 _LARGE_BYTES = 32 * 2**20
 
 _loaded: set[tuple[object, ...]] = set()  # the kinds of fit whose kernels this process has

@@ -18,7 +18,7 @@ from mlflow.tracking._tracking_service.utils import _use_tracking_uri
 from requests import HTTPError, RequestException
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
-from dstlab.errors import DstlabError, InputError
+from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.tracking.environment import environment
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
@@ -97,11 +97,6 @@ def will_not_pass(error: Exception) -> bool:
 
 def is_missing(error: MlflowException) -> bool:
     return bool(error.error_code == "RESOURCE_DOES_NOT_EXIST")
-
-
-def describe_failure(error: Exception) -> str:
-    """One sentence, without the SQL or the page of HTML that may follow the cause."""
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(".") + "."
 
 
 @contextlib.contextmanager

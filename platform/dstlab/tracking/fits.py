@@ -25,6 +25,7 @@ from dstlab.training.settings import Settings
 
 _RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
 _CACHED_VALUES = 30_000_000  # since a trial's predictions are read several times as it is scored
+_FRAME_VALUES = 20_000  # what a frame counts for besides, or tiny ones would pile up
 _BY_LEAD = ("predicted", "width")
 PREDICTED: tuple[Subset, ...] = ("validation", "test")
 
@@ -92,7 +93,7 @@ class StoredFit:
         return _read(path, lead if self.record.job.joint_leads else None).copy(deep=False)
 
 
-@cached(LRUCache(_CACHED_VALUES, lambda frame: frame.size), lock=threading.Lock())
+@cached(LRUCache(_CACHED_VALUES, lambda frame: frame.size + _FRAME_VALUES), lock=threading.Lock())
 def _read(path: Path, joint_lead: int | None) -> pd.DataFrame:
     own = {} if joint_lead is None else {f"{name}_{joint_lead}h": name for name in _BY_LEAD}
     columns = ["time", "observed", *(own or ["predicted"])]

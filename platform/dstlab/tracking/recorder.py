@@ -15,6 +15,7 @@ from mlflow.entities import Metric
 
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
+from dstlab.evaluation.style import laid_out
 from dstlab.table.targets import target_named
 from dstlab.tracking import layout, links
 from dstlab.tracking.client import search_runs
@@ -32,6 +33,7 @@ Predictions = Callable[[], pd.DataFrame]  # of validation rows, read only if the
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 _REDRAW_SECONDS = 30
 _OTHER_SWEEPS = 3
+_DPI = 96
 
 
 class Recorder:
@@ -110,47 +112,23 @@ class Recorder:
 
     def update_trial(self, trial: Trial, predictions: Predictions) -> None:
         run = self._open_trial(trial.number, trial.params)
-        if run.done and trial.state not in OPEN_STATES:  # one that failed may run again
-            return
-        metrics, climb = {}, []
-        tags = layout.record_tags(trial.model_dump_json())
-        if trial.state not in (*OPEN_STATES, "interrupted"):
-            for rung, objective in trial.objective_by_rung.items():
-                climb += points({"rung_objective": objective}, rung)
-            metrics = {
-                "val_rmse": trial.val_rmse,
-                "objective": trial.objective,
-                "val_severe_rmse": (trial.validation or Scores()).severe_rmse,
-                "val_storm_rmse": trial.val_storm_rmse,
-                "train_rmse": trial.train_rmse,
-                "rung": trial.rung,
-                "fit_seconds": trial.fit_seconds,
-                **{f"fold_{k}_val_rmse": rmse for k, rmse in enumerate(trial.fold_val_rmse, 1)},
-                **layout.score_metrics("test", trial.test),
-                **layout.score_metrics("test_untouched", trial.test_untouched),
-            }
-        if trial.state == "complete":
-            self._attach(run, {STORM_FILE: self._storm(predictions)})
-        fits = {fit.name: fit.id for fit in self._runs.fits.get(str(trial.number), {}).values()}
-        tags[layout.NOTE] = self._describe.of_trial(trial, run.id, fits)
-        logged = points(metrics) + climb
-        self._runs.log(run, params=trial.params, metrics=logged, tags=tags, state=trial.state)
+        if not run.done or trial.state in OPEN_STATES:  # one that failed may run again
+            self._log_trial(run, trial, predictions)
+        if run.done:
+            self._runs.forget_fits(trial.number)
 
     def log_epochs(self, trial: int, job: FitJob, rung: int, epochs: Iterable[Epoch]) -> None:
         if job not in self._fits:  # otherwise its whole curve is on the way
             run = self._open_fit(trial, job, rung)
-            params = {} if run.epochs else _fit_params(job)
-            self._runs.log(run, params=params, metrics=_curve(run, epochs))
+            self._runs.log(run, params=_fit_params(job), metrics=_curve(run, epochs))
 
-    def finish_fit(self, trial: int, job: FitJob, rung: int) -> None:
+    def finish_fit(self, trial: int, key: str, rung: int) -> None:
         """Record a fit that the workspace has stored."""
-        known = self._runs.get((str(trial), job.key))
-        if known and known.done:
-            self._open_fit(trial, job, rung)  # which finds it a parent, if its own was deleted
+        fit = self._fits.read(key)
+        record, job = fit.record, fit.record.job
+        run = self._open_fit(trial, job, rung, record.started)  # and a parent, if it has lost that
+        if run.done:
             return
-        fit = self._fits[job]
-        record = fit.record
-        run = self._open_fit(trial, job, rung, record.started)
         metrics = {"fit_seconds": record.cost}
         if record.scores:
             metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
@@ -181,6 +159,31 @@ class Recorder:
     def _describe(self) -> Descriptions:
         return Descriptions(self._runs.experiment, self._sweep.id, self._others)
 
+    def _log_trial(self, run: Run, trial: Trial, predictions: Predictions) -> None:
+        metrics, climb = {}, []
+        tags = layout.record_tags(trial.model_dump_json())
+        if trial.state not in (*OPEN_STATES, "interrupted"):
+            for rung, objective in trial.objective_by_rung.items():
+                climb += points({"rung_objective": objective}, rung)
+            metrics = {
+                "val_rmse": trial.val_rmse,
+                "objective": trial.objective,
+                "val_severe_rmse": (trial.validation or Scores()).severe_rmse,
+                "val_storm_rmse": trial.val_storm_rmse,
+                "train_rmse": trial.train_rmse,
+                "rung": trial.rung,
+                "fit_seconds": trial.fit_seconds,
+                **{f"fold_{k}_val_rmse": rmse for k, rmse in enumerate(trial.fold_val_rmse, 1)},
+                **layout.score_metrics("test", trial.test),
+                **layout.score_metrics("test_untouched", trial.test_untouched),
+            }
+        if trial.state == "complete":
+            self._attach(run, {STORM_FILE: self._storm(predictions)})
+        fits = {fit.name: fit.id for fit in self._runs.fits.get(str(trial.number), {}).values()}
+        tags[layout.NOTE] = self._describe.of_trial(trial, run.id, fits)
+        logged = points(metrics) + climb
+        self._runs.log(run, params=trial.params, metrics=logged, tags=tags, state=trial.state)
+
     def _open_trial(self, number: int, params: dict[str, Any]) -> Run:
         return self._runs.open((str(number),), layout.trial_name(number, params), self._sweep)
 
@@ -209,7 +212,7 @@ class Recorder:
     def _attach(self, run: Run, figures: dict[str, Figure]) -> None:
         with tempfile.TemporaryDirectory() as temporary:
             for name, figure in figures.items():
-                figure.savefig(Path(temporary, name), dpi=96)
+                laid_out(figure, _DPI).savefig(Path(temporary, name), dpi=_DPI)
             self._runs.attach(run, Path(temporary))
 
 

@@ -29,6 +29,8 @@ class Run:
     parent: str | None
     done: bool = False
     epochs: int = 0
+    is_running: bool = False  # as far as this driver has made sure
+    has_params: bool = False
 
 
 @dataclass
@@ -101,7 +103,8 @@ class Runs:
             tags[layout.SIMULATED] = "true"
         info = self.client.create_run(self.experiment, _milliseconds(started), tags, name).info
         self.client.log_inputs(info.run_id, [self.dataset])
-        return self._keep(place, Run(info.run_id, name, info.artifact_uri, tags.get(layout.PARENT)))
+        run = Run(info.run_id, name, info.artifact_uri, tags.get(layout.PARENT), is_running=True)
+        return self._keep(place, run)
 
     def log(
         self,
@@ -118,18 +121,25 @@ class Runs:
         self.client.log_batch(
             run.id,
             list(metrics),
-            [Param(key, _text(value)) for key, value in params.items()],
+            [Param(key, _text(value)) for key, value in params.items() if not run.has_params],
             [RunTag(key, value) for key, value in tags.items()],
         )
-        if state in OPEN_STATES:
-            self.client.update_run(run.id, "RUNNING")
-        elif state:
+        run.has_params |= bool(params)
+        if not state:
+            return
+        if state not in OPEN_STATES:
             self.client.set_terminated(run.id, layout.RUN_STATUS[state], _milliseconds(ended))
-        if state:
-            run.done = state in ("complete", "pruned", "failed")
+        elif not run.is_running:
+            self.client.update_run(run.id, "RUNNING")
+        run.done, run.is_running = state in ("complete", "pruned", "failed"), state in OPEN_STATES
 
     def attach(self, run: Run, folder: Path) -> None:
         artifacts_at(self.client, run.artifact_uri).log_artifacts(str(folder))
+
+    def forget_fits(self, trial: int) -> None:
+        """Those of a trial that has ended. Only ones that were cut short are needed again."""
+        if all(run.done for run in self.fits.get(str(trial), {}).values()):
+            self.fits.pop(str(trial), None)
 
     def _keep(self, place: Place, run: Run) -> Run:
         if place[1:]:

@@ -10,7 +10,6 @@ import pytest
 import dstlab
 from dstlab.sources.loading import load_table
 from dstlab.tracking import layout
-from dstlab.tracking.fits import FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.recorder import Recorder
@@ -24,7 +23,8 @@ def outbox(copied, wind, mlflow_of):
     recorder = Recorder(
         mlflow_of(copied), place, Manifest.read(place.manifest("tiny")), load_table(wind)
     )
-    with contextlib.closing(Outbox(recorder)) as opened:
+    with contextlib.closing(Outbox()) as opened:
+        opened.deliver_to(recorder)
         yield opened
 
 
@@ -49,7 +49,7 @@ def test_the_command_is_recorded_without_a_password(monkeypatch):
 
 
 def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(outbox, copied, runs_of, mlflow_of):
-    client, store = mlflow_of(copied), FitStore(copied / "fits")
+    client = mlflow_of(copied)
     trial = (
         dstlab.status("tiny", workspace=copied).trials[0].model_copy(update={"state": "running"})
     )
@@ -58,9 +58,9 @@ def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(outbox, copied, 
     for run in own:
         client.delete_run(run.info.run_id)
 
-    job = store.read(own[-1].data.tags[layout.KEY]).record.job
+    key = own[-1].data.tags[layout.KEY]
     outbox.post(lambda recorder: recorder.update_trial(trial, None))
-    outbox.post(lambda recorder: recorder.finish_fit(trial.number, job, 1))
+    outbox.post(lambda recorder: recorder.finish_fit(trial.number, key, 1))
     outbox.flush(threading.Event())
     assert (len(runs_of(copied, "tiny", "trial")), len(runs_of(copied, "tiny", "fit"))) == (2, 7)
 
