@@ -7,7 +7,8 @@ from pathlib import Path
 import dstnets
 
 SCRIPT = """
-import torch
+import logging, sys, torch
+logging.basicConfig(level=logging.INFO, stream=sys.stdout)
 from dstnets.network import Network
 network = Network("linear", inputs=1, hidden_units=1)
 network.weights.data = torch.tensor([2.0, 0, 0.5, 1, 0])
@@ -27,4 +28,5 @@ def test_workers_that_start_together_compile_once_even_if_the_install_cannot_be_
 
     assert output.count("result 3.0") == 2
     assert (output.count("data saved"), output.count("data loaded")) == (1, 1)
+    assert output.count("Compiling the kernel linear_predict") == 1
     assert list((tmp_path / "cache").rglob("*.nbc"))

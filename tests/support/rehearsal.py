@@ -62,7 +62,6 @@ class Rehearsal:
                     rounds.pop(0)
                 else:
                     del running[number]
-            assert study.is_finished == driver.is_done
             return driver.finish("interrupted")
 
     def _fit(self, trial, job):

@@ -71,14 +71,6 @@ class Study:
         changed, self._changed = self._changed, {}
         return list(changed.values())
 
-    @property
-    def is_finished(self) -> bool:
-        """Whether no trial is open, and the spec allows no other."""
-        minutes = self._spec.search.core_minutes
-        spent = minutes is not None and 60 * minutes <= self.closed_budget
-        full = spent or len(self.trials) >= self._spec.trials
-        return full and not self.in_state("running", "waiting")
-
     def was_given(self, trial: Trial) -> bool:
         """Whether it is one of the points to try first."""
         return self._points[trial.number].settings in self._starts

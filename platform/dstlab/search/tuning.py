@@ -33,6 +33,7 @@ _TUNE_SETTINGS = {
 _RETRIES = 5
 _SPARE_SHARE = 0.125  # of the cores: so many fits wait their turn, so that no core waits for Tune
 _SPARE_ACTORS = 16
+_GRACE_SECONDS = 2  # after a stop, for the fits that have finished to be reported
 
 
 class _Over(Exception):  # noqa: N818
@@ -106,10 +107,10 @@ class _Suggestions(Searcher):
         must_fill, self._has_free_actor = self._has_free_actor and bool(self.without_actor), False
         spare = math.inf if must_fill else int(_SPARE_SHARE * self._cpus)
         while (idle := self._cpus - self._driver.fits_in_flight) >= -spare:
-            if self._driver.is_done or not self._goes_on():
+            if not (self._goes_on() and self._driver.has_trial):
+                if self._driver.fits_in_flight:
+                    break
                 raise _Over
-            if not self._driver.has_trial:
-                break
             with self._driver.undisturbed():
                 number, rounds = self._driver.start_trial(idle)
             if rounds:
@@ -134,13 +135,15 @@ class _Watch(tune.Callback):
         self, mailbox: Mailbox, driver: Driver, goes_on: Callable[[], bool], without_actor: set[str]
     ) -> None:
         self._mailbox, self._driver, self._goes_on = mailbox, driver, goes_on
-        self._without_actor = without_actor
+        self._without_actor, self._went_on = without_actor, time.monotonic()
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self._without_actor.discard(trial.trial_id)
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
-        if self._driver.is_done or not self._goes_on():
+        if self._goes_on():
+            self._went_on = time.monotonic()
+        if self._driver.is_done or time.monotonic() > self._went_on + _GRACE_SECONDS:
             raise _Over
         for message in self._mailbox.take():
             self._driver.receive(pickle.loads(message))

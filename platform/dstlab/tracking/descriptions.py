@@ -67,7 +67,7 @@ class Descriptions:
             "\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]), " ".join(figures)
         )
 
-    def of_trial(self, trial: Trial, run: str, fit_runs: Mapping[str, str]) -> str:
+    def of_trial(self, trial: Trial, run: str, fit_runs: Mapping[str, str], *, drawn: bool) -> str:
         """`fit_runs` are by name."""
         curves = " · ".join(
             f"[{name.partition(', ')[2]}]({links.to_curves(self.experiment, fit)})"
@@ -75,7 +75,7 @@ class Descriptions:
         )
         parts = [plain(trial.error or ""), curves and f"Learning curves: {curves}"]
         storm = f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})"
-        return _fitted("\n\n".join(filter(None, parts)), storm * (trial.state == "complete"))
+        return _fitted("\n\n".join(filter(None, parts)), storm * drawn)
 
     def _comparison(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
         runs = [

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Run
+from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from dstlab.errors import DstlabError
 from dstlab.tracking import layout
@@ -23,7 +24,7 @@ def sweep_run(client: MlflowClient, sweep: Sweep) -> Run:
 
 
 class SweepReader:
-    """One recorded sweep. Artifacts are downloaded into a folder that the caller gives."""
+    """One recorded sweep. A server's artifacts are downloaded into the caller's folder."""
 
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
         self.summary = find_sweep(workspace, name)
@@ -72,7 +73,9 @@ class SweepReader:
         artifacts_at(self._client, self._run.info.artifact_uri).log_artifacts(str(folder), path)
 
     def _download(self, run: Run, path: str, downloads: Path) -> Path:
+        artifacts = artifacts_at(self._client, run.info.artifact_uri)
+        if isinstance(artifacts, LocalArtifactRepository):  # they are read where they are
+            return Path(artifacts.download_artifacts(path))
         folder = downloads / run.info.run_id
         folder.mkdir(exist_ok=True)
-        artifacts = artifacts_at(self._client, run.info.artifact_uri)
         return Path(artifacts.download_artifacts(path, str(folder)))

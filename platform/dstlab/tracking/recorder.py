@@ -24,7 +24,8 @@ from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.pictures import storm_figure, trials_figure
 from dstlab.tracking.provenance import dataset_of
 from dstlab.tracking.records import OPEN_STATES, Manifest, Sweep, Trial
-from dstlab.tracking.runs import Run, Runs, points
+from dstlab.tracking.runs import Outcome, Place, Run, Runs, points
+from dstlab.tracking.tables import Tables
 from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.results import Epoch
 
@@ -33,6 +34,7 @@ Predictions = Callable[[], pd.DataFrame]  # of validation rows, read only if the
 _PREFIXES = {"train": "train", "validation": "val", "test": "test"}
 _REDRAW_SECONDS = 30
 _OTHER_SWEEPS = 3
+_DRAWN_TRIALS = 100  # a storm plot takes longer than all the rest of a trial's record
 _DPI = 96
 
 
@@ -55,10 +57,13 @@ class Recorder:
                 f'The tracking store has a sweep "{manifest.name}" from another '
                 "workspace. Resume it there, or choose another --name."
             )
-        self._runs = Runs(client, experiment, manifest, dataset_of(table, manifest))
+        owner = workspace.owner_of_database
+        tables = Tables(owner.database) if owner else None
+        self._runs = Runs(client, experiment, manifest, dataset_of(table, manifest), tables)
         self._runs.adopt()
         self._others = {i.run_name: (i.run_id, i.experiment_id) for i in others[:_OTHER_SWEEPS]}
         self._pictures: dict[str, int] = {}
+        self._leaders: dict[int, float] = {}  # the objectives of the best complete trials so far
         self._drawn_at, self._scored_trials = -float("inf"), -1
 
     def adopt_runs(self) -> None:
@@ -112,6 +117,10 @@ class Recorder:
 
     def update_trial(self, trial: Trial, predictions: Predictions) -> None:
         run = self._open_trial(trial.number, trial.params)
+        if trial.state == "complete":
+            self._leaders[trial.number] = trial.objective or 0
+            if len(self._leaders) > _DRAWN_TRIALS:
+                del self._leaders[max(self._leaders, key=self._leaders.__getitem__)]
         if not run.done or trial.state in OPEN_STATES:  # one that failed may run again
             self._log_trial(run, trial, predictions)
         if run.done:
@@ -119,30 +128,28 @@ class Recorder:
 
     def log_epochs(self, trial: int, job: FitJob, rung: int, epochs: Iterable[Epoch]) -> None:
         if job not in self._fits:  # otherwise its whole curve is on the way
-            run = self._open_fit(trial, job, rung)
+            run = self._runs.open(*self._fit_run(trial, job, rung))
             self._runs.log(run, params=_fit_params(job), metrics=_curve(run, epochs))
 
     def finish_fit(self, trial: int, key: str, rung: int) -> None:
         """Record a fit that the workspace has stored."""
         fit = self._fits.read(key)
         record, job = fit.record, fit.record.job
-        run = self._open_fit(trial, job, rung, record.started)  # and a parent, if it has lost that
-        if run.done:
-            return
         metrics = {"fit_seconds": record.cost}
         if record.scores:
             metrics["best_epoch"] = min(record.curve, key=lambda epoch: epoch.val_rmse).number
         for subset, scores in record.scores.items():
             metrics |= layout.score_metrics(_PREFIXES[subset], scores)
-        self._runs.attach(run, fit.folder)
-        self._runs.log(
-            run,
-            params=_fit_params(job),
-            metrics=_curve(run, record.curve) + points(metrics),
-            tags={layout.NOTE: record.error} if record.error else {},
-            state="failed" if record.error else "complete",
-            ended=record.started + record.seconds,
+        outcome = Outcome(
+            "failed" if record.error else "complete",
+            record.started,
+            record.started + record.seconds,
+            _fit_params(job),
+            {layout.NOTE: record.error} if record.error else {},
+            lambda run: _curve(run, record.curve) + points(metrics),
+            fit.folder,
         )
+        self._runs.add_ended(*self._fit_run(trial, job, rung), outcome)
 
     def interrupt_fits(self) -> None:
         for run in itertools.chain.from_iterable(map(dict.values, self._runs.fits.values())):
@@ -177,23 +184,24 @@ class Recorder:
                 **layout.score_metrics("test", trial.test),
                 **layout.score_metrics("test_untouched", trial.test_untouched),
             }
-        if trial.state == "complete":
+        if is_drawn := trial.number in self._leaders:
             self._attach(run, {STORM_FILE: self._storm(predictions)})
         fits = {fit.name: fit.id for fit in self._runs.fits.get(str(trial.number), {}).values()}
-        tags[layout.NOTE] = self._describe.of_trial(trial, run.id, fits)
+        tags[layout.NOTE] = self._describe.of_trial(trial, run.id, fits, drawn=is_drawn)
         logged = points(metrics) + climb
         self._runs.log(run, params=trial.params, metrics=logged, tags=tags, state=trial.state)
 
     def _open_trial(self, number: int, params: dict[str, Any]) -> Run:
         return self._runs.open((str(number),), layout.trial_name(number, params), self._sweep)
 
-    def _open_fit(self, trial: int, job: FitJob, rung: int, started: float | None = None) -> Run:
+    def _fit_run(
+        self, trial: int, job: FitJob, rung: int
+    ) -> tuple[Place, str, Run, dict[str, int]]:
+        """Its place, name, parent and marks."""
         name = layout.fit_name(trial, job, rung if self._manifest.spec.has_budget else None)
         marks = {layout.FOLD: job.fold, layout.SEED: job.seed, layout.LEAD: job.lead}
         parent = self._open_trial(trial, dict(job.settings))
-        return self._runs.open(
-            (str(trial), job.key), name, parent, started, marks | {layout.RUNG: rung}
-        )
+        return (str(trial), job.key), name, parent, marks | {layout.RUNG: rung}
 
     def _draw_sweep(self, sweep: Sweep, best: Predictions) -> None:
         figures = {STORM_FILE: self._storm(best)} if sweep.best_trials else {}

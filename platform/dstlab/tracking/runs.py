@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Iterable, Mapping
+import uuid
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.records import OPEN_STATES, Manifest, Trial
+from dstlab.tracking.tables import EndedRun, Tables
 
 Place = tuple[str, ...]  # () for the sweep, (trial,), or (trial, a fit's key)
 _PLACE_TAGS, _LEVELS = (layout.TRIAL, layout.KEY), ("sweep", "trial", "fit")
@@ -33,6 +35,19 @@ class Run:
     has_params: bool = False
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """All that an ended run holds. `metrics` gives those that a run does not have yet."""
+
+    state: str
+    started: float
+    ended: float
+    params: dict[str, Any]
+    tags: dict[str, str]
+    metrics: Callable[[Run], list[Metric]]
+    folder: Path
+
+
 @dataclass
 class Runs:
     """Users may delete, restore or edit any of them, so `adopt` trusts nothing that it knew."""
@@ -41,6 +56,7 @@ class Runs:
     experiment: str
     manifest: Manifest
     dataset: DatasetInput
+    tables: Tables | None
     sweep: Run | None = None
     trials: dict[str, Run] = field(default_factory=dict)
     fits: dict[str, dict[str, Run]] = field(default_factory=dict)  # by trial, and then by key
@@ -82,25 +98,15 @@ class Runs:
         place: Place,
         name: str,
         parent: Run | None = None,
-        started: float | None = None,
         marks: Mapping[str, int] = {},
+        started: float | None = None,
     ) -> Run:
         if run := self.get(place):
             if parent and run.parent != parent.id:  # which was deleted, and is recorded anew
                 self.client.set_tag(run.id, layout.PARENT, parent.id)
                 run.parent = parent.id
             return run
-        tags = self.origin | {
-            layout.LEVEL: _LEVELS[len(place)],
-            layout.SWEEP_ID: self.manifest.id,
-            layout.STATE: "running",
-            **dict(zip(_PLACE_TAGS, place, strict=False)),
-            **{tag: str(value) for tag, value in marks.items()},
-        }
-        if parent:
-            tags[layout.PARENT] = parent.id
-        if self.manifest.simulated:
-            tags[layout.SIMULATED] = "true"
+        tags = self._first_tags(place, parent, marks)
         info = self.client.create_run(self.experiment, _milliseconds(started), tags, name).info
         self.client.log_inputs(info.run_id, [self.dataset])
         run = Run(info.run_id, name, info.artifact_uri, tags.get(layout.PARENT), is_running=True)
@@ -133,6 +139,48 @@ class Runs:
             self.client.update_run(run.id, "RUNNING")
         run.done, run.is_running = state in ("complete", "pruned", "failed"), state in OPEN_STATES
 
+    def add_ended(
+        self,
+        place: Place,
+        name: str,
+        parent: Run,
+        marks: Mapping[str, int],
+        outcome: Outcome,
+    ) -> None:
+        """Complete a run that may be open, or write a new one at once where that can be done."""
+        if self.tables and not self.get(place):
+            run_id = uuid.uuid4().hex
+            run = Run(run_id, name, parent.artifact_uri.replace(parent.id, run_id), parent.id, True)
+            self.attach(run, outcome.folder)
+            tags = self._first_tags(place, parent, marks) | {layout.STATE: outcome.state}
+            ended = EndedRun(
+                run.id,
+                parent.id,
+                name,
+                run.artifact_uri,
+                layout.RUN_STATUS[outcome.state],
+                _milliseconds(outcome.started),
+                _milliseconds(outcome.ended),
+                tags | outcome.tags,
+                {key: _text(value) for key, value in outcome.params.items()},
+                outcome.metrics(run),
+            )
+            if self.tables.add(ended):
+                self._keep(place, run)
+                return
+            artifacts_at(self.client, run.artifact_uri).delete_artifacts()
+        run = self.open(place, name, parent, marks, outcome.started)
+        if not run.done:
+            self.attach(run, outcome.folder)
+            self.log(
+                run,
+                params=outcome.params,
+                metrics=outcome.metrics(run),
+                tags=outcome.tags,
+                state=outcome.state,
+                ended=outcome.ended,
+            )
+
     def attach(self, run: Run, folder: Path) -> None:
         artifacts_at(self.client, run.artifact_uri).log_artifacts(str(folder))
 
@@ -140,6 +188,22 @@ class Runs:
         """Those of a trial that has ended. Only ones that were cut short are needed again."""
         if all(run.done for run in self.fits.get(str(trial), {}).values()):
             self.fits.pop(str(trial), None)
+
+    def _first_tags(
+        self, place: Place, parent: Run | None, marks: Mapping[str, int]
+    ) -> dict[str, str]:
+        tags = self.origin | {
+            layout.LEVEL: _LEVELS[len(place)],
+            layout.SWEEP_ID: self.manifest.id,
+            layout.STATE: "running",
+            **dict(zip(_PLACE_TAGS, place, strict=False)),
+            **{tag: str(value) for tag, value in marks.items()},
+        }
+        if parent:
+            tags[layout.PARENT] = parent.id
+        if self.manifest.simulated:
+            tags[layout.SIMULATED] = "true"
+        return tags
 
     def _keep(self, place: Place, run: Run) -> Run:
         if place[1:]:

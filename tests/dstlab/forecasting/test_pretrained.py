@@ -63,3 +63,20 @@ def test_it_predicts_what_release_1_0_did(wind):
     assert [rows["dst_pred"].mean(), rows["dst_pred"].min()] == pytest.approx(
         [-8.097067, -83.80382], rel=1e-5
     )
+
+
+@pytest.mark.parametrize("name", ["pretrained", "operational"])
+def test_a_built_in_model_predicts_without_the_heavy_libraries(name, tmp_path):
+    script = f"""
+import sys, dstlab
+assert len(dstlab.predict("{name}", dstlab.simulate("2020-01", "2020-01"), lead=0)) == 744
+print(*{{"torch", "pytorch_lightning", "ray", "mlflow", "optuna"}} & sys.modules.keys())"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split() == []
+
+
+def test_weights_of_another_size_never_reach_the_kernels(wind):
+    model = dstlab.load_model("pretrained")
+    for network in model.networks.values():
+        network.weights["weights"] = network.weights["weights"][:-1]
+    with pytest.raises(dstlab.InputError, match="stored weights do not fit"):
+        dstlab.predict(model, wind[:100])

@@ -1,15 +1,21 @@
 import contextlib
 import statistics
+import types
 
 import numpy as np
 import optuna
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna.trial import create_trial
 
+from dstlab.search.sampling import Sampler
+from dstlab.search.strategy import FoldByFold
 from dstlab.search.study import Study
 from dstlab.search.variation import vary_best
 from dstlab.spec.loading import load_spec
+from dstlab.tracking.records import Trial
 
 
 def run(path, spec, count, objective=lambda params: 1.0):
@@ -110,3 +116,32 @@ def test_a_narrow_range_never_runs_out_of_points(tmp_path):
     values = {params["hidden_dropout"] for params in run(tmp_path / "study.db", spec, 6)}
     assert len(values) == 6
     assert all(0.2 <= value <= 0.202 for value in values)
+
+
+def test_a_long_history_is_cut_to_its_first_its_best_and_its_latest(tmp_path, monkeypatch):
+    monkeypatch.setattr("dstlab.search.study._SHOWN", {"first": 2, "best": 3, "latest": 4})
+    shown, draw = [], Sampler._draw
+
+    def watching(self, sampler, history, *rest):
+        shown.append([trial.value for trial in history])
+        return draw(self, sampler, history, *rest)
+
+    monkeypatch.setattr(Sampler, "_draw", watching)
+    spec = {"search": {"trials": 40}, "space": {"window": {"low": 1, "high": 2000}}}
+    scores = iter([50, 51, 52, 3, 53, 1, 54, 2, 55, 4, 56, 57, 58, 59, 60, 61])
+    run(tmp_path / "study.db", spec, 16, lambda _: next(scores))
+    assert shown[9] == [50, 51, 52, 3, 53, 1, 54, 2, 55]
+    assert shown[-1] == [50, 51, 3, 1, 2, 57, 58, 59, 60]
+
+
+@given(st.lists(st.floats(1, 9), max_size=9), st.floats(1, 9))
+def test_without_a_budget_a_trial_is_pruned_if_behind_the_median_of_all(rivals, own):
+    def trial(number, state, score):
+        return Trial(number=number, state=state, params={}, rung=1, fold_objective=(score,))
+
+    by_state = {
+        "complete": [trial(k, "complete", score) for k, score in enumerate(rivals)],
+        "waiting": [trial(len(rivals), "waiting", own)],
+    }
+    (judged,) = FoldByFold(None, types.SimpleNamespace(in_state=by_state.get)).decisions()
+    assert (judged.state == "pruned") == (len(rivals) >= 2 and own > np.percentile(rivals, 50))

@@ -1,6 +1,8 @@
 """Real sweeps, on a real Ray and MLflow."""
 
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -163,3 +165,60 @@ def test_a_server_that_refuses_or_never_answers_is_named(tiny_spec, wind, tmp_pa
         address = "{}:{}".format(*silent.getsockname())
         with pytest.raises(dstlab.DstlabError, match=f"reach the tracking server at {address}"):
             dstlab.sweep(tiny_spec, wind, workspace=tmp_path, tracking_uri=f"http://{address}")
+
+
+@pytest.mark.parametrize("name", ["tiny", "other"])
+def test_a_sweep_whose_fits_are_all_stored_starts_no_ray(
+    copied, tiny_spec, wind, runs_of, monkeypatch, name
+):
+    monkeypatch.setattr("dstlab.search.sweep.ray_session", None)
+    result = dstlab.sweep(tiny_spec, wind, name=name, workspace=copied)
+    assert (result.state, result.test) == ("complete", dstlab.status("tiny", workspace=copied).test)
+    assert len(runs_of(copied, name, "fit")) == 12
+
+
+def test_a_new_sweep_that_mlflow_refuses_leaves_its_name_free(copied, tiny_spec, wind, mlflow_of):
+    client = mlflow_of(copied)
+    client.delete_experiment(experiment := client.create_experiment("dstlab/new"))
+    with pytest.raises(InputError, match="was deleted in MLflow"):
+        dstlab.sweep(tiny_spec, wind, name="new", workspace=copied)
+    client.restore_experiment(experiment)
+    result = dstlab.sweep(tiny_spec | {"seeds": 1}, wind, name="new", workspace=copied)
+    assert result.complete_trials == 2
+
+
+def test_tune_keeps_its_actors_and_forgets_ended_trials(
+    shared_ray, tiny_spec, wind, tmp_path, monkeypatch
+):
+    from dstlab.search import tuning
+
+    actors, kept, judge = set(), [], tuning._Judge.on_trial_result
+
+    def watching(self, controller, trial, result):
+        actors.add(result["pid"])
+        kept.append(len(controller.get_trials()))
+        return judge(self, controller, trial, result)
+
+    monkeypatch.setattr(tuning._Judge, "on_trial_result", watching)
+    monkeypatch.setattr(tuning, "count_cpus", lambda: 2)
+    space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, 21)), "cell": "gru"}
+    spec = tiny_spec | {"seeds": 1, "space": space}
+    assert dstlab.sweep(spec, wind, workspace=tmp_path).complete_trials == 20
+    assert max(len(actors), *kept) <= 6
+
+
+@pytest.mark.slow
+def test_starting_ray_imports_no_package_that_mlflow_may_be_importing(tmp_path):
+    script = """
+import pathlib, sys
+import dstlab.search.sweep
+from dstlab.search.cluster import ray_session, while_ray_starts
+from dstlab.search.mailbox import Mailbox
+with while_ray_starts(list):
+    before = set(sys.modules)
+    with ray_session(None, pathlib.Path("home").resolve()):
+        Mailbox().warm_up_workers()
+print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.stdlib_module_names)
+"""
+    imported = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert {"ray"} <= set(imported.split()) <= {"ray", "colorful", "colorful_orig", "pyarrow"}

@@ -2,8 +2,10 @@
 
 import contextlib
 import getpass
+import sqlite3
 import sys
 import threading
+from unittest import mock
 
 import pytest
 
@@ -81,3 +83,73 @@ def test_a_record_of_any_length_reads_back(outbox, copied):
         outbox.post(lambda recorder, sweep=changed: recorder.update_sweep(sweep, None))
         outbox.flush(threading.Event())
         assert dstlab.status("tiny", workspace=copied) == changed
+
+
+def contents(client, run):
+    """All but ids and the times of logging."""
+    history = {
+        key: sorted((m.step, m.value) for m in client.get_metric_history(run.info.run_id, key))
+        for key in run.data.metrics
+    }
+    info = dict(run.info) | {"run_id": None, "artifact_uri": None}
+    files = {file.path: file.file_size for file in client.list_artifacts(run.info.run_id)}
+    place = run.info.artifact_uri.replace(run.info.run_id, "")
+    return info, run.data.to_dictionary(), history, run.inputs.to_dictionary(), files, place
+
+
+@pytest.mark.parametrize("schema", ["known", "changed"])
+def test_a_fit_written_to_the_tables_is_what_the_api_makes(
+    copied, wind, runs_of, mlflow_of, monkeypatch, schema
+):
+    client, place = mlflow_of(copied), Workspace.locate(copied)
+    first = runs_of(copied, "tiny", "fit")[0]
+    expected, tags = contents(client, first), first.data.tags
+    client.delete_run(first.info.run_id)
+    if schema == "changed":
+        with contextlib.closing(sqlite3.connect(place.database)) as database:
+            database.execute("ALTER TABLE params ADD COLUMN novelty TEXT")
+    monkeypatch.setattr(client, "create_run", created := mock.Mock(wraps=client.create_run))
+    recorder = Recorder(client, place, Manifest.read(place.manifest("tiny")), load_table(wind))
+    for _ in range(2):
+        recorder.finish_fit(int(tags[layout.TRIAL]), tags[layout.KEY], int(tags[layout.RUNG]))
+
+    (again,) = (r for r in runs_of(copied, "tiny", "fit") if r.info.run_name == first.info.run_name)
+    assert contents(client, again) == expected
+    assert created.call_count == (schema == "changed")
+
+
+def test_only_the_newest_entry_on_a_subject_is_delivered():
+    delivered = []
+    with contextlib.closing(Outbox()) as outbox:
+        for number, subject in enumerate([0, None, 1, 0, None]):
+            outbox.post(lambda _, number=number: delivered.append(number), subject)
+        outbox.deliver_to(None)
+        outbox.flush(threading.Event())
+    assert delivered == [1, 2, 3, 4]
+
+
+def test_a_user_in_a_hurry_need_not_wait_for_a_record_that_is_far_behind(monkeypatch):
+    monkeypatch.setattr("dstlab.tracking.outbox._HURRIED_SECONDS", 0)
+    (hurry := threading.Event()).set()
+    with contextlib.closing(Outbox()) as outbox:
+        for _ in range(1000):
+            outbox.post(print)
+        with pytest.raises(dstlab.DstlabError, match=r"1,000 records.*same command completes"):
+            outbox.flush(hurry)
+
+
+def test_only_leading_trials_get_a_storm_plot(
+    copied, tiny_spec, wind, runs_of, mlflow_of, monkeypatch
+):
+    monkeypatch.setattr("dstlab.tracking.recorder._DRAWN_TRIALS", 1)
+    ranked = dstlab.status("tiny", workspace=copied).trials
+    space = [tiny_spec["space"] | {"cell": trial.params["cell"]} for trial in ranked]
+    dstlab.sweep(tiny_spec | {"space": space}, wind, name="few", workspace=copied)
+    drawn = {
+        run.data.tags[layout.TRIAL]: (
+            len(mlflow_of(copied).list_artifacts(run.info.run_id)),
+            "storm.png" in run.data.tags[layout.NOTE],
+        )
+        for run in runs_of(copied, "few", "trial")
+    }
+    assert drawn == {"0": (1, True), "1": (0, False)}
