@@ -39,6 +39,7 @@ _FRUGAL = {  # on two cores, Ray's watch over itself would take several percent
 _IMPORTED_AT_START = (
     "click",
     "pydantic.v1",
+    "ray._common.pydantic_compat",
     "ray.dashboard.optional_deps",
     "starlette.datastructures",
 )

@@ -9,15 +9,6 @@ from dstlab.features.folds import wintoft2021
 from dstlab.table.periods import within
 
 
-def test_it_runs_without_ray_mlflow_or_a_workspace(wind_file, tmp_path):
-    script = (
-        "import sys, dstlab; dstlab.predict('pretrained', sys.argv[1], end='2001-02');"
-        "sys.exit(bool({'ray', 'mlflow'} & set(sys.modules)))"
-    )
-    subprocess.run([sys.executable, "-c", script, wind_file], cwd=tmp_path, check=True)
-    assert not list(tmp_path.iterdir())
-
-
 def test_it_is_causal_and_has_seen_nothing_after_2015():
     model = dstlab.load_model("pretrained")
     assert {member.task.gaps for member in model.card.members} == {"hold"}
@@ -66,12 +57,13 @@ def test_it_predicts_what_release_1_0_did(wind):
 
 
 @pytest.mark.parametrize("name", ["pretrained", "operational"])
-def test_a_built_in_model_predicts_without_the_heavy_libraries(name, tmp_path):
+def test_a_built_in_model_predicts_without_heavy_libraries_or_a_workspace(name, tmp_path):
     script = f"""
 import sys, dstlab
 assert len(dstlab.predict("{name}", dstlab.simulate("2020-01", "2020-01"), lead=0)) == 744
 print(*{{"torch", "pytorch_lightning", "ray", "mlflow", "optuna"}} & sys.modules.keys())"""
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split() == []
+    assert not list(tmp_path.iterdir())
 
 
 def test_weights_of_another_size_never_reach_the_kernels(wind):
