@@ -1,6 +1,6 @@
 """Add an ended run to a workspace's own database in one transaction.
 
-MLflow's API has no call for that. It takes eight transactions, and ten times as long.
+MLflow's API has no call for that. It takes four calls, and most of those several transactions.
 """
 
 import math
