@@ -93,7 +93,7 @@ def torch_nn(work: Workload) -> Timer:
 
 def torch_loop(work: Workload) -> Timer:
     """The inputs' product is made once for all steps, and each step adds to it in one call."""
-    n, rows = work.units, len(CELLS[work.cell].initial_biases) * work.units
+    n, rows = work.units, CELLS[work.cell].gates * work.units
     layers = nn.ModuleList([nn.Linear(INPUTS, rows), nn.Linear(n, rows, bias=False)])
 
     def states(x: Tensor) -> Tensor:

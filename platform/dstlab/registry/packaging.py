@@ -30,11 +30,9 @@ def package(ensemble: Ensemble, files: Path, users_code: Mapping[str, bytes], fo
     """Make the new `folder` a model. `files` is the folder of the ensemble's own."""
     import mlflow.pyfunc
 
-    from dstlab.training.inference import needs_torch  # Numba takes a while to import
-
     networks = (ensemble.networks[key] for member in ensemble.card.members for key in member.fits)
     ours = not any(member.users_code for member in ensemble.card.members)
-    ours &= not any(needs_torch(network.settings) for network in networks)
+    ours &= not any(network.settings.needs_torch for network in networks)
     needed = _NEEDED if ours else (*_NEEDED, "pytorch-lightning", "torch")
     with tempfile.TemporaryDirectory() as temporary:
         code = Path(temporary, "code.zip")

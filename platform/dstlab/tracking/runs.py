@@ -148,7 +148,7 @@ class Runs:
         outcome: Outcome,
     ) -> None:
         """Complete a run that may be open, or write a new one at once where that can be done."""
-        if self.tables and not self.get(place):
+        if self.tables and self.tables.are_known and not self.get(place):
             run_id = uuid.uuid4().hex
             run = Run(run_id, name, parent.artifact_uri.replace(parent.id, run_id), parent.id, True)
             self.attach(run, outcome.folder)

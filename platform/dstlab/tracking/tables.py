@@ -41,18 +41,20 @@ class EndedRun(NamedTuple):
 
 
 class Tables:
+    """Add to them only if they `are_known`."""
+
     def __init__(self, database: Path) -> None:
         self._database = sqlite3.connect(database, timeout=20, check_same_thread=False)
         weakref.finalize(self, self._database.close)
         self._database.row_factory = sqlite3.Row
-        self._are_known = all(
+        self.are_known = all(
             names.split() == [c["name"] for c in self._database.execute(f"PRAGMA table_info({t})")]
             for t, names in _COLUMNS.items()
         )
 
     def add(self, run: EndedRun) -> bool:
         """Whether it could. If not, nothing has changed, and the API will do it or say why not."""
-        if not self._are_known or not all(math.isfinite(metric.value) for metric in run.metrics):
+        if not all(math.isfinite(metric.value) for metric in run.metrics):
             return False
         try:
             with self._database:

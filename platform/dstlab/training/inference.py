@@ -13,7 +13,6 @@ from dstlab.features.arrays import Features
 from dstlab.features.dataset import Dataset
 from dstlab.features.folds import Subset
 from dstlab.features.sequences import Layout, Rows, Sequences, cover
-from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
 from dstlab.training.settings import Settings
@@ -96,7 +95,7 @@ def _as_function(
 ) -> Iterator[Callable[[Floats, int], Floats]]:
     """By the kernels alone where they can, since torch takes seconds to import."""
     settings = trained.settings
-    if needs_torch(settings) or dropout_seed is not None:
+    if settings.needs_torch or dropout_seed is not None:
         from dstlab.training.networks import restored
 
         with restored(trained, features, dropout_seed) as network:
@@ -113,12 +112,7 @@ def _as_function(
 
 def _stops_early(trained: TrainedNetwork) -> bool:
     """After the last step that is asked for. Outside the kernels, rounding depends on shapes."""
-    return not (trained.joint_leads or needs_torch(trained.settings))
-
-
-def needs_torch(settings: Settings) -> bool:
-    """To predict without dropout."""
-    return is_import_path(settings.cell) or not settings.fused
+    return not (trained.joint_leads or trained.settings.needs_torch)
 
 
 def output_base(features: Features, settings: Settings) -> Floats:

@@ -106,5 +106,10 @@ class Settings(GradientFree, Training, Examples, Architecture):
         return self
 
     @property
+    def needs_torch(self) -> bool:
+        """To predict without dropout."""
+        return is_import_path(self.cell) or not self.fused
+
+    @property
     def module_arguments(self) -> dict[str, Any]:
         return {name.removeprefix(MODULE_PREFIX): v for name, v in (self.model_extra or {}).items()}
