@@ -36,6 +36,13 @@ _FRUGAL = {  # on two cores, Ray's watch over itself would take several percent
     "raylet_report_resources_period_milliseconds": 1000,
     "task_events_report_interval_ms": 0,
 }
+_TUNE_SETTINGS = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
+    "TUNE_MAX_PENDING_TRIALS_PG": "16",  # or a cluster would fill by one actor at a time
+    "RAY_AIR_NEW_OUTPUT": "0",
+}
 _IMPORTED_AT_START = (
     "click",
     "pydantic.v1",
@@ -82,11 +89,11 @@ def while_ray_starts(work: Callable[[], object]) -> Iterator[None]:
 @contextlib.contextmanager
 def ray_session(address: str | None, home: Path) -> Iterator[None]:
     """Have Ray running. A Ray that the caller started is used, and left running."""
-    if ray.is_initialized():
-        yield
-        return
     with contextlib.ExitStack() as stack:
-        if address:
+        stack.enter_context(environment(_TUNE_SETTINGS))
+        if ray.is_initialized():
+            pass
+        elif address:
             stack.callback(ray.shutdown)
             try:
                 ray.init(address, **_QUIET)

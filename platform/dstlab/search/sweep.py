@@ -24,6 +24,7 @@ from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
 from dstlab.storage.files import write_atomically
 from dstlab.table.access import is_simulated
+from dstlab.tracking.environment import mlflow_defaults
 from dstlab.tracking.fits import FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.reachability import check_server
@@ -59,6 +60,7 @@ def run_sweep(
             raise InputError(f'The sweep "{name}" is running in another process.') from None
         stop = stack.enter_context(stop_on_signals())
         stack.enter_context(quiet_optuna())
+        stack.enter_context(mlflow_defaults())
 
         manifest = manifest_for(workspace, name, plan, simulated=is_simulated(table))
         plan = dataclasses.replace(plan, spec=manifest.spec)

@@ -21,15 +21,7 @@ from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
 from dstlab.search.versions import worker_versions
-from dstlab.tracking.environment import environment
 
-_TUNE_SETTINGS = {
-    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the driver does the recording
-    "TUNE_DISABLE_SIGINT_HANDLER": "1",
-    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # the study is what resumes, not Tune's snapshots
-    "TUNE_MAX_PENDING_TRIALS_PG": "16",  # or a cluster would fill by one actor at a time
-    "RAY_AIR_NEW_OUTPUT": "0",
-}
 _RETRIES = 5
 _SPARE_SHARE = 0.125  # of the cores: so many fits wait their turn, so that no core waits for Tune
 _SPARE_ACTORS = 16
@@ -47,7 +39,7 @@ def run_trials(plan: Plan, driver: Driver, mailbox: Mailbox, goes_on: Callable[[
     submit = _submitter(ray.put((plan.dataset, plan.code)), mailbox.actor)
     suggestions = _Suggestions(driver, goes_on)
     try:
-        with environment(_TUNE_SETTINGS), tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch:
             tune.run(
                 tune.with_parameters(TrialActor, submit=submit),
                 name="tune",

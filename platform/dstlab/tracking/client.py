@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import uuid
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -19,18 +18,11 @@ from requests import HTTPError, RequestException
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from dstlab.errors import DstlabError, InputError, describe_failure
-from dstlab.tracking.environment import environment
+from dstlab.tracking.environment import environment, mlflow_defaults
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 from dstlab.tracking.workspace import Workspace
 
-_SETTINGS = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",  # by default it waits four minutes for a server
-    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-}
 STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
 _LASTING_CODES = (
     *("INVALID_PARAMETER_VALUE", "INVALID_STATE", "RESOURCE_DOES_NOT_EXIST"),
@@ -103,7 +95,7 @@ def is_missing(error: MlflowException) -> bool:
 def store_errors() -> Iterator[None]:
     """Surrounds all use of MLflow: it applies our settings, and explains a store's failure."""
     try:
-        with environment({name: os.environ.get(name, value) for name, value in _SETTINGS.items()}):
+        with mlflow_defaults():
             yield
     except (MlflowException, RequestException, SQLAlchemyError) as error:
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error

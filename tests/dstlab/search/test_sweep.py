@@ -1,5 +1,6 @@
 """Real sweeps, on a real Ray and MLflow."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -222,3 +223,24 @@ print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.st
 """
     imported = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert {"ray"} <= set(imported.split()) <= {"ray", "colorful", "colorful_orig", "pyarrow"}
+
+
+@pytest.mark.slow
+def test_no_environment_variable_is_added_while_rays_threads_run(tmp_path, tiny_spec, wind):
+    script = """
+import json, os, sys
+import ray
+import dstlab
+
+def watch(event, arguments):
+    if event == "os.putenv" and arguments[0] not in os.environb:
+        print(ray.is_initialized(), arguments[0].decode())
+
+sys.addaudithook(watch)
+dstlab.sweep(json.loads(sys.argv[1]), "wind.parquet")
+"""
+    wind.to_parquet(tmp_path / "wind.parquet")
+    command = [sys.executable, "-c", script, json.dumps(tiny_spec | {"seeds": 1})]
+    added = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    assert "False TUNE_DISABLE_SIGINT_HANDLER" in added
+    assert not [line for line in added if line.startswith("True")]
