@@ -3,9 +3,13 @@
 import contextlib
 import functools
 import gc
+import importlib
+import sys
 import time
-from collections.abc import Callable
+import types
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,10 +67,34 @@ Message = Epochs | Finished | Mishap
 def warm_up() -> None:
     """Import torch and Lightning, which takes seconds and which the driver never needs."""
     gc.disable()  # collections during the import find no garbage, and add a fifth to its time
-    import dstlab.training.fit  # noqa: F401
+    with _without_scipy_signal():
+        import dstlab.training.fit  # noqa: F401
 
     gc.freeze()  # or each full collection would walk all of their objects again
     gc.enable()
+
+
+@contextlib.contextmanager
+def _without_scipy_signal() -> Iterator[None]:
+    """Lightning's metrics import it only to see that it has `hamming`, which takes a second."""
+    stand_in: Any = types.ModuleType(name := "scipy.signal")
+
+    def withdraw() -> None:
+        if sys.modules.get(name) is stand_in:
+            del sys.modules[name]
+
+    def from_the_real_one(attribute: str) -> Any:
+        if attribute.startswith("__"):
+            raise AttributeError(attribute)
+        withdraw()
+        return getattr(importlib.import_module(name), attribute)
+
+    stand_in.hamming, stand_in.__getattr__ = None, from_the_real_one
+    sys.modules.setdefault(name, stand_in)
+    try:
+        yield
+    finally:
+        withdraw()
 
 
 def _load_kernels(dataset: Dataset, rows: Rows, settings: Settings) -> None:

@@ -149,6 +149,7 @@ def test_ray_client_addresses_are_refused_with_advice(tiny_spec, wind, tmp_path)
         dstlab.sweep(tiny_spec, wind, ray_address="ray://127.0.0.1:10001", workspace=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_time_budget_ends_a_sweep_cleanly(shared_ray, tiny_spec, wind, tmp_path, runs_of):
     endless = {"search.max_minutes": 0.15, "space.max_epochs": 100_000}
     result = dstlab.sweep(tiny_spec, wind, overrides=endless, workspace=tmp_path)
@@ -188,6 +189,7 @@ def test_a_new_sweep_that_mlflow_refuses_leaves_its_name_free(copied, tiny_spec,
     assert result.complete_trials == 2
 
 
+@pytest.mark.slow
 def test_tune_keeps_its_actors_and_forgets_ended_trials(
     shared_ray, tiny_spec, wind, tmp_path, monkeypatch
 ):
@@ -244,3 +246,15 @@ dstlab.sweep(json.loads(sys.argv[1]), "wind.parquet")
     added = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
     assert "False TUNE_DISABLE_SIGINT_HANDLER" in added
     assert not [line for line in added if line.startswith("True")]
+
+
+def test_a_worker_starts_without_scipys_signal_and_can_still_import_it():
+    script = """
+import sys
+from dstlab.search.worker import warm_up
+warm_up()
+assert not [name for name in sys.modules if name.startswith("scipy.signal")]
+import scipy
+assert scipy.signal.lfilter([2.0], [1], [3]) == [6]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
