@@ -97,7 +97,7 @@ class Scorer:
             update["warnings"] = (flat + self._advice,) if flat else ()
             if len(sweep.leads) > 1:
                 update["test_by_lead"] = {
-                    lead: self._score([leads[k] for leads in by_fold], "test")
+                    lead: self._score(pooled((leads[k] for leads in by_fold), "test"), "test")
                     for k, lead in enumerate(sweep.leads)
                 }
         return sweep.model_copy(update=update)
@@ -129,21 +129,22 @@ class Scorer:
             errors.append(_Errors(rms(pair[1] - pair[0]), *measures))
         return _mean(errors)
 
-    def _score(self, models: list[FoldModel], subset: Subset) -> Scores:
+    def _score(self, rows: pd.DataFrame, subset: Subset) -> Scores:
         basis = scoring_basis(self._spec.task, self._plan.dataset.folds, subset)
-        return basis.score(pooled(models, subset).set_index("time"))
+        return basis.score(rows.set_index("time"))
 
     def _pooled_scores(self, by_fold: list[list[FoldModel]]) -> dict[str, Any]:
         longest = [leads[-1] for leads in by_fold]
-        untouched = [longest[fold - 1] for fold in untouched_folds(self._plan.dataset.folds)]
+        tests = [model.predictions("test") for model in longest]
+        untouched = [tests[fold - 1] for fold in untouched_folds(self._plan.dataset.folds)]
         hours = pooled(longest, "validation")
         return {
-            "validation": self._score(longest, "validation"),
+            "validation": self._score(hours, "validation"),
             "val_storm_rmse": self._spec.objective.storm_rmse(
                 hours["observed"], hours["predicted"]
             ),
-            "test": self._score(longest, "test"),
-            "test_untouched": self._score(untouched, "test") if untouched else None,
+            "test": self._score(pd.concat(tests), "test"),
+            "test_untouched": self._score(pd.concat(untouched), "test") if untouched else None,
         }
 
 

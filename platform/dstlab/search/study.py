@@ -1,5 +1,7 @@
 """The Optuna study: the durable record of which trials a sweep has, and how far each has come."""
 
+import copy
+import datetime
 import heapq
 import warnings
 from collections import defaultdict
@@ -58,7 +60,7 @@ class Study:
         self._tried = {point.settings for point in self._points}
         self._changed: dict[int, Trial] = {}
         self._by_state: dict[str, set[int]] = defaultdict(set)
-        self.revision, self.fit_seconds = 0, 0.0
+        self.revision, self.fit_seconds, self._opened = 0, 0.0, datetime.datetime.now()
         for trial in self.trials:
             self._count(trial)
 
@@ -152,13 +154,26 @@ class Study:
 
     def _as_told(self, trial: Trial, values: Mapping[int, float]) -> FrozenTrial:
         point, told = self._points[trial.number], trial.number in values
-        return create_trial(
-            state=TrialState.COMPLETE if told else _ENDED.get(trial.state, TrialState.RUNNING),
+        state = TrialState.COMPLETE if told else _ENDED.get(trial.state, TrialState.RUNNING)
+        return _Told(
+            number=trial.number,
+            trial_id=trial.number,
+            state=state,
             value=values.get(trial.number, trial.objective),
+            datetime_start=self._opened,
+            datetime_complete=self._opened if state.is_finished() else None,
             intermediate_values=trial.objective_by_rung,  # TPE ranks pruned trials by these
-            system_attrs=point.notes,
+            user_attrs={},
+            system_attrs=copy.deepcopy(point.notes),
             **point.parameters(self._spec.space),
         )
+
+
+class _Told(FrozenTrial):
+    """Made for one proposal. Its scratch study's copies would take a third of the time."""
+
+    def __deepcopy__(self, memo: object) -> "_Told":
+        return copy.copy(self)
 
 
 def _record_of(stored: FrozenTrial) -> Trial:

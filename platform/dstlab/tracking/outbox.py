@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -19,6 +20,7 @@ Entry = Callable[["Recorder"], None]
 
 _RETRY_SECONDS = 2
 _PATIENCE_SECONDS, _HURRIED_SECONDS = 600, 20
+_LULL_SECONDS = 0.05
 _BEHIND_ENTRIES = 200  # several seconds' worth
 
 
@@ -37,7 +39,7 @@ class Outbox:
         self._failure: str | None = None
         self._crash: Exception | None = None
         self._refusal: str | None = None
-        self._is_second_try = False
+        self._is_second_try, self._resumed_at = False, -math.inf
 
     def deliver_to(self, recorder: "Recorder") -> None:
         threading.Thread(None, self._deliver, "dstlab-outbox", [recorder], daemon=True).start()
@@ -52,6 +54,7 @@ class Outbox:
         """Start no entry meanwhile. Threads share Python, and the search should come first."""
         with self._gate:
             yield
+            self._resumed_at = time.monotonic()
 
     def holds(self, subject: Hashable) -> bool:
         return subject in self._newest
@@ -93,8 +96,8 @@ class Outbox:
         while self._wake.wait() and not self._closed.is_set():
             self._wake.clear()
             while self._entries and not self._closed.is_set():
-                with self._gate:
-                    entry, subject = self._entries[0]
+                self._await_lull()
+                entry, subject = self._entries[0]
                 try:
                     if self._newest.get(subject, entry) is not entry or self._try(entry, recorder):
                         self._remove_first()
@@ -102,6 +105,16 @@ class Outbox:
                     _log.warning("Recording has stopped: %s", describe_failure(crash))
                     self._crash = crash
                     return
+
+    def _await_lull(self) -> None:
+        """Between pauses that follow close on each other, only one entry a second starts."""
+        latest = time.monotonic() + 1
+        while True:
+            with self._gate:
+                wait = min(self._resumed_at + _LULL_SECONDS, latest) - time.monotonic()
+            if wait <= 0:
+                return
+            time.sleep(wait)
 
     def _remove_first(self) -> None:
         with self._lock:

@@ -128,6 +128,21 @@ def test_only_the_newest_entry_on_a_subject_is_delivered():
     assert delivered == [1, 2, 3, 4]
 
 
+def test_a_search_that_never_rests_is_still_recorded():
+    delivered = threading.Event()
+    with contextlib.closing(Outbox()) as outbox:
+        outbox.post(lambda _: delivered.set())
+        with outbox.paused():
+            outbox.deliver_to(None)
+            assert not delivered.wait(0.1)
+        for _ in range(10_000):
+            with outbox.paused():
+                pass
+            if delivered.wait(0.005):
+                break
+    assert delivered.is_set()
+
+
 def test_a_user_in_a_hurry_need_not_wait_for_a_record_that_is_far_behind(monkeypatch):
     monkeypatch.setattr("dstlab.tracking.outbox._HURRIED_SECONDS", 0)
     (hurry := threading.Event()).set()
