@@ -26,6 +26,7 @@ ISOLATED = [
 ]
 
 
+@pytest.mark.slow
 def test_the_demo_runs_and_addresses_nothing_but_loopback(cli, tmp_path):
     if not shutil.which("strace") or subprocess.run([*ISOLATED, "true"]).returncode:
         pytest.skip("needs strace and network namespaces")
@@ -54,6 +55,7 @@ def test_the_demo_runs_and_addresses_nothing_but_loopback(cli, tmp_path):
     assert not (tmp_path / "ray_bootstrap_config.yaml").exists()
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_the_same_sweep_resumes_on_a_joined_cluster(
     cli, shared_ray, tiny_spec, wind_file, tmp_path, runs_of
 ):

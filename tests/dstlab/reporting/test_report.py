@@ -67,6 +67,7 @@ def test_a_users_names_stay_text_and_their_own_target_gets_no_storms(
     )
 
 
+@pytest.mark.slow
 def test_one_linear_unit_recovers_the_equation_that_made_its_target(shared_ray, wind, tmp_path):
     ak1 = dstlab.predict("ak1", wind)["dst_pred"]
     overrides = {
