@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 import os
+import threading
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from dstnets.kernels.lanes import OPTIONS
 _log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
+_COMPILING = threading.Lock()  # since Numba has one setting for where it keeps them
 
 
 def kernel(template: Callable[..., None], name: str, **constants: Any) -> Callable[..., None]:
@@ -40,7 +42,7 @@ def kernel(template: Callable[..., None], name: str, **constants: Any) -> Callab
 def _compile(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
     folder = _folder()
     # Workers that start together wait here for the first one, and then load its result.
-    with FileLock(folder / f"{function.__qualname__}.lock"):
+    with _COMPILING, FileLock(folder / f"{function.__qualname__}.lock"):
         if not any(folder.rglob(f"*.{function.__qualname__}-*.nbc")):
             _log.info("Compiling the kernel %s, once for this machine.", function.__qualname__)
         users_folder = numba.config.CACHE_DIR

@@ -22,6 +22,8 @@ def main() -> None:
     gc.set_threshold(50_000)  # the default of 700 makes our large imports a fifth slower
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # we report its errors ourselves
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    # Our matrices are small, and beside a running sweep its threads would spin for minutes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for logger in map(logging.getLogger, ("dstlab", "dstnets")):
         logger.setLevel(logging.INFO)
         logger.addHandler(_Stderr())

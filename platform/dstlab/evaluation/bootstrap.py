@@ -76,7 +76,7 @@ class _Blocks:
 
         `scores` takes a mean of each series. `level_sums` are `sums` for errors that are `level`.
         """
-        size, random, drift = len(self), self._random, Drift(self._days)
+        size, random, drift = len(self), self._random, Drift.of(tuple(self._days))
 
         def weighed(block_sums: _Array, weights: NDArray[np.number]) -> _Array:
             with np.errstate(divide="ignore", invalid="ignore"):

@@ -4,6 +4,7 @@ A few years cannot tell how long their errors last. So each of several models of
 its restricted likelihood, and the doubt among them goes into the result.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,12 @@ class Drift:
             strengths.append(1 + _SHARES[:, None] * (values[1:] - 1))
             inflations.append(1 + _SHARES * (count * correlation.mean() - 1))
         self._strengths, self._inflations = np.vstack(strengths), np.hstack(inflations)
+
+    @staticmethod
+    @functools.lru_cache(maxsize=2)
+    def of(days: tuple[float, ...]) -> "Drift":
+        """All the scores and tests of a comparison have the same blocks."""
+        return Drift(np.array(days))
 
     def noise(
         self, values: _Array, prior: Prior, draws: int, random: np.random.Generator

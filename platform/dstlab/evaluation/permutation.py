@@ -1,6 +1,7 @@
 """Which inputs an ensemble leans on: how its validation error grows when one is shuffled."""
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from dstlab.features.arrays import Features, build_features
 from dstlab.features.dataset import Dataset
 from dstlab.features.folds import Fold
 from dstlab.features.sequences import Rows
+from dstlab.forecasting.card import Member
 from dstlab.forecasting.ensemble import Ensemble
 from dstlab.training.results import TrainedNetwork
 
 # Longer than a storm, and no whole number of days, or the time of day would land on itself.
 BLOCK_HOURS = 251
 _MOST_ROWS = 50_000  # of each fold
+_THREADS = 2  # each holds a copy of the inputs
 
 
 def input_importance(
@@ -26,15 +29,21 @@ def input_importance(
     Whole blocks of hours trade places, so a shuffled input still looks like one. Each fold model
     is stood for by one seed of each of its trials, at the longest lead.
     """
-    task, rises = ensemble.task, {}
+    task = ensemble.task
     data = Dataset(build_features(table, ensemble.inputs, task), table[task.target.name], folds)
-    for member in ensemble.members:
+
+    def rises(member: Member) -> dict[str, float]:
         rows = data.rows(member.fold, "validation")[-_MOST_ROWS:]
         by_settings = {ensemble.networks[key].settings: key for key in reversed(member.fits)}
         networks = [ensemble.networks[key] for key in by_settings.values()]
         moved = _shuffled(rows, task.rows(BLOCK_HOURS), np.random.default_rng(member.fold))
-        rises[member.fold] = _rises(networks, data.features, data.target, rows, moved)
-    return pd.DataFrame(rises)
+        return _rises(networks, data.features, data.target, rows, moved)
+
+    # The kernels run side by side. torch's seeds and settings are the whole process's.
+    alone = any(network.settings.needs_torch for network in ensemble.networks.values())
+    with ThreadPoolExecutor(1 if alone else _THREADS) as threads:
+        by_fold = {member.fold: threads.submit(rises, member) for member in ensemble.members}
+    return pd.DataFrame({fold: each.result() for fold, each in by_fold.items()})
 
 
 def _rises(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
-from optuna.importance import FanovaImportanceEvaluator, get_param_importances
 from optuna.trial import create_trial
 
 from dstlab.evaluation.text import setting
@@ -31,6 +30,8 @@ def importances(points: Sequence[Mapping[str, Any]], errors: Sequence[float]) ->
     distributions = {name: each for name, (each, _) in columns.items() if not each.single()}
     if len(distributions) < 2 or not np.ptp(capped):
         return {}
+    from optuna.importance import FanovaImportanceEvaluator, get_param_importances  # and sklearn
+
     with quiet_optuna():
         study = optuna.create_study()
         for k, error in enumerate(capped):
