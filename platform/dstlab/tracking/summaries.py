@@ -18,14 +18,16 @@ _log = logging.getLogger(__name__)
 _Record = TypeVar("_Record", Sweep, Trial)
 _TagsByRun = dict[str, dict[str, str]]
 
+# CROSS JOIN makes SQLite start from the records, so that it never visits the runs of fits.
 _QUERY = """
-    SELECT run_uuid, record.key, record.value FROM runs
-    JOIN tags AS level USING (run_uuid)
-    JOIN tags AS sweep USING (run_uuid)
-    JOIN tags AS record USING (run_uuid)
+    SELECT run_uuid, record.key, record.value FROM tags AS record
+    CROSS JOIN tags AS level USING (run_uuid)
+    CROSS JOIN tags AS sweep USING (run_uuid)
+    CROSS JOIN runs USING (run_uuid)
     WHERE level.key = :level_tag AND level.value = :level
         AND sweep.key = :sweep_tag AND (:sweep IS NULL OR sweep.value = :sweep)
-        AND record.key GLOB :record_tag || '*' AND runs.lifecycle_stage = 'active'
+        AND record.key BETWEEN :record_tag AND :record_tag || '/'
+        AND runs.lifecycle_stage = 'active'
     ORDER BY runs.start_time DESC
 """
 MEND = "Restore them in MLflow, or run the sweep's command again, which records them anew."

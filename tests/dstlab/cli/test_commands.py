@@ -34,6 +34,11 @@ def test_status_ranks_trials_as_text_and_as_json(cli, swept):
     assert result["trials"][0]["val_rmse"] < result["trials"][1]["val_rmse"]
 
 
+def test_status_prints_only_the_leaders_of_a_long_sweep(cli, swept, monkeypatch):
+    monkeypatch.setattr("dstlab.cli.views.sweeps._MOST_SHOWN", 1)
+    assert "1 more trials are in --json" in cli("status", "tiny", "--workspace", swept).stdout
+
+
 def test_predict_writes_csv_to_stdout_and_notes_to_stderr(cli, swept, wind, wind_file, tmp_path):
     period = ("--from", "2004-05-01", "--to", "2004-05-01T05:00", "--plot", tmp_path / "day.png")
     result = cli("predict", "dst-simulated", "--data", wind_file, *period, "--workspace", swept)

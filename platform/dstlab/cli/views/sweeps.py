@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dstlab.tracking.records import Sweep, Trial
 
 
+_MOST_SHOWN = 200
 _SHOWN_UNDER_A_BUDGET = 15  # of hundreds, most of them short-lived
 _RETRY = " The same command tries it again."
 
@@ -55,7 +56,7 @@ class Leaderboard:
 
 
 def sweep(result: Sweep) -> View:
-    shown, cost = result.trials, ""
+    shown, cost = result.trials[:_MOST_SHOWN], ""
     if result.core_minutes:
         shown = shown[: max(_SHOWN_UNDER_A_BUDGET, result.complete_trials)]
         spent = sum(trial.fit_seconds for trial in result.trials) / 60
