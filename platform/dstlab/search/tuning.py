@@ -11,6 +11,7 @@ from typing import Any
 
 import ray
 from ray import tune
+from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
@@ -120,8 +121,11 @@ class _Suggestions(Searcher):
         return True
 
 
-class _Watch(tune.Callback):
-    """Between the steps of Tune's loop, it brings running fits' epochs, and ends the loop."""
+class _Watch(TrialProgressCallback):
+    """Between the steps of Tune's loop, it brings running fits' epochs, and ends the loop.
+
+    It takes the place of Tune's own display, which would keep every trial even when silent.
+    """
 
     def __init__(
         self, mailbox: Mailbox, driver: Driver, goes_on: Callable[[], bool], without_actor: set[str]
@@ -131,6 +135,11 @@ class _Watch(tune.Callback):
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self._without_actor.discard(trial.trial_id)
+
+    def on_trial_result(self, *_: Any, **__: Any) -> None:
+        pass
+
+    on_trial_complete = on_trial_result
 
     def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
         if self._goes_on():

@@ -1,9 +1,11 @@
 """Real sweeps, on a real Ray and MLflow."""
 
+import gc
 import json
 import socket
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -195,11 +197,14 @@ def test_tune_keeps_its_actors_and_forgets_ended_trials(
 ):
     from dstlab.search import tuning
 
-    actors, kept, judge = set(), [], tuning._Judge.on_trial_result
+    actors, alive, kept, judge = set(), weakref.WeakSet(), [], tuning._Judge.on_trial_result
 
     def watching(self, controller, trial, result):
         actors.add(result["pid"])
-        kept.append(len(controller.get_trials()))
+        alive.add(trial)
+        if result["round_is_over"]:
+            gc.collect()
+            kept.append(len(alive))
         return judge(self, controller, trial, result)
 
     monkeypatch.setattr(tuning._Judge, "on_trial_result", watching)
