@@ -220,8 +220,11 @@ def scale(folder: Path, tiny: bool) -> dict[str, float]:
 
 
 def cores(folder: Path, tiny: bool) -> dict[str, float]:
-    """Fits of ten seconds, with the predictions of 21 years, on a Ray that is told of 256 cores."""
-    cpus, seconds, trials = (4, 1, 3) if tiny else (256, 10, 600)
+    """Fits of a minute, with the predictions of 21 years, on a Ray that is told of 256 cores.
+
+    So many workers take 18 GB, and most of a core while they sleep.
+    """
+    cpus, seconds, trials = (4, 1, 3) if tiny else (256, 60, 140)
     spec = {"search": {"trials": trials, "prune": False}, "space": _SPACE}
     fits, _, _, memory = _in_new_process(folder, spec, 5 if tiny else 21, cpus, seconds)
     # Two real cores take minutes to start so many processes, so the second half counts too.
