@@ -10,6 +10,7 @@ import pytest
 
 import dstlab
 from dstlab.cli.commands import app
+from dstlab.cli.views import sweeps as views
 from dstlab.sources.reading import part
 
 
@@ -34,9 +35,11 @@ def test_status_ranks_trials_as_text_and_as_json(cli, swept):
     assert result["trials"][0]["val_rmse"] < result["trials"][1]["val_rmse"]
 
 
-def test_status_prints_only_the_leaders_of_a_long_sweep(cli, swept, monkeypatch):
-    monkeypatch.setattr("dstlab.cli.views.sweeps._MOST_SHOWN", 1)
-    assert "1 more trials are in --json" in cli("status", "tiny", "--workspace", swept).stdout
+def test_status_prints_only_the_leaders_of_a_long_sweep(swept):
+    few = dstlab.status("tiny", workspace=swept)
+    shown = list(views.sweep(few.model_copy(update={"trials": few.trials * 150})))
+    assert len(shown[1].trials) == 200
+    assert shown[2].startswith("100 more trials are in --json")
 
 
 def test_predict_writes_csv_to_stdout_and_notes_to_stderr(cli, swept, wind, wind_file, tmp_path):
