@@ -152,7 +152,7 @@ def build_features(
 
 
 def _ticks(times: pd.Index, task: Task) -> NDArray[np.int64]:
-    return np.asarray(times.values, "datetime64[s]").view(np.int64) // task.step.seconds
+    return times.to_numpy("datetime64[s]").view(np.int64) // task.step.seconds
 
 
 def report_gaps(usable: _Mask, filled: _Mask, task: Task, subject: str) -> None:
