@@ -236,6 +236,8 @@ print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.st
 def test_no_environment_variable_is_added_while_rays_threads_run(tmp_path, tiny_spec, wind):
     script = """
 import json, os, sys
+for name in [name for name in os.environ if name.startswith(("TUNE_", "MLFLOW_", "RAY_AIR_"))]:
+    del os.environ[name]  # the tests' own Ray may have set them
 import ray
 import dstlab
 
