@@ -183,7 +183,8 @@ def test_a_sweep_whose_fits_are_all_stored_starts_no_ray(
 
 def test_a_new_sweep_that_mlflow_refuses_leaves_its_name_free(copied, tiny_spec, wind, mlflow_of):
     client = mlflow_of(copied)
-    client.delete_experiment(experiment := client.create_experiment("dstlab/new"))
+    experiment = client.create_experiment("dstlab/new", (copied / "new").as_uri())
+    client.delete_experiment(experiment)
     with pytest.raises(InputError, match="was deleted in MLflow"):
         dstlab.sweep(tiny_spec, wind, name="new", workspace=copied)
     client.restore_experiment(experiment)
