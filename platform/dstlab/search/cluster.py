@@ -91,16 +91,19 @@ def ray_session(address: str | None, home: Path) -> Iterator[None]:
     """Have Ray running. A Ray that the caller started is used, and left running."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(environment(_TUNE_SETTINGS))
-        if ray.is_initialized():
-            pass
-        elif address:
-            stack.callback(ray.shutdown)
-            try:
-                ray.init(address, **_QUIET)
-            except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
-                raise DstlabError(f"Cannot join the Ray cluster at {address}: {error}") from None
-        else:
-            stack.enter_context(_private_ray(home))
+        if not ray.is_initialized():
+            stack.enter_context(_joined(address) if address else _private_ray(home))
+        yield
+
+
+@contextlib.contextmanager
+def _joined(address: str) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        stack.callback(ray.shutdown)
+        try:
+            ray.init(address, **_QUIET)
+        except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+            raise DstlabError(f"Cannot join the Ray cluster at {address}: {error}") from None
         yield
 
 

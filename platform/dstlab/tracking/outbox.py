@@ -96,10 +96,13 @@ class Outbox:
         while self._wake.wait() and not self._closed.is_set():
             self._wake.clear()
             while self._entries and not self._closed.is_set():
-                self._await_lull()
                 entry, subject = self._entries[0]
+                if self._newest.get(subject, entry) is not entry:
+                    self._remove_first()
+                    continue
+                self._await_lull()
                 try:
-                    if self._newest.get(subject, entry) is not entry or self._try(entry, recorder):
+                    if self._try(entry, recorder):
                         self._remove_first()
                 except Exception as crash:
                     _log.warning("Recording has stopped: %s", describe_failure(crash))
