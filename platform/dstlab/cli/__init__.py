@@ -28,7 +28,7 @@ def main() -> None:
         logger.setLevel(logging.INFO)
         logger.addHandler(_Stderr())
         logger.propagate = False
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):  # Windows has none
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)  # clean up as after Ctrl-C
     try:

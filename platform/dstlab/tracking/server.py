@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from http.client import HTTPConnection
+
+import psutil
 
 from dstlab.errors import DstlabError, InputError
 from dstlab.tracking import links
@@ -63,6 +64,7 @@ def mlflow_server(workspace: Workspace, port: int) -> Iterator[subprocess.Popen[
         server = subprocess.Popen(
             command, env=os.environ | settings, stdout=log, stderr=log, start_new_session=True
         )
+        family = {parent := psutil.Process(server.pid)}
         try:
             deadline = time.monotonic() + _START_SECONDS
             while not _answers(port):
@@ -71,11 +73,20 @@ def mlflow_server(workspace: Workspace, port: int) -> Iterator[subprocess.Popen[
                     output = log.read().decode(errors="replace")[-2000:]
                     raise DstlabError(f"The MLflow server did not start:\n{output}")
                 time.sleep(0.2)
+            family |= _descendants(parent)  # now too, since they may outlive it
             yield server
         finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(server.pid, signal.SIGTERM)
+            for process in family | _descendants(parent):
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.terminate()
             server.wait()
+
+
+def _descendants(process: psutil.Process) -> set[psutil.Process]:
+    try:
+        return set(process.children(recursive=True))
+    except psutil.NoSuchProcess:
+        return set()
 
 
 def _answers(port: int) -> bool:

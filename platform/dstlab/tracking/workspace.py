@@ -41,7 +41,7 @@ class Workspace:
         uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
         workspace = cls(root, _with_driver(uri) if uri else None)
         if workspace._stamp.exists():
-            upgraded("workspace", json.loads(workspace._stamp.read_text()), str(root))
+            upgraded("workspace", json.loads(workspace._stamp.read_bytes()), str(root))
         return workspace
 
     @property
