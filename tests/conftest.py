@@ -92,7 +92,7 @@ def tiny_spec():
 @pytest.fixture(scope="session")
 def shared_ray(tmp_path_factory):
     """One real Ray for the sweeps that run in this process, since each start costs seconds."""
-    from dstlab.search.cluster import ray_session
+    from dstlab.compute.session import ray_session
 
     home = tmp_path_factory.mktemp("ray-home")
     with ray_session(None, home):

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import dstlab
+from dstlab.compute.session import ray_session
 from dstlab.evaluation.style import COLOURS, MARKERS, panels, save
-from dstlab.search.cluster import ray_session
 from dstlab.search.plan import Plan
 from dstlab.sources.loading import load_table
 from dstlab.spec.loading import load_spec

@@ -126,6 +126,16 @@ class Network:
         host.run("ip", "link", "set", "eth0", "up")
         return host
 
+    def name(self, *hosts):
+        """Give these their names, and let them find each other by those."""
+        table = self.logs / f"hosts-{hosts[0].address}"
+        table.write_text(
+            "".join(["127.0.0.1 localhost\n", *(f"{h.address} {h.name}\n" for h in hosts)])
+        )
+        for host in hosts:
+            host.run("hostname", host.name)
+            host.run("mount", "--bind", table, "/etc/hosts")
+
     def close(self):
         for host in (*self._hosts, self._switch):
             host.kill()

@@ -34,8 +34,8 @@ class Rehearsal:
         self.trained, self.busiest, self.progress = Counter(), 0, []
         self.workspace.sweep_folder("made-up").mkdir(parents=True)
 
-    def run(self, spec, *, cores=2, fits=math.inf, deadline=math.inf):
-        """Drive it as Tune does, with fits ending in any order. After `fits` the driver dies."""
+    @contextlib.contextmanager
+    def driver(self, spec, deadline=math.inf):
         plan = Plan.of(load_spec(spec, {}), self.table)
         manifest = manifest_for(self.workspace, "made-up", plan, simulated=True)
         folder = self.workspace.sweep_folder("made-up")
@@ -43,8 +43,11 @@ class Rehearsal:
         study = Study(folder / "study.db", "made-up", plan.spec, starting_points(manifest))
         unrecorded = types.SimpleNamespace(post=lambda *_: None, is_behind=False)
         with contextlib.closing(study):
-            store = FitStore(self.workspace.fits)
-            driver = Driver(plan, manifest, study, store, unrecorded, deadline)
+            yield Driver(plan, manifest, study, FitStore(self.workspace.fits), unrecorded, deadline)
+
+    def run(self, spec, *, cores=2, fits=math.inf, deadline=math.inf):
+        """Drive it as Tune does, with fits ending in any order. After `fits` the driver dies."""
+        with self.driver(spec, deadline) as driver:
             running, draw = {}, random.Random(0)
             while not driver.is_done and fits:
                 while driver.has_trial and driver.fits_in_flight <= cores:

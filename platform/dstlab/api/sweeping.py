@@ -1,11 +1,13 @@
 """Launch sweeps."""
 
 import logging
+import sys
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from dstlab.errors import InputError
+from dstlab.errors import DstlabError, InputError
 from dstlab.features.derived_targets import with_target
 from dstlab.search.plan import Plan
 from dstlab.sources.loading import Data, load_table
@@ -25,6 +27,7 @@ def sweep(
     name: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     ray_address: str | None = None,
+    cpus: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
@@ -37,9 +40,15 @@ def sweep(
         spec: A preset's name, a YAML file, or the same as a mapping.
         name: By default the preset's name, or the file's without its extension.
         overrides: Values for dotted keys of the spec, such as {"search.trials": 4}.
-        ray_address: A cluster to join. By default RAY_ADDRESS, or a private Ray on this machine.
+        ray_address: A cluster to join, or "slurm" for all nodes of the job that this runs in. By
+            default RAY_ADDRESS, or a private Ray on this machine.
+        cpus: The most cores to use. By default all that it is given, and has the memory for.
         on_progress: Called about once a second.
     """
+    if sys.platform == "win32":
+        raise DstlabError("Sweeps need Linux or macOS. On Windows, run them in WSL.")
+    if cpus is not None and (not isinstance(cpus, Integral) or cpus is True or cpus < 1):
+        raise InputError(f"cpus must be a whole number of 1 or more, not {cpus!r}.")
     place = Workspace.locate(workspace, tracking_uri)
     checked = load_spec(spec, overrides or {})
     if name is None:
@@ -54,7 +63,7 @@ def sweep(
 
     from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load
 
-    return run_sweep(name, plan, table, place, ray_address, on_progress or (lambda _: None))
+    return run_sweep(name, plan, table, place, ray_address, cpus, on_progress or (lambda _: None))
 
 
 def presets() -> dict[str, str]:

@@ -49,6 +49,10 @@ class Features:
         """Steps from 1970 to each row."""
         return _ticks(self.times, self.task)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for values in self.values.values())
+
     def at_lead(self, lead: int) -> "Features":
         if lead == self.task.lead:
             return self

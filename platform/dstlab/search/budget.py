@@ -57,15 +57,16 @@ class Budget:
         """How much of all that is spent or promised goes to one rung."""
         higher = (t for t in self._study.trials if t.rung >= rung.number)
         there = (t for t in higher if t.rung == rung.number or rung.number in t.objective_by_rung)
-        seconds = sum(self._count(rung) * rung.share * _seconds_per_fit([t]) for t in there)
+        fits = self._plan.count_fits(rung)
+        seconds = sum(fits * rung.share * _seconds_per_fit([trial]) for trial in there)
         return float(seconds / max(self.total - self.left, 1e-9))
 
     def cost(self, trial: Trial | None, rung: Rung) -> float:
         """What a rung would add. A trial that is yet to be timed is taken for a usual one."""
-        fits = self._count(rung)
+        fits = self._plan.count_fits(rung)
         if trial and trial.rungs:
             last = self._plan.rungs[trial.rungs[-1].rung - 1]
-            reused = self._count(last) if last.share == rung.share else 0
+            reused = self._plan.count_fits(last) if last.share == rung.share else 0
             return (fits - reused) * rung.share * _seconds_per_fit([trial])
         return fits * rung.share * _seconds_per_fit(self._recent())
 
@@ -79,11 +80,8 @@ class Budget:
         Short fits flatter large networks, which would otherwise use up the search's time too.
         """
         affordable = _FINALS_SHARE * self.total / max(self._plan.spec.top, _FEWEST_FINALISTS)
-        whole = self._count(self._plan.rungs[-1]) * _seconds_per_fit([trial])
+        whole = self._plan.count_fits(self._plan.rungs[-1]) * _seconds_per_fit([trial])
         return float(max(1, whole / affordable) ** _COST_EXPONENT)
-
-    def _count(self, rung: Rung) -> int:
-        return len(rung.folds) * rung.seeds * len(self._plan.spec.leads_by_network)
 
     def _recent(self) -> list[Trial]:
         timed = (trial for trial in reversed(self._study.trials) if trial.rungs)

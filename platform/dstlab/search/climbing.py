@@ -26,6 +26,7 @@ _FULL_FITS_SHARE = 0.2  # of the time while the search goes on, or each passing 
 _FIRST_RUNG_TRIALS = 40  # it finds the good region, but within it favours whatever learns fast
 _UNTIMED_TRIALS = 10  # how many may begin before any has shown what a fit costs
 _MOST_FAILURES = 20  # in a row. They cost so little that a budget would pay for thousands
+_WORTHWHILE_SECONDS = 60  # of work for a new core, since its node takes about as long to start
 
 Aim = Callable[[RungScore], float]
 
@@ -66,6 +67,10 @@ class Climbing:
             worst = max(values.values())
             values |= {trial.number: worst for trial in self._study.in_state("failed")}
         return self._study.begin(rung=self._entry.number, values=values, idle_cores=idle_cores)
+
+    def cores_for(self, new_trials: int) -> int:
+        kept_busy = int(max(0, self._budget.left_to_search) / _WORTHWHILE_SECONDS)
+        return min(kept_busy, new_trials * self._plan.count_fits(self._entry))
 
     def rungs_ahead(self, trial: Trial) -> Sequence[Rung]:
         return self._plan.rungs[trial.rung - 1 : -1] or self._plan.rungs[-1:]

@@ -97,6 +97,13 @@ class Driver:
         """The unfinished fits of the current rounds. A trial between rounds counts as one."""
         return sum(max(1, len(rounds[0].outstanding)) for rounds in self._rounds.values())
 
+    def usable_cores(self, more_trials: int) -> int:
+        """How many fits could run at once now, if so many more trials may start."""
+        queued = self._queued[:more_trials]
+        fits = sum(self._plan.count_fits(self._strategy.rungs_ahead(t)[0]) for t in queued)
+        new = min(more_trials - len(queued), self._plan.spec.trials - len(self._study.trials))
+        return self.fits_in_flight + fits + self._strategy.cores_for(max(0, new))
+
     def undisturbed(self) -> AbstractContextManager[None]:
         return self._outbox.paused()
 
@@ -185,7 +192,7 @@ class Driver:
 
     def progress(self) -> Progress:
         spec, rounds = self._plan.spec, [r for each in self._rounds.values() for r in each]
-        each = len(self._plan.fold_numbers) * spec.seeds * len(spec.leads_by_network)
+        each = self._plan.count_fits(self._plan.rungs[-1])
         left = sum(len(r.outstanding) for r in rounds)
         spent = self._study.fit_seconds + sum(r.cpu_seconds for r in rounds)
         if minutes := spec.search.core_minutes:

@@ -5,7 +5,8 @@ from typing import Any
 
 import ray
 
-from dstlab.search.cluster import ACTOR_ENVIRONMENT, count_cpus, fit_task, on_this_node
+from dstlab.compute.nodes import on_this_node
+from dstlab.search.cluster import ACTOR_ENVIRONMENT, fit_task
 
 _POLL_SECONDS = 2
 
@@ -33,8 +34,8 @@ class Mailbox:
         self._asked: Any = None
         self._asked_at = time.monotonic()
 
-    def warm_up_workers(self) -> None:
-        """Have every core import what a fit needs, without waiting for it.
+    def warm_up_workers(self, count: int) -> None:
+        """Have so many cores import what a fit needs, without waiting for it.
 
         Ray reuses a worker only for the very same runtime environment, and a fit's is merged with
         that of its trial's actor. So these tasks come from an actor that has the same.
@@ -45,7 +46,7 @@ class Mailbox:
 
             warm_up()
 
-        self.actor.submit.remote(fit_task(load), count_cpus())
+        self.actor.submit.remote(fit_task(load), count)
 
     def take(self) -> list[bytes]:
         """It never waits."""

@@ -75,6 +75,9 @@ class Plan:
     def rungs(self) -> tuple[Rung, ...]:
         return ladder(self.spec, self.dataset.folds)
 
+    def count_fits(self, rung: Rung) -> int:
+        return len(rung.folds) * rung.seeds * len(self.spec.leads_by_network)
+
     def jobs_of(self, trial: Trial, rung: Rung) -> list[FitJob]:
         settings = rung.shorten(Settings(**trial.params))
         return [job for fold in rung.folds for job in self.jobs(settings, fold, rung.seeds)]

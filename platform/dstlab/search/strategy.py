@@ -24,6 +24,9 @@ class Strategy(Protocol):
     def begin(self, idle_cores: int) -> Trial:
         """Add a trial to the study."""
 
+    def cores_for(self, new_trials: int) -> int:
+        """How many cores are worth having for up to so many trials that are yet to begin."""
+
     def rungs_ahead(self, trial: Trial) -> Sequence[Rung]:
         """The rung that a running trial runs next, and those that it may go straight on to."""
 
@@ -45,6 +48,10 @@ class FoldByFold:
 
     def begin(self, idle_cores: int) -> Trial:
         return self._study.begin(idle_cores=idle_cores)
+
+    def cores_for(self, new_trials: int) -> int:
+        first = self._plan.rungs[0 if self._plan.spec.search.prune else -1]
+        return new_trials * self._plan.count_fits(first)
 
     def rungs_ahead(self, trial: Trial) -> Sequence[Rung]:
         if self._plan.spec.search.prune and trial.number >= _MIN_RIVALS:

@@ -12,8 +12,9 @@ from pathlib import Path
 import pandas as pd
 from filelock import Timeout
 
+from dstlab.compute.session import check_address, ray_session, while_ray_starts
 from dstlab.errors import DstlabError, InputError
-from dstlab.search.cluster import check_address, check_workers, ray_session, while_ray_starts
+from dstlab.search.cluster import check_workers
 from dstlab.search.driver import Driver
 from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
@@ -23,6 +24,7 @@ from dstlab.search.signals import handle_signals, stop_on_signals
 from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
 from dstlab.storage.files import write_atomically
+from dstlab.storage.locks import check_locks
 from dstlab.table.access import is_simulated
 from dstlab.tracking.environment import mlflow_defaults
 from dstlab.tracking.fits import FitStore
@@ -43,6 +45,7 @@ def run_sweep(
     table: pd.DataFrame,
     workspace: Workspace,
     ray_address: str | None,
+    cpus: int | None,
     on_progress: Callable[[Progress], None],
 ) -> Sweep:
     deadline = time.monotonic() + 60 * (plan.spec.search.max_minutes or math.inf)
@@ -53,6 +56,7 @@ def run_sweep(
     folder = workspace.sweep_folder(name)
     workspace.create()
     with workspace.naming_a_full_disk(), contextlib.ExitStack() as stack:
+        check_locks(workspace.root)
         folder.mkdir(parents=True, exist_ok=True)
         try:
             stack.enter_context(workspace.driver_lock(name).acquire(timeout=1))
@@ -74,13 +78,14 @@ def run_sweep(
             driver = Driver(plan, manifest, study, FitStore(workspace.fits), outbox, deadline)
             goes_on = _Pulse(driver, stop, deadline, on_progress)
             if trains := driver.needs_workers(goes_on):
+                home, inputs = workspace.root / "ray-home", plan.dataset.features.nbytes
                 with while_ray_starts(lambda: _prepare_mlflow(workspace)):
-                    cluster.enter_context(ray_session(address, workspace.root / "ray-home"))
+                    share = cluster.enter_context(ray_session(address, home, cpus, inputs))
                     handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
                     if address:
                         check_workers()
                     mailbox = cluster.enter_context(contextlib.closing(Mailbox()))
-                    mailbox.warm_up_workers()
+                    mailbox.warm_up_workers(share.cores)
 
             # Imported late, so that the workers load torch while this process loads the rest.
             from dstlab.tracking.client import connect, store_errors, without_retries
@@ -96,7 +101,7 @@ def run_sweep(
             if trains and goes_on():
                 from dstlab.search.tuning import run_trials
 
-                run_trials(plan, driver, mailbox, goes_on)
+                run_trials(plan, driver, share, mailbox, goes_on)
         except Exception:
             driver.finish("failed")
             stop.set()

@@ -14,6 +14,7 @@ class Work:
 
     number: int
     rounds: list[list[bytes]] = field(repr=False)
+    most_at_once: int | None
 
 
 class TrialActor(tune.Trainable):
@@ -25,15 +26,19 @@ class TrialActor(tune.Trainable):
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         self._work: Work = new_config["work"]
+        self._waiting: list[bytes] = []
         self._running: list[Any] = []
         return True
 
     def step(self) -> dict[str, Any]:
         """Wait for a fit, and report all that have finished. After a round, start the next."""
-        number, finished = self._work.number, list[Any]()
-        running = self._running or [self._submit(number, job) for job in self._work.rounds.pop(0)]
-        if running:
+        work, finished = self._work, list[Any]()
+        if not self._running and not self._waiting:
+            self._waiting = work.rounds.pop(0)
+        while self._waiting and len(self._running) != work.most_at_once:
+            self._running.append(self._submit(work.number, self._waiting.pop(0)))
+        if running := self._running:
             ray.wait(running)
-            finished, running = ray.wait(running, num_returns=len(running), timeout=0)
-        self._running = running
-        return {"trial": number, "messages": ray.get(finished), "round_is_over": not running}
+            finished, self._running = ray.wait(running, num_returns=len(running), timeout=0)
+        is_over = not self._running and not self._waiting
+        return {"trial": work.number, "messages": ray.get(finished), "round_is_over": is_over}

@@ -11,12 +11,14 @@ from typing import Any
 
 import ray
 from ray import tune
-from ray.tune.progress_reporter import TrialProgressCallback
+from ray.tune import progress_reporter
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
+from dstlab.compute.nodes import on_this_node
+from dstlab.compute.share import Share
 from dstlab.errors import DstlabError
-from dstlab.search.cluster import count_cpus, fit_task, on_this_node
+from dstlab.search.cluster import fit_task
 from dstlab.search.driver import Driver
 from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
@@ -27,18 +29,21 @@ _RETRIES = 5
 _SPARE_SHARE = 0.125  # of the cores: so many fits wait their turn, so that no core waits for Tune
 _SPARE_ACTORS = 16
 _GRACE_SECONDS = 2  # after a stop, for the fits that have finished to be reported
+_TunesDisplay: Any = getattr(progress_reporter, "TrialProgressCallback", tune.Callback)  # private
 
 
 class _Over(Exception):  # noqa: N818
     """Leaves Tune's loop without its last snapshot, which takes longer the more trials it had."""
 
 
-def run_trials(plan: Plan, driver: Driver, mailbox: Mailbox, goes_on: Callable[[], bool]) -> None:
+def run_trials(
+    plan: Plan, driver: Driver, share: Share, mailbox: Mailbox, goes_on: Callable[[], bool]
+) -> None:
     """Return when every trial has ended, or soon after `goes_on` is false. Ray must be running."""
     # The trials stay beside the driver, so that losing another node loses only fits.
     here = on_this_node()
     submit = _submitter(ray.put((plan.dataset, plan.code)), mailbox.actor)
-    suggestions = _Suggestions(driver, goes_on)
+    suggestions = _Suggestions(driver, share, goes_on)
     try:
         with tempfile.TemporaryDirectory() as scratch:
             tune.run(
@@ -47,7 +52,7 @@ def run_trials(plan: Plan, driver: Driver, mailbox: Mailbox, goes_on: Callable[[
                 storage_path=scratch,
                 search_alg=suggestions,
                 scheduler=_Judge(driver),
-                callbacks=[_Watch(mailbox, driver, goes_on, suggestions.without_actor)],
+                callbacks=[_Watch(mailbox, driver, share, goes_on, suggestions.without_actor)],
                 num_samples=-1,
                 resources_per_trial=tune.PlacementGroupFactory([{"memory": 1e6, **here}]),
                 reuse_actors=True,
@@ -85,21 +90,19 @@ def _submitter(shared: Any, mailbox: Any) -> Callable[[int, bytes], Any]:
 class _Suggestions(Searcher):
     """Starts only as many trials as keep the cluster busy, so that the sampler knows the most."""
 
-    def __init__(self, driver: Driver, goes_on: Callable[[], bool]) -> None:
+    def __init__(self, driver: Driver, share: Share, goes_on: Callable[[], bool]) -> None:
         super().__init__()
-        self._driver, self._goes_on = driver, goes_on
-        self._cpus, self._counted = 0, -math.inf
+        self._driver, self._share, self._goes_on = driver, share, goes_on
         self.without_actor: set[str] = set()
         self._has_free_actor = False
 
     def suggest(self, trial_id: str) -> Any:
-        if time.monotonic() - self._counted > 5:  # workers may join and leave
-            self._cpus, self._counted = count_cpus(), time.monotonic()
         # A free actor would otherwise go to a trial whose own is starting, and Tune would end that
         # one. With short trials no start would ever finish, and each takes seconds of CPU time.
         must_fill, self._has_free_actor = self._has_free_actor and bool(self.without_actor), False
-        spare = math.inf if must_fill else int(_SPARE_SHARE * self._cpus)
-        while (idle := self._cpus - self._driver.fits_in_flight) >= -spare:
+        share = self._share
+        spare = math.inf if must_fill else int(_SPARE_SHARE * share.cores)
+        while share.has_room and (idle := share.idle_cores(self._driver.fits_in_flight)) >= -spare:
             if not (self._goes_on() and self._driver.has_trial):
                 if self._driver.fits_in_flight:
                     break
@@ -108,29 +111,36 @@ class _Suggestions(Searcher):
                 number, rounds = self._driver.start_trial(idle)
             if rounds:
                 self.without_actor.add(trial_id)
-                return {"work": Work(number, [list(map(pickle.dumps, jobs)) for jobs in rounds])}
+                pickled = [list(map(pickle.dumps, jobs)) for jobs in rounds]
+                return {"work": Work(number, pickled, share.admit(trial_id, len(rounds[0])))}
             if self._driver.fits_in_flight:  # whose results should not wait for stored trials
                 break
         return None
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         self.without_actor.discard(trial_id)
+        self._share.release(trial_id)
         self._has_free_actor = not error
 
     def set_search_properties(self, *_: Any, **__: Any) -> bool:
         return True
 
 
-class _Watch(TrialProgressCallback):
+class _Watch(_TunesDisplay):  # type: ignore[misc]
     """Between the steps of Tune's loop, it brings running fits' epochs, and ends the loop.
 
     It takes the place of Tune's own display, which would keep every trial even when silent.
     """
 
     def __init__(
-        self, mailbox: Mailbox, driver: Driver, goes_on: Callable[[], bool], without_actor: set[str]
+        self,
+        mailbox: Mailbox,
+        driver: Driver,
+        share: Share,
+        goes_on: Callable[[], bool],
+        without_actor: set[str],
     ) -> None:
-        self._mailbox, self._driver, self._goes_on = mailbox, driver, goes_on
+        self._mailbox, self._driver, self._share, self._goes_on = mailbox, driver, share, goes_on
         self._without_actor, self._went_on = without_actor, time.monotonic()
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
@@ -146,6 +156,7 @@ class _Watch(TrialProgressCallback):
             self._went_on = time.monotonic()
         if self._driver.is_done or time.monotonic() > self._went_on + _GRACE_SECONDS:
             raise _Over
+        self._share.refresh(self._driver.fits_in_flight, self._driver.usable_cores)
         for message in self._mailbox.take():
             self._driver.receive(pickle.loads(message))
 

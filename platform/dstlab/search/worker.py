@@ -177,7 +177,7 @@ def run_fit(
 
 def _free_arrays(dataset: Dataset) -> None:
     """A Trainer's cycles keep its copies of the inputs. For small ones, finding them costs more."""
-    if sum(values.nbytes for values in dataset.features.values.values()) > _LARGE_BYTES:
+    if dataset.features.nbytes > _LARGE_BYTES:
         gc.collect()
 
 

@@ -177,3 +177,19 @@ def test_without_a_budget_a_trial_is_judged_on_the_same_folds_as_its_rivals(rehe
 def test_scores_of_lower_rungs_are_scaled_as_those_that_climbed_changed():
     scores = {0: {1: 20}, 1: {1: 10, 2: 8}, 2: {2: 6, 3: 3}, 3: {}}
     assert on_one_scale(scores) == pytest.approx({0: 8, 1: 4, 2: 3})
+
+
+@pytest.mark.parametrize(
+    ("search", "more_trials", "cores"),
+    [
+        ({"trials": 7}, 100, 7 * 3),  # the first fold's seeds
+        ({"trials": 7, "prune": False}, 100, 7 * 3 * 3),
+        ({"trials": 7}, 2, 2 * 3),
+        ({"core_minutes": 40}, 100, 40),
+        ({"core_minutes": 40, "trials": 7}, 100, 7),
+        ({"core_minutes": 40}, 5, 5),
+    ],
+)
+def test_a_sweep_asks_for_the_cores_that_its_work_can_use(rehearse, search, more_trials, cores):
+    with rehearse(by_weight).driver(spec(1) | {"search": search}) as driver:
+        assert driver.usable_cores(more_trials) == cores

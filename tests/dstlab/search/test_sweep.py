@@ -209,7 +209,7 @@ def test_tune_keeps_its_actors_and_forgets_ended_trials(
         return judge(self, controller, trial, result)
 
     monkeypatch.setattr(tuning._Judge, "on_trial_result", watching)
-    monkeypatch.setattr(tuning, "count_cpus", lambda: 2)
+    monkeypatch.setattr("dstlab.compute.share.count_cpus", lambda: 2)
     space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, 21)), "cell": "gru"}
     spec = tiny_spec | {"seeds": 1, "space": space}
     assert dstlab.sweep(spec, wind, workspace=tmp_path).complete_trials == 20
@@ -221,12 +221,12 @@ def test_starting_ray_imports_no_package_that_mlflow_may_be_importing(tmp_path):
     script = """
 import pathlib, sys
 import dstlab.search.sweep
-from dstlab.search.cluster import ray_session, while_ray_starts
+from dstlab.compute.session import ray_session, while_ray_starts
 from dstlab.search.mailbox import Mailbox
 with while_ray_starts(list):
     before = set(sys.modules)
     with ray_session(None, pathlib.Path("home").resolve()):
-        Mailbox().warm_up_workers()
+        Mailbox().warm_up_workers(1)
 print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.stdlib_module_names)
 """
     imported = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +31,12 @@ def sweep(
         Option("--set", metavar="KEY=VALUE", help="Change the spec, as in search.trials=4."),
     ] = None,
     ray_address: Annotated[
-        str | None, Option(help="A cluster to join. Default: RAY_ADDRESS, or a private Ray.")
+        str | None,
+        Option(help="A cluster to join, or slurm. Default: RAY_ADDRESS, or a private Ray."),
+    ] = None,
+    cpus: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="The most cores to use. Default: all."),
     ] = None,
     as_json: Json = False,
     *,
@@ -47,6 +53,7 @@ def sweep(
             name=name,
             overrides=dict(map(parse_override, overrides or ())),
             ray_address=ray_address,
+            cpus=cpus,
             on_progress=on_progress,
             **stores,
         )
@@ -140,3 +147,9 @@ def presets(
         output.print_json({name: texts[name]})
     else:
         print(texts[name], end="")
+
+
+@app.command()
+def slurm() -> None:
+    """Print a script for sbatch, which runs a sweep over all the nodes of a job."""
+    print((resources.files("dstlab.compute") / "sweep.sbatch").read_text("utf-8"), end="")

@@ -1,0 +1,1 @@
+"""Where fits run: the cores and memory that we are given, Ray, Slurm and autoscalers."""

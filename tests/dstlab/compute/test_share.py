@@ -1,0 +1,113 @@
+import ast
+import errno
+import itertools
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+import dstlab
+from dstlab import InputError
+from dstlab.compute import slurm
+from dstlab.search.versions import source_files
+from dstlab.storage import locks
+
+
+@pytest.mark.slow
+def test_cpus_limits_the_fits_on_a_ray_that_has_more(shared_ray, tiny_spec, wind, tmp_path):
+    assert dstlab.sweep(tiny_spec, wind, cpus=1, workspace=tmp_path).state == "complete"
+    fits = [json.loads(path.read_text()) for path in tmp_path.glob("fits/*/fit.json")]
+    spans = sorted((fit["started"], fit["started"] + fit["seconds"]) for fit in fits)
+    assert len(spans) == 12
+    assert all(one[1] <= other[0] for one, other in itertools.pairwise(spans))
+
+
+@pytest.mark.parametrize("cpus", [0, -1, 1.5, "2", True])
+def test_cpus_must_be_a_count(tiny_spec, cpus):
+    with pytest.raises(InputError, match="cpus must be a whole number"):
+        dstlab.sweep(tiny_spec, cpus=cpus)
+
+
+@pytest.mark.slow
+def test_a_private_ray_has_the_cores_asked_for_even_without_rays_private_names(tmp_path):
+    script = """
+import pathlib, types, ray, ray.tune
+del ray.tune.progress_reporter.TrialProgressCallback
+import dstlab.search.sweep, dstlab.search.tuning
+from dstlab.compute import head
+from dstlab.compute.session import ray_session
+head.ray = types.SimpleNamespace(init=ray.init, shutdown=ray.shutdown)
+with ray_session(None, pathlib.Path("home").resolve(), 1):
+    print(ray.cluster_resources()["CPU"], ray.get(ray.remote(lambda: 7).remote()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"1.0 7\n"
+
+
+def test_no_private_name_of_rays_is_imported():
+    imported, trees = [], [ast.parse(path.read_bytes()) for path in source_files().values()]
+    for node in itertools.chain.from_iterable(map(ast.walk, trees)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            module = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            imported += [module + alias.name for alias in node.names]
+    of_ray = [name for name in imported if name.startswith("ray.")]
+    assert "ray.tune" in of_ray
+    assert not [name for name in of_ray if "._" in name]
+
+
+def test_a_jobs_other_nodes_have_their_own_counts(monkeypatch):
+    monkeypatch.delenv("SLURMD_NODENAME", raising=False)
+    with pytest.raises(InputError, match="for a node of a Slurm job"):
+        slurm.other_nodes()
+    monkeypatch.setattr(slurm, "_show", lambda *_: "a1\na2\na3\nb\n")
+    monkeypatch.setenv("SLURMD_NODENAME", "a2")
+    monkeypatch.setenv("SLURM_JOB_NODELIST", "a[1-3],b")
+    monkeypatch.setenv("SLURM_JOB_CPUS_PER_NODE", "72(x2),8,36")
+    assert slurm.other_nodes() == {"a1": 72, "a3": 8, "b": 36}
+
+
+def test_a_workspace_without_locks_is_refused(tiny_spec, wind, tmp_path, monkeypatch):
+    def lustre(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(locks, "_KINDS", [lustre])
+    with pytest.raises(InputError, match=r"cannot be locked \(Function not implemented\)"):
+        dstlab.sweep(tiny_spec, wind, workspace=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["workspace.json"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "sign"),
+    [
+        ("nfs4", "rw,hard,local_lock=none", None),
+        ("nfs", "rw,nolock,local_lock=all", "local_lock=all"),
+        ("lustre", "rw,flock", None),
+        ("lustre", "rw,localflock", "localflock"),
+        ("gpfs", "rw", "gpfs"),
+    ],
+)
+def test_local_locks_are_named(tmp_path, monkeypatch, caplog, kind, options, sign):
+    mounts = [
+        SimpleNamespace(mountpoint=str(tmp_path), fstype="autofs", opts="rw"),
+        SimpleNamespace(mountpoint=str(tmp_path), fstype=kind, opts=options),
+        SimpleNamespace(mountpoint="/", fstype="nfs", opts="nolock"),
+    ]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: mounts)
+    locks.check_locks(tmp_path)
+    assert (f"is mounted with {sign}." in caplog.text) if sign else not caplog.text
+
+
+def test_another_node_says_what_it_sees_of_the_workspace(tmp_path):
+    def said(folder):
+        script = (
+            f"import dstlab.compute.node as n; n._check_workspace(n.Path({str(folder)!r}), 'n2')"
+        )
+        return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+
+    with locks.locked_files(tmp_path) as folder:
+        assert said(folder) == ""
+        (folder / "lockf").unlink()
+        (folder / "lockf").touch()
+        assert "n2 took one that the driver holds" in said(folder)
+    assert "n2 does not see the workspace" in said(folder)

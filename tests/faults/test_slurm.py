@@ -1,0 +1,121 @@
+"""Debian's Slurm, with two nodes that each claim two cores."""
+
+import json
+import re
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+from hosts import wait_until
+from sweeping import SPEC, Sweep
+
+pytestmark = pytest.mark.slow
+
+CONFIGURATION = """
+ClusterName=test
+SlurmctldHost=node1
+SlurmUser=root
+AuthType=auth/none
+AuthInfo=cred_expire=5
+CredType=cred/none
+MailProg=/bin/true
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/affinity
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SlurmdParameters=config_overrides
+StateSaveLocation={scratch}/state
+SlurmdSpoolDir={scratch}/spool
+SlurmctldPidFile={scratch}/slurmctld.pid
+SlurmdPidFile={scratch}/slurmd.pid
+NodeName=node[1-2] CPUs=2 RealMemory=8000
+PartitionName=all Nodes=ALL Default=YES DefMemPerCPU=3000
+"""
+
+
+class Job:
+    def __init__(self, sweep, script, *options):
+        self.host, self._log = sweep.host, sweep.host.logs / f"job-{sweep.name}.log"
+        submit = ["sbatch", "--parsable", "--nodes=2", f"--output={self._log}", *options, script]
+        self.id = self.host.run(*submit, *sweep.command[2:]).stdout.strip()
+
+    def __getitem__(self, field):
+        time.sleep(0.3)
+        shown = self.host.run("scontrol", "show", "job", self.id).stdout
+        return re.search(rf"\b{field}=(\S+)", shown)[1]
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def update(self, *fields):
+        self.host.run("scontrol", "update", f"JobId={self.id}", *fields)
+
+    def wait(self):
+        wait_until(lambda: self["JobState"] not in ("PENDING", "RUNNING", "COMPLETING"), "it", 400)
+        assert (self["JobState"], "Traceback" in self.log) == ("COMPLETED", False), self.log
+
+
+@pytest.fixture(scope="module")
+def nodes(network):
+    if not shutil.which("slurmctld") or not shutil.which("slurmd"):
+        pytest.skip("needs Debian's slurmctld, slurmd and slurm-client")
+    nodes = [network.add(name) for name in ("node1", "node2")]
+    network.name(*nodes)
+    (file := network.logs / "slurm.conf").write_text(CONFIGURATION.format(scratch=network.scratch))
+    for node in nodes:
+        node.environment["SLURM_CONF"] = str(file)
+        node.run("mkdir", network.scratch / "state", network.scratch / "spool")
+    nodes[0].start("slurmctld", "-D", log="slurmctld")
+    for node in nodes:
+        node.start("slurmd", "-D", log=node.name)
+    idle = ["sinfo", "--noheader", "--states=idle", "--responding", "--format=%D"]
+    wait_until(lambda: nodes[0].run(*idle, expect=None).stdout == "2\n", "Slurm")
+    yield nodes
+    for node in nodes:
+        node.kill()
+
+
+def spec_of(trials):
+    space = SPEC["space"] | {"learning_rate": {"low": 0.001, "high": 0.01}}
+    search = {"sampler": "random", "trials": trials, "prune": False}
+    return json.dumps(SPEC | {"seeds": 1, "search": search, "space": space})
+
+
+def test_jobs_share_nodes_and_one_resumes_after_its_time_limit(nodes, folder):
+    first, second = nodes
+    (script := folder / "sweep.sbatch").write_text(first.run("dstlab", "slurm").stdout)
+    sweep = Sweep(first, folder, "batch")
+    spec = sweep.command[2] = folder / "batch.yaml"
+    spec.write_text(spec_of(5000))
+    job = Job(sweep, script, "--time=30")
+    nearby = Sweep(first, folder, "nearby", "--set=search={trials: 1}", "--set=seeds=1")
+    neighbour = Job(nearby, script)
+
+    wait_until(lambda: len(second.processes("raylet/raylet")) == 2, "both jobs on both nodes")
+    raylets = [" ".join(p.cmdline()) for node in nodes for p in node.processes("raylet/raylet")]
+    assert [re.search(r"\bCPU,(\d+)", line)[1] for line in raylets] == ["1"] * 4
+    folders = {Path(re.search(r"--temp_dir=(\S+)", line)[1]) for line in raylets}
+    address = re.search(r"--gcs-address=(\S+)", raylets[-1])[1]
+    stranger = second.run("python", "-c", f"import ray; ray.init('{address}')", expect=1)
+    assert "uthenticat" in stranger.stderr
+
+    neighbour.wait()
+    assert json.loads(neighbour.log[neighbour.log.index("{") :])["state"] == "complete"
+    wait_until(lambda: second.processes("ray::run"), "a fit on the second node")
+    spec.write_text(spec_of(1))  # so that it only finishes the trials that it had begun
+    job.update("TimeLimit=3")  # of which the script asks to be told two minutes before
+    wait_until(lambda: job["Restarts"] == "1", "the time limit")
+    assert "Interrupted. Finished fits are kept" in job.log
+    before = sweep.count_fits()
+    job.update("TimeLimit=30", "StartTime=now")
+    job.wait()
+
+    outcome = sweep.start().outcome()
+    trained = [int(count) for count in re.findall(r"trained (\d+) fits", job.log)]
+    assert trained == [before, outcome["stored"] - before]
+    assert len(outcome["fits"]) == outcome["stored"] == 3 * outcome["result"]["complete_trials"]
+    assert (outcome["running"], "Warning" in job.log + neighbour.log) == ([], False)
+    assert not [process for node in nodes for process in node.processes("ray")]
+    assert (len(folders), [each for each in folders if each.exists()]) == (4, [])
