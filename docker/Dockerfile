@@ -7,13 +7,20 @@ RUN apt-get update \
     && useradd --create-home --uid 1000 dstlab \
     && install --directory --owner dstlab --group dstlab /state
 
-# An index with torch's CPU build saves several gigabytes.
+# torch comes first, as its CPU build, in a layer that a change of dstlab leaves alone.
+ARG PIP_INDEX_URL
 ARG PIP_EXTRA_INDEX_URL
-COPY pyproject.toml constraints.txt README.md LICENSE /source/
+ARG TORCH_INDEX_URL
+ARG PIP_NO_CACHE_DIR=1
+COPY constraints.txt /source/
+COPY scripts/install-torch /source/scripts/
+RUN /source/scripts/install-torch
+
+COPY pyproject.toml README.md LICENSE /source/
 COPY platform /source/platform
 COPY lightning_modules /source/lightning_modules
 COPY search_spaces /source/search_spaces
-RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[postgres]" \
+RUN pip install --constraint /source/constraints.txt "/source[postgres]" \
     && rm -rf /source
 COPY docker/services /services
 

@@ -31,11 +31,11 @@ services:
     environment:
       PGPASSWORD: ${PGPASSWORD:?run docker/make-secrets}
       DATABASE_HOST: database
-      ALLOWED_HOSTS: mlflow:5000,${MLFLOW_HOSTS:-localhost:5000,127.0.0.1:5000}
-      ALLOWED_ORIGINS: ${MLFLOW_ORIGINS:-http://localhost:5000}
+      ALLOWED_HOSTS: mlflow:5000,localhost:${MLFLOW_PORT:-5000},127.0.0.1:${MLFLOW_PORT:-5000},${MLFLOW_HOSTS:-}
+      ALLOWED_ORIGINS: http://localhost:${MLFLOW_PORT:-5000},${MLFLOW_ORIGINS:-}
     volumes: ["artifacts:/state"]
     networks: [storage, default]
-    ports: ["127.0.0.1:5000:5000"]
+    ports: ["127.0.0.1:${MLFLOW_PORT:-5000}:5000"]
     depends_on:
       database: {condition: service_healthy}
     healthcheck: {<<: *healthcheck, test: [CMD, /services/health, mlflow]}
@@ -51,7 +51,7 @@ services:
       MLFLOW_TRACKING_URI: http://mlflow:5000
       DSTLAB_WORKSPACE: /state/workspace
     volumes: ["workspace:/state", "${DSTLAB_DATA:-./data}:/data:ro"]
-    ports: ["127.0.0.1:8265:8265"]
+    ports: ["127.0.0.1:${RAY_PORT:-8265}:8265"]
     depends_on:
       mlflow: {condition: service_healthy}
     healthcheck: {<<: *healthcheck, test: [CMD, /services/health, head]}

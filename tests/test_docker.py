@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -19,9 +20,8 @@ def compose(tmp_path):
         ):
             shutil.copytree(DOCKER, tmp_path / "docker", ignore=shutil.ignore_patterns(".env"))
             command = [*client, "--file", "compose.yaml", "config"]
-            return lambda: subprocess.run(
-                command, cwd=tmp_path / "docker", capture_output=True, text=True
-            )
+            options = {"cwd": tmp_path / "docker", "capture_output": True, "text": True}
+            return lambda **more: subprocess.run(command, env=os.environ | more, **options)
     return pytest.skip("needs a compose client")
 
 
@@ -38,3 +38,13 @@ def test_compose_starts_only_with_secrets_and_publishes_on_loopback(compose, tmp
         assert service["healthcheck"]["test"] == ["CMD", "/services/health", name]
         assert f"/services/{name}" in service["command"]
         assert (DOCKER / "services" / name).stat().st_mode & 0o111
+
+
+def test_the_published_ports_can_be_changed(compose, tmp_path):
+    subprocess.run([tmp_path / "docker" / "make-secrets"], check=True)
+    shown = compose(MLFLOW_PORT="5051", RAY_PORT="8299", MLFLOW_HOSTS="proxy:443").stdout
+    mlflow, head = (yaml.safe_load(shown)["services"][name] for name in ("mlflow", "head"))
+    assert "5051" in json.dumps(mlflow["ports"])
+    assert "8299" in json.dumps(head["ports"])
+    allowed = mlflow["environment"]["ALLOWED_HOSTS"].split(",")
+    assert allowed == ["mlflow:5000", "localhost:5051", "127.0.0.1:5051", "proxy:443"]
