@@ -1,4 +1,4 @@
-"""Each benchmark runs, at a size that measures nothing."""
+"""The benchmarks run, at a size that measures nothing."""
 
 import json
 import subprocess
@@ -23,8 +23,9 @@ def test_steps():
 
 
 def test_sweeps():
-    results = json.loads(run("sweeps", "--json"))
-    assert len(results) == 9
+    """The parts that reach into dstlab. The others only time its commands."""
+    results = json.loads(run("sweeps", "--json", "predict", "hours", "scale", "cores"))
+    assert len(results) == 4
     assert (results["scale"]["fits"], results["cores"]["fits"]) == (100, 45)
 
 

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hosts import Network, can_make_hosts
 from sweeping import FITS, SPEC, Sweep
 
@@ -28,8 +29,15 @@ def folder(wind_file, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(network, folder):
-    outcome = Sweep(network.add("calm"), folder, "undisturbed").start().outcome()
+def undisturbed(network, folder, tmp_path_factory, worker_id):
+    """Processes that share the tests run it once between them."""
+    own = tmp_path_factory.getbasetemp()
+    kept = (own if worker_id == "master" else own.parent) / "undisturbed.json"
+    with FileLock(kept.with_suffix(".lock")):
+        if not kept.exists():
+            sweep = Sweep(network.add("calm"), folder, "undisturbed")
+            kept.write_text(json.dumps(sweep.start().outcome()))
+    outcome = json.loads(kept.read_text())
     assert outcome["stored"] == outcome["trained"] == len(outcome["fits"]) == FITS
     assert outcome["running"] == []
     assert {status for _, status in outcome["runs"]} == {"FINISHED"}

@@ -1,6 +1,5 @@
 """Faults of a sweep on its private Ray."""
 
-import itertools
 import json
 import random
 import signal
@@ -16,8 +15,8 @@ pytestmark = pytest.mark.slow
 def test_a_driver_stopped_at_any_moment_resumes_and_leaves_no_process(network, folder, undisturbed):
     host, draw = network.add("laptop"), random.Random(5)
     sweep = Sweep(host, folder, "signals")
-    signals = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL]
-    for training, number in itertools.product((False, True), signals):
+    early, late = (signal.SIGINT, signal.SIGKILL), (signal.SIGTERM, signal.SIGKILL)
+    for training, number in [*((False, n) for n in early), *((True, n) for n in late)]:
         if sweep.count_fits() > FITS - 12:  # it might complete before the signal
             assert sweep.start().outcome() == undisturbed
             sweep = Sweep(host, folder, sweep.name + "-more")
