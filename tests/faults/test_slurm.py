@@ -1,11 +1,13 @@
 """Debian's Slurm, with two nodes that each claim two cores."""
 
+import contextlib
 import json
 import re
 import shutil
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from hosts import wait_until
 from sweeping import SPEC, Sweep
@@ -77,6 +79,15 @@ def nodes(network):
         node.kill()
 
 
+def raylets_on(node):
+    """Their command lines, which a child that has just been forked shares."""
+    lines = set()
+    for process in node.processes("raylet/raylet"):
+        with contextlib.suppress(psutil.Error):
+            lines.add(" ".join(process.cmdline()))
+    return {line for line in lines if "raylet/raylet" in line}
+
+
 def spec_of(trials):
     space = SPEC["space"] | {"learning_rate": {"low": 0.001, "high": 0.01}}
     search = {"sampler": "random", "trials": trials, "prune": False}
@@ -93,16 +104,16 @@ def test_jobs_share_nodes_and_one_resumes_after_its_time_limit(nodes, folder):
     nearby = Sweep(first, folder, "nearby", "--set=search={trials: 1}", "--set=seeds=1")
     neighbour = Job(nearby, script)
 
-    wait_until(lambda: len(second.processes("raylet/raylet")) == 2, "both jobs on both nodes")
-    raylets = [" ".join(p.cmdline()) for node in nodes for p in node.processes("raylet/raylet")]
+    raylets = set()
+    wait_until(lambda: raylets.update(*map(raylets_on, nodes)) or len(raylets) == 4, "four raylets")
     assert [re.search(r"\bCPU,(\d+)", line)[1] for line in raylets] == ["1"] * 4
     folders = {Path(re.search(r"--temp_dir=(\S+)", line)[1]) for line in raylets}
-    address = re.search(r"--gcs-address=(\S+)", raylets[-1])[1]
-    stranger = second.run("python", "-c", f"import ray; ray.init('{address}')", expect=1)
-    assert "uthenticat" in stranger.stderr
-
     neighbour.wait()
     assert json.loads(neighbour.log[neighbour.log.index("{") :])["state"] == "complete"
+
+    address = re.search(r"--gcs-address=(\S+)", raylets_on(second).pop())[1]
+    stranger = second.run("python", "-c", f"import ray; ray.init('{address}')", expect=1)
+    assert "uthenticat" in stranger.stderr
     wait_until(lambda: second.processes("ray::run"), "a fit on the second node")
     spec.write_text(spec_of(1))  # so that it only finishes the trials that it had begun
     job.update("TimeLimit=3")  # of which the script asks to be told two minutes before

@@ -33,7 +33,6 @@ def main(address: str, inputs: str, locks: str | None = None) -> None:
         )
     with folder_for_sockets() as folder:
         os.environ.update(node_settings(Path(folder) / "home", workers, alone=False))
-        os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "error")  # it would warn of no internet
         options = [f"--address={address}", f"--num-cpus={workers}", f"--temp-dir={folder}", *_PORTS]
         _run_ray(["--logging-level=error", "start", "--block", *options])
 
