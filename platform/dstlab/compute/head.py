@@ -5,6 +5,7 @@ sweep runs without them.
 """
 
 import contextlib
+import gc
 import logging
 import secrets
 from collections.abc import Iterator
@@ -46,6 +47,17 @@ def open_ray(home: Path, workers: int, host: str, token: str) -> Iterator[str]:
         yield ray.get_runtime_context().gcs_address
 
 
+def leave_ray() -> None:
+    """Ray ends the whole process if another thread collects one of its references meanwhile."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        ray.shutdown()
+    finally:
+        if collects:
+            gc.enable()
+
+
 @contextlib.contextmanager
 def _head(settings: dict[str, str], **options: Any) -> Iterator[None]:
     with folder_for_sockets() as sockets:
@@ -55,7 +67,7 @@ def _head(settings: dict[str, str], **options: Any) -> Iterator[None]:
                 _start(resources={OURS: 1}, _temp_dir=sockets, **options)
             yield
         finally:
-            ray.shutdown()
+            leave_ray()
             _forget_token()
 
 

@@ -12,7 +12,7 @@ import ray
 
 from dstlab.compute import slurm
 from dstlab.compute.allowance import Allowance
-from dstlab.compute.head import QUIET, private_ray
+from dstlab.compute.head import QUIET, leave_ray, private_ray
 from dstlab.compute.share import Share
 from dstlab.errors import DstlabError, InputError
 from dstlab.tracking.environment import environment
@@ -103,7 +103,7 @@ def _new_ray(
 @contextlib.contextmanager
 def _joined(address: str) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        stack.callback(ray.shutdown)
+        stack.callback(leave_ray)
         try:
             ray.init(address, **QUIET)
         except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:

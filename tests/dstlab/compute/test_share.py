@@ -45,6 +45,25 @@ with ray_session(None, pathlib.Path("home").resolve(), 1):
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"1.0 7\n"
 
 
+@pytest.mark.slow
+def test_the_driver_outlives_ray_while_another_thread_makes_garbage(tmp_path):
+    script = """
+import pathlib, threading, time, ray
+from dstlab.compute.session import ray_session
+
+def litter(references):
+    while references:
+        cycle = [references.pop()]
+        cycle.append(cycle)
+        cycle = [[] for _ in range(2000)]  # which starts a collection
+        time.sleep(0.0005)
+
+with ray_session(None, pathlib.Path("home").resolve(), 1):
+    threading.Thread(target=litter, args=[[ray.put(k) for k in range(2000)]], daemon=True).start()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
 def test_no_private_name_of_rays_is_imported():
     imported, trees = [], [ast.parse(path.read_bytes()) for path in source_files().values()]
     for node in itertools.chain.from_iterable(map(ast.walk, trees)):
