@@ -37,7 +37,9 @@ class Allowance:
         """On a node that only trains."""
         return max(1, min(self.cores, (self.memory - _RAY_BYTES) // self._worker))
 
-    def workers_beside_driver(self, asked: int | None) -> int:
+    def workers_beside_driver(
+        self, asked: int | None, remedy: str = "--cpus overrules that"
+    ) -> int:
         """Each may need a trial of its own. What is `asked` for overrules our guess of memory."""
         held = max(1, self._beside_driver // (self._worker + _TRIAL_BYTES))
         workers, memory = min(self.cores, asked or held), f"{self.memory / 2**30:.1f} GB of memory"
@@ -47,8 +49,8 @@ class Allowance:
             _log.warning("%s may hold only %d of the %d workers.", memory, held, workers)
         elif not asked and workers < self.cores:
             _log.warning(
-                "Using %d of %d cores, since %s holds no more workers. --cpus overrules that.",
-                *(workers, self.cores, memory),
+                "Using %d of %d cores, since %s holds no more workers. %s.",
+                *(workers, self.cores, memory, remedy),
             )
         return workers
 

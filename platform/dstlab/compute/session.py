@@ -95,7 +95,7 @@ def _new_ray(
     if address is None:
         return private_ray(home, allowance.workers_beside_driver(cpus))
     if address == _SLURM:
-        workers = allowance.workers_beside_driver(None)
+        workers = allowance.workers_beside_driver(None, "Ask sbatch for more with --mem")
         return slurm.ray_on(slurm.other_nodes(), home, workers, allowance.inputs)
     return _joined(address)
 
