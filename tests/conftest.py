@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import zlib
 from pathlib import Path
 
 import pytest
@@ -149,7 +150,8 @@ def cli():
 def agency():
     """A stand-in for NASA and NOAA. A path gives its `replies` in turn, and then the last again.
 
-    A reply is a status, a body, or a body and the length that is promised for it.
+    A reply is a status, a body, or a body and the length that is promised for it. A whole body
+    has an ETag unless `tagged` is off, and `sent` counts the bodies.
     """
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -160,7 +162,14 @@ def agency():
             if isinstance(reply, int):
                 return self.send_error(reply)
             body, length = reply if isinstance(reply, tuple) else (reply, len(reply))
-            self.send_response(200)
+            tag = f'"{zlib.crc32(body.encode())}"' if server.tagged and length == len(body) else ""
+            same = self.headers["If-None-Match"] == tag
+            self.send_response(304 if same else 200)
+            if same:
+                return self.end_headers()
+            if tag:
+                self.send_header("ETag", tag)
+            server.sent += 1
             self.send_header("Content-Length", str(length))
             self.end_headers()
             return self.wfile.write(body.encode())
@@ -169,7 +178,7 @@ def agency():
             pass
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.replies, server.asked = {}, []
+        server.replies, server.asked, server.tagged, server.sent = {}, [], True, 0
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         yield server

@@ -1,7 +1,10 @@
 """The errors that users see."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_MOST_LISTED = 60
 
 
 class DstlabError(Exception):
@@ -19,6 +22,19 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if near := difflib.get_close_matches(str(word).lower(), spellings, n=1):
         return f'Did you mean "{spellings[near[0]]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none yet."
+
+
+def suggest_column(word: str, known: Iterable[str]) -> str:
+    """Columns that differ by one letter are other quantities, so only a jumble is a near miss."""
+
+    def letters(name: str) -> list[str]:
+        return sorted(re.sub(r"[\W_]", "", name.lower()))
+
+    choices = list(known)
+    if near := [choice for choice in choices if letters(choice) == letters(word)]:
+        return f'Did you mean "{near[0]}"?'
+    more = f" and {len(choices) - _MOST_LISTED:,} more" * (len(choices) > _MOST_LISTED)
+    return f"The columns are: {', '.join(choices[:_MOST_LISTED]) or 'none'}{more}."
 
 
 def describe_failure(error: Exception) -> str:

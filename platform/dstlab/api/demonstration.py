@@ -16,6 +16,7 @@ from dstlab.errors import DstlabError
 from dstlab.evaluation.assessment import Evaluation
 from dstlab.forecasting.built_in import PRETRAINED
 from dstlab.registry.promotion import Promotion
+from dstlab.sources.hints import Places, told
 from dstlab.sources.loading import Data, load_table
 from dstlab.storage.files import PathLike
 from dstlab.table.access import is_simulated, require_column
@@ -40,6 +41,7 @@ def demo(
     data: Data | None = None,
     *,
     on_progress: Callable[[Progress], None] | None = None,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Demo:
@@ -49,7 +51,7 @@ def demo(
     it never displaces a `dst` of your own. The built-in `pretrained` then meets the same year.
     """
     place = Workspace.locate(workspace, tracking_uri)
-    if data is None:
+    if (data := told(data, wind_at)) is None:
         _log.info("Using seven years of simulated solar wind. Pass --data for real files.")
     table = load_table(simulate(2001, 2007) if data is None else data)
     require_column(table, "dst", "the target")

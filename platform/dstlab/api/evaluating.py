@@ -15,6 +15,7 @@ from dstlab.evaluation.outsiders import read_predictions
 from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.predictions import forecast_leads, report_caveats
 from dstlab.sources.events import names_events, read_events
+from dstlab.sources.hints import Places, told
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge, unplaced
 from dstlab.storage.files import PathLike
@@ -35,6 +36,7 @@ def evaluate(
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
     target_lag: int | str | None = DEFAULT_LAG,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Evaluation:
@@ -48,6 +50,7 @@ def evaluate(
         lead: Which of several leads to score. By default the longest, with all in `by_lead`.
         uncertainty, target_lag: As in `predict`.
         bin_width: For the error by the observed value. By default 50 nT for Dst.
+        wind_at: As in `read_data`.
     """
     return compare(
         [model],
@@ -59,6 +62,7 @@ def evaluate(
         uncertainty=uncertainty,
         bin_width=bin_width,
         target_lag=target_lag,
+        wind_at=wind_at,
         workspace=workspace,
         tracking_uri=tracking_uri,
     ).models[0]
@@ -75,6 +79,7 @@ def compare(
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
     target_lag: int | str | None = DEFAULT_LAG,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Comparison:
@@ -97,7 +102,7 @@ def compare(
         return load_model(model, workspace=workspace, tracking_uri=tracking_uri)
 
     loaded, entries = [load(*each) for each in enumerate(models, 1)], []
-    tables = _tables(data, loaded)
+    tables = _tables(told(data, wind_at), loaded)
     several = any(len(each.leads) > 1 for each in loaded)  # then the others keep their own lead
     for each, table in zip(loaded, tables, strict=True):
         one = each if several and len(each.leads) == 1 else at_lead(each, lead)

@@ -13,7 +13,7 @@ from dstlab.forecasting.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
 from dstlab.forecasting.model import Model, reads_target
 from dstlab.forecasting.outlook import Outlook, outlook
 from dstlab.forecasting.situation import Situation
-from dstlab.sources.hints import Hints
+from dstlab.sources.hints import Hints, Places, told
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.sources.remote import noaa
@@ -32,6 +32,7 @@ def forecast(
     out: PathLike | None = None,
     plot: PathLike | None = None,
     base_url: str | None = None,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Outlook:
@@ -47,8 +48,9 @@ def forecast(
         out: A folder, whose forecasts.jsonl gains a line and whose index.html is redrawn.
         plot: An image file to draw the forecast in, after the last two days.
         base_url: Where the feeds are. By default DSTLAB_SWPC_URL, or SWPC's own address.
+        wind_at: As in `read_data`.
     """
-    moment = None if at is None else instant(at)
+    data, moment = told(data, wind_at), None if at is None else instant(at)
     if moment is not None and moment > _now():
         raise InputError(
             f"{moment:%Y-%m-%d %H:%M} UTC lies in the future, so it cannot be replayed."

@@ -13,6 +13,7 @@ from dstlab.forecasting.built_in import OPERATIONAL, find_built_in
 from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
 from dstlab.forecasting.predictions import as_published, forecast_leads, report_caveats
+from dstlab.sources.hints import Places, told
 from dstlab.sources.loading import Data, load_table
 from dstlab.storage.files import PathLike
 from dstlab.table.periods import Moment, Period
@@ -76,6 +77,7 @@ def predict(
     uncertainty: Uncertainty = "calibrated",
     target_lag: int | str | None = DEFAULT_LAG,
     plot: PathLike | None = None,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
@@ -93,10 +95,11 @@ def predict(
             never. Inputs keep the lag that they were trained with.
         plot: An image file to draw the predictions in, beside any observations. Of several
             leads it shows the longest.
+        wind_at: As in `read_data`.
     """
     period, lag = Period.between(start, end), check_lag(target_lag)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
-    loaded, table = at_lead(whole, lead), load_table(data, whole.task.timing)
+    loaded, table = at_lead(whole, lead), load_table(told(data, wind_at), whole.task.timing)
     by_lead = forecast_leads(loaded, table, period, uncertainty, lag)
     predictions = by_lead[max(by_lead)]
     report_caveats(loaded, predictions, table, lag)

@@ -4,6 +4,7 @@ from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.registry.versions import Version
 from dstlab.search.assembly import assemble
+from dstlab.sources.hints import Places, told
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.storage.files import PathLike
@@ -22,6 +23,7 @@ def promote(
     handover_hours: int = 3,
     data: Data | None = None,
     force: bool = False,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Promotion:
@@ -41,8 +43,10 @@ def promote(
             one of the others' inputs has been missing for more than `handover_hours`.
         data: The hours to judge on. By default the sweep's holdout.
         force: Make it the champion whatever the verdict. This is recorded on the version.
+        wind_at: As in `read_data`.
     """
     place = Workspace.locate(workspace, tracking_uri)
+    data = told(data, wind_at)
     given = None if data is None else read_parts(data)
     client = connect(place)
     sweep = SweepReader(client, place, name)

@@ -1,5 +1,6 @@
 """Launch sweeps."""
 
+import contextlib
 import logging
 import sys
 from collections.abc import Callable, Mapping
@@ -7,14 +8,20 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from dstlab.errors import DstlabError, InputError
 from dstlab.features.derived_targets import with_target
-from dstlab.search.plan import Plan
-from dstlab.sources.loading import Data, load_table
+from dstlab.search.plan import Plan, hash_data
+from dstlab.sources.earlier import earlier_readings
+from dstlab.sources.hints import Places, told
+from dstlab.sources.loading import Data, read_parts
+from dstlab.sources.reading.merging import merge
 from dstlab.spec.loading import load_spec, preset_texts
 from dstlab.spec.objections import objections
+from dstlab.spec.spec import Spec
 from dstlab.storage.files import PathLike
-from dstlab.tracking.records import Progress, Sweep
+from dstlab.tracking.records import Manifest, Progress, Sweep
 from dstlab.tracking.workspace import Workspace, check_name
 
 _log = logging.getLogger(__name__)
@@ -29,6 +36,7 @@ def sweep(
     ray_address: str | None = None,
     cpus: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
+    wind_at: Places | None = None,
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Sweep:
@@ -44,6 +52,7 @@ def sweep(
             default RAY_ADDRESS, or a private Ray on this machine.
         cpus: The most cores to use. By default all that it is given, and has the memory for.
         on_progress: Called about once a second.
+        wind_at: As in `read_data`.
     """
     if sys.platform == "win32":
         raise DstlabError("Sweeps need Linux or macOS. On Windows, run them in WSL.")
@@ -54,7 +63,7 @@ def sweep(
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
     check_name(name, "sweep")
-    table = with_target(load_table(data, checked.task.timing), checked.task.target)
+    table = _table(told(data, wind_at), checked, place.manifest(name))
     plan = Plan.of(checked, table)
     for objection in objections(checked, table):
         if not place.manifest(name).exists():
@@ -64,6 +73,26 @@ def sweep(
     from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load
 
     return run_sweep(name, plan, table, place, ray_address, cpus, on_progress or (lambda _: None))
+
+
+def _table(data: Data | None, spec: Spec, manifest: Path) -> pd.DataFrame:
+    """The data. If a stored sweep began on an earlier state of the same files, it gets that."""
+    timing, target = spec.task.timing, spec.task.target
+    parts, hints = read_parts(data, timing.step)
+    table = with_target(merge(parts, hints, timing), target)
+    stored = Manifest.read(manifest) if manifest.exists() else None
+    if stored and hash_data(spec, table, stored.folds) != stored.data_hash:
+        for how, earlier in earlier_readings(parts, hints):
+            with contextlib.suppress(InputError):
+                then = with_target(merge(earlier, hints, timing), target)
+                if hash_data(spec, then, stored.folds) == stored.data_hash:
+                    _log.warning(
+                        "This sweep goes on with the data %s. A sweep of another --name gets "
+                        "them as they are now.",
+                        how,
+                    )
+                    return then
+    return table
 
 
 def presets() -> dict[str, str]:

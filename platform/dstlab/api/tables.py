@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints
+from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints, Places
 from dstlab.sources.inspection import Inspection, inspect
 from dstlab.sources.loading import Data, read_parts
 from dstlab.sources.reading.merging import merge
 from dstlab.sources.reading.part import has_wind
 from dstlab.table import simulator
-from dstlab.table.columns import AT_L1, WindAt
+from dstlab.table.columns import AT_L1
 from dstlab.table.periods import HOUR, Moment, Period
 from dstlab.table.steps import Timing, parse_step
 
@@ -25,9 +25,9 @@ def read_data(
     min_minutes: int = MIN_MINUTES,
     shift: bool = True,
     step: str = "1h",
-    wind_at: WindAt | None = None,
+    wind_at: Places | None = None,
 ) -> pd.DataFrame:
-    """Read files and folders into one table, with a row for every step and NaN in its gaps.
+    """Read files, folders and objects of pandas or xarray into one table, with NaN in its gaps.
 
     Args:
         columns: The files' label for each of our names, where it is not recognised.
@@ -38,7 +38,8 @@ def read_data(
         shift: Whether measurements at L1 are delayed to the Earth, as most models need.
         step: From "1min" to "1h". A table finer than hourly leaves out holes of a day or more,
             and says in its column `at_l1` where its wind is timed, if that is known.
-        wind_at: "l1" or "earth": where the wind is timed, in files whose format does not say.
+        wind_at: "l1" or "earth": where the wind is timed, whatever the data say. A mapping such as
+            {"ace_*": "l1"} says it for the files that match.
     """
     hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
     timing = Timing(parse_step(step))
@@ -59,7 +60,7 @@ def inspect_data(
     min_minutes: int = MIN_MINUTES,
     shift: bool = True,
     step: str = "1h",
-    wind_at: WindAt | None = None,
+    wind_at: Places | None = None,
 ) -> Inspection:
     """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
     hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
@@ -77,7 +78,7 @@ def fetch_data(
         years: One, or a range such as "1995-2020".
         step: What they must serve. NASA has files of hours, of 5 minutes and of 1 minute.
         base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
-        refresh: Download cached years again. The running year always is.
+        refresh: Download cached years again, even if the server says that they are unchanged.
     """
     from dstlab.sources.remote.nasa import fetch_years
 

@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from dstlab.errors import InputError
 from dstlab.sources.hints import DateOrder, Hints
-from dstlab.table.columns import WindAt
 
 MODEL_HELP = (
     "A registered name (its champion), an MLflow URI, or a built-in model: "
@@ -42,7 +41,7 @@ _START = "The first year, date or time, in UTC."
 _SIGMA = "σ: calibrated, the spread of networks or samples, or a Gaussian process."
 _Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
 _COLUMN = "The files' label for one of our columns. Can be repeated."
-_WIND_AT = "Where the wind is timed, in files whose format does not say."
+_WIND_AT = "Where the wind is timed, in all files or in those that match. Can be repeated."
 _HEADER = "All column names, for files without any. - leaves one out."
 
 
@@ -73,7 +72,7 @@ def _hints(
     column: Annotated[list[str] | None, _read(metavar="OURS=THEIRS", help=_COLUMN)] = None,
     header: Annotated[str | None, _read(metavar="A,B,...", help=_HEADER)] = None,
     date_order: Annotated[DateOrder | None, _read(help="For dates such as 03/04/2015.")] = None,
-    wind_at: Annotated[WindAt | None, _read(help=_WIND_AT)] = None,
+    wind_at: Annotated[list[str] | None, _read(metavar="[PATTERN=]l1|earth", help=_WIND_AT)] = None,
 ) -> Hints:
     mapping = {}
     for pair in column or ():
@@ -81,7 +80,9 @@ def _hints(
         if not ours or not theirs:
             raise InputError(f'--column takes OURS=THEIRS, such as v=Speed, not "{pair}".')
         mapping[ours] = theirs
-    return Hints(mapping, header.split(",") if header else (), date_order, wind_at=wind_at)
+    pairs = (each.rpartition("=") for each in wind_at or ())
+    places: dict[str, Any] = {pattern or "*": place for pattern, _, place in pairs}
+    return Hints(mapping, header.split(",") if header else (), date_order, wind_at=places)
 
 
 _GROUPS: dict[str, Callable[..., Any]] = {"hours": _hours, "hints": _hints, "stores": _stores}

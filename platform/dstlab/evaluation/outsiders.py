@@ -14,10 +14,11 @@ from dstlab.evaluation.assessment import Predicted
 from dstlab.features.task import MAX_LEAD, MAX_LEADS
 from dstlab.forecasting.distribution import INTERVALS, SCORES, Distribution
 from dstlab.sources.formats import parse
-from dstlab.sources.formats.parquet import rows_of
+from dstlab.sources.formats.containers import unpacked
+from dstlab.sources.formats.frames import rows_of
 from dstlab.sources.formats.source import Source
 from dstlab.sources.hints import Hints
-from dstlab.sources.names import TIME_PARTS, rename
+from dstlab.sources.reading.naming import name_columns
 from dstlab.sources.reading.refusal import Refusal
 from dstlab.sources.reading.times import read_times
 from dstlab.sources.reading.values import clean
@@ -56,18 +57,21 @@ def _read(given: Path | pd.DataFrame, name: str) -> tuple[str, pd.DataFrame]:
     if isinstance(given, pd.DataFrame):
         rows = rows_of(given, "DataFrame")
     else:
-        rows = parse(Source(name, read_bytes(given), Hints(), given))
+        source, *others = unpacked(Source(name, read_bytes(given), Hints(), given))
+        if others:
+            raise InputError(f"{name} holds {len(others) + 1} tables, and predictions must be one.")
+        rows = parse(source)
     if rows.cells.empty:
         raise InputError(f"{name} has no rows of data.")
-    names, refuse = rename(list(rows.cells.columns), {}, name)[0], Refusal(name, rows.place)
-    cells = {_label(label): rows.cells.iloc[:, k] for k, label in names.items()}
+    clock, named = name_columns(rows, Hints(), refuse := Refusal(name, rows.place), [])
+    cells = {_label(label): column for label, column in named.items()}
     targets = [label.removesuffix("_pred") for label in cells if label.endswith("_pred")]
     if len(targets) != 1:
         raise InputError(
             f"{name} must have one column of predictions, such as dst_pred. "
             f"It has: {', '.join(cells)}."
         )
-    times = read_times({part: cells[part] for part in TIME_PARTS if part in cells}, None, refuse)
+    times = read_times(clock, None, refuse)
     step = _usual_step(times)
     problem = f"is not at the start of a step of {step_name(step)}, as a prediction's time must be"
     refuse(pd.Series(times, rows.cells.index), times != times.floor(step), problem)

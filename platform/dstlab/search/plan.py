@@ -12,7 +12,14 @@ import pandas as pd
 from dstlab.errors import InputError
 from dstlab.features.arrays import build_features, report_gaps
 from dstlab.features.dataset import Dataset
-from dstlab.features.folds import NAMED_FOLDS, SUBSETS, balanced_folds, check_disjoint, periods_of
+from dstlab.features.folds import (
+    NAMED_FOLDS,
+    SUBSETS,
+    Fold,
+    balanced_folds,
+    check_disjoint,
+    periods_of,
+)
 from dstlab.features.inputs import columns_behind
 from dstlab.plugins.source import UsersCode
 from dstlab.search.keys import FitKeys, digest
@@ -58,14 +65,10 @@ class Plan:
 
         _warn_if_thin(times, periods, task.step)
         report_gaps(features.usable, features.filled, spec.task, "Data")
-        columns = {name, *columns_behind(*spec.space.inputs)}
         dataset = Dataset(features, table[name], folds)
         _check_scorable(dataset, spec.task.leads)
-        # Later rows change no fit, so they can be added to a sweep's data.
-        reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
-        end = max(period.last for period in periods) + reach * HOUR
         code = UsersCode.named_in([*spec.space.choices("cell"), *spec.space.inputs])
-        return cls(spec, dataset, _hash_table(table.loc[:end, sorted(columns)], task.step), code)
+        return cls(spec, dataset, hash_data(spec, table, folds), code)
 
     @property
     def fold_numbers(self) -> range:
@@ -131,6 +134,15 @@ def _warn_if_thin(times: pd.DatetimeIndex, periods: Sequence[Period], step: pd.T
     if thin := [p for p in periods if 2 * len(_inside(times, p)) < (p.last - p.first) // step + 1]:
         listed = _listed(thin)
         _log.warning("Under half of the hours can be scored in %s. Is a file cut short?", listed)
+
+
+def hash_data(spec: Spec, table: pd.DataFrame, folds: Sequence[Fold]) -> str:
+    """Of all in the table that fits depend on. Later rows can be added to a sweep's data."""
+    task = spec.task
+    reach = min(task.max_gap_hours + 1, len(table)) if task.gaps == "interpolate" else 0
+    end = max(period.last for period in periods_of(folds, *SUBSETS)) + reach * HOUR
+    columns = sorted({task.target.name, *columns_behind(*spec.space.inputs)})
+    return _hash_table(table.reindex(columns=columns).loc[:end], task.step)
 
 
 def _hash_table(table: pd.DataFrame, step: pd.Timedelta) -> str:

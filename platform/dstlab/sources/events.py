@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from dstlab.errors import InputError, suggest
-from dstlab.sources.formats.delimited import COMMENT
+from dstlab.sources.formats.header import COMMENT
 from dstlab.sources.text import read_text
 from dstlab.table.periods import Period
 

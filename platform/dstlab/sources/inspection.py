@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dstlab.sources.reading.part import Part
-from dstlab.table.columns import unit_of
+from dstlab.table.columns import WindAt, unit_of
 from dstlab.table.steps import hours_in, step_name, stretches_of
 
 
@@ -23,6 +23,7 @@ class FileSummary:
     cadence_seconds: int
     columns: dict[str, str]
     notes: tuple[str, ...]
+    wind_at: WindAt | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def inspect(parts: Sequence[Part], table: pd.DataFrame, step: pd.Timedelta) -> I
             last=part.values.index.max(),
             cadence_seconds=part.cadence_seconds,
             columns=part.labels,
-            notes=part.notes,
+            notes=tuple(map(str, part.notes)),
+            wind_at=part.wind_at,
         )
         for part in parts
     )

@@ -1,91 +1,65 @@
-"""The labels that people and archives give to our columns, and to the parts of a time."""
+"""Give the columns of one table our names."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from dstlab.errors import InputError, suggest
+from dstlab.errors import InputError, suggest_column
+from dstlab.sources.labels import TIME_PARTS, meaning, meanings, replaced_by
 from dstlab.table.columns import COLUMNS
 
-# Labels in lower case, without units, filler words or punctuation.
-_SPELLINGS = {
-    "b": "b bt btot btotal totalb bmag babs absb scalarb bscalar magavgb avgb bmagnitude imf "
-    "magnitude magnitudeb fieldmagnitude fieldmagnitudeaverage fieldmagnitudeavg totalfield",
-    "bx": "bx bxgse bxgsm bxgsegsm",
-    "by_gse": "bygse gseby",
-    "bz_gse": "bzgse gsebz",
-    "by_gsm": "bygsm gsmby",
-    "bz_gsm": "bzgsm gsmbz",
-    "n": "n np density dens protondensity iondensity nion numberdensity",
-    "v": "v vp vsw speed velocity flowspeed flowspeedgse protonspeed bulkspeed",
-    "temperature": "temperature temp tp protontemperature iontemperature",
-    "pressure": "pressure flowpressure dynamicpressure pdyn",
-    "kp": "kp kp10",
-    "sym_h": "symh",
-    **{name: name for name in ("dst", "ae", "al", "au", "ap", "f107")},
-    "time": "time timetag timestamp datetime dateandtime epoch epochtime timeatcenterofhour utc",
-    "date": "date",
-    "year": "year yr yyyy",
-    "month": "month mon mo mth mm",
-    "day": "day dd dom dayofmonth",
-    "doy": "doy dayofyear",
-    "hour": "hour hours hr hh ut",
-    "minute": "minute minutes min mn",
-    "second": "second seconds sec",
+# Letters that mean the parts of a time only if they stand in this order.
+_IN_ORDER = {
+    "year": "y|yy|yyyy|yr|year",
+    "month": "m|mm|mo|mon|month",
+    "day": "d|dd|da|dy|day",
+    "hour": "h|hh|hr|hour|hhmm",
+    "minute": "m|mm|mi|mn|min|minute",
+    "second": "s|ss|sc|sec|second",
 }
-_OURS = {key: name for name, keys in _SPELLINGS.items() for key in keys.split()}
-_BARE = {"by": "by_gsm", "bz": "bz_gsm"}
-TIME_PARTS = ("time", "date", "year", "month", "day", "doy", "hour", "minute", "second")
-
-_FILLER = re.compile(
-    r"yyyy-mm-dd\S*|\b(?:[nu#1p]?/|per )?(?:cc|cm\^?[-⁻]?[3³])|\bk?m[/ ]?s(?:ec|\^?-1)?\b"
-    r"|\b\d-[mh]\b"
-    r"|\b(?:nt|npa|sfu|deg|k|utc|ut|gmt|hrs|sw|solar|wind|plasma|imf|1au|ip|omni|index)\b"
-)
 
 
-def _key(label: str) -> str:
-    words = label.lower().replace("_", " ")
-    return re.sub(r"[\W_]", "", _FILLER.sub(" ", words)) or re.sub(r"\W", "", words)
-
-
-def _given(label: str, columns: Mapping[str, str]) -> str | None:
+def given(label: str, columns: Mapping[str, str]) -> str | None:
+    """Our name for it, if the user has said."""
     same = (ours for ours, theirs in columns.items() if theirs.strip().lower() == label.lower())
     return next(same, None)
 
 
 def names_a_time(labels: Iterable[str], columns: Mapping[str, str]) -> bool:
-    found = {_given(label, columns) or _OURS.get(_key(label)) for label in labels}
+    found = {given(label, columns) or replaced_by(label) for label in labels}
     return bool(found & {"time", "date"}) or ("year" in found and bool(found & {"day", "doy"}))
 
 
 def is_a_time(label: str) -> bool:
-    return _OURS.get(_key(label)) == "time"
+    return replaced_by(label) == "time"
 
 
 def count_known(labels: Iterable[str]) -> int:
-    return sum(key in _OURS or key in _BARE for key in map(_key, labels))
+    return sum(meaning(label) is not None for label in labels)
 
 
 def rename(
-    labels: Sequence[str], columns: Mapping[str, str], source: str
-) -> tuple[dict[int, str], list[str]]:
-    """Our name for each column that is kept, by its place, and notes on what was assumed.
+    labels: Sequence[str], columns: Mapping[str, str], source: str, frame: str = "gsm"
+) -> dict[int, str]:
+    """Our name for each column that is kept, by its place.
 
     `columns` maps ours to theirs, and comes first. Then come our own names, the other spellings,
-    and a bare By or Bz. A label that loses to an earlier kind, or is unknown, stays as it is.
+    and a bare By or Bz, in that `frame`. A label that loses to an earlier kind, or is unknown,
+    stays as it is.
     """
     kept = {k: label.strip() for k, label in enumerate(labels)}
     kept = {k: s for k, s in kept.items() if not re.fullmatch(r"-?|Unnamed: \d+", s)}
-    names: dict[int, str] = {}
-    meanings = [_OURS.get(_key(label)) for label in kept.values()]
-    for place, (k, label) in enumerate(kept.items()):  # as in yyyy, mm, dd, hh, mm
-        if label.lower() == "mm" and place and meanings[place - 1] == "hour":
-            names[k] = "minute"
+    usual = {
+        label: replaced_by(label) if meant == meaning(label) else None
+        for label, meant in zip(kept.values(), meanings(list(kept.values())), strict=True)
+    }
+    names = _times_in_order(kept, columns)
+    if "year" in names.values():  # a second "Day" is a Julian one, or the like
+        kept = {k: s for k, s in kept.items() if k in names or usual[s] not in names.values()}
     for kind in (
-        lambda label: _given(label, columns),
+        lambda label: given(label, columns),
         lambda label: label.lower() if label.lower() in (*COLUMNS, *TIME_PARTS) else None,
-        lambda label: _OURS.get(_key(label)),
-        lambda label: _BARE.get(_key(label)),
+        lambda label: usual[label] if usual[label] not in ("by", "bz") else None,
+        lambda label: f"{usual[label]}_{frame}" if usual[label] in ("by", "bz") else None,
         lambda label: label,
     ):
         taken = set(names.values())
@@ -101,13 +75,23 @@ def rename(
                 )
             names[k] = name
             taken.add(name)
-    notes = [
-        f'"{kept[k]}" names no frame, and is taken as GSM. If it is GSE, '
-        f'pass --column "{name[:2]}_gse={kept[k]}"'
-        for k, name in names.items()
-        if _BARE.get(_key(kept[k])) == name and not _given(kept[k], columns)
-    ]
-    return dict(sorted(names.items())), notes
+    return dict(sorted(names.items()))
+
+
+def _times_in_order(labels: dict[int, str], columns: Mapping[str, str]) -> dict[int, str]:
+    """The parts of a time that only their places tell, as in Y m d H M S, or in doy, hh, mm."""
+    places, meant = list(labels), [replaced_by(label) for label in labels.values()]
+    if not {"time", "date"} & {*meant, *columns}:
+        for start in range(len(places)):
+            run = {}
+            for k, (name, spellings) in zip(places[start:], _IN_ORDER.items(), strict=False):
+                if not re.fullmatch(spellings, labels[k], re.I) or given(labels[k], columns):
+                    break
+                run[k] = name
+            if len(run) >= 3 and None in meant[start : start + min(4, len(run))]:
+                return run
+    after_hours = (k for k, before in zip(places[1:], meant, strict=False) if before == "hour")
+    return {k: "minute" for k in after_hours if labels[k].lower() == "mm"}
 
 
 def check_used(columns: Mapping[str, str], labels: Iterable[str]) -> None:
@@ -117,5 +101,5 @@ def check_used(columns: Mapping[str, str], labels: Iterable[str]) -> None:
         if theirs.strip().lower() not in known:
             raise InputError(
                 f'--column {ours}={theirs}: the data have no column "{theirs}". '
-                f"{suggest(theirs, known.values())}"
+                f"{suggest_column(theirs, known.values())}"
             )

@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from dstlab.errors import InputError, suggest
+from dstlab.errors import InputError, suggest, suggest_column
 from dstlab.evaluation.selection import Objective, usual_storms
 from dstlab.features.folds import NAMED_FOLDS, Fold, Periods
 from dstlab.features.inputs import PAPER_INPUTS, columns_behind
@@ -197,7 +197,7 @@ class Spec(_Section):
             if column not in (read := columns_behind(*self.space.inputs)):
                 raise InputError(
                     f'data.optional names "{column}", which is no column that an input reads. '
-                    f"{suggest(column, read)}"
+                    f"{suggest_column(column, read)}"
                 )
         for block in (Space((block,)) for block in self.space.blocks):
             lists = itertools.product(*map(block.choices, INPUT_LISTS))

@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dstlab.errors import InputError, suggest
-from dstlab.table.columns import SIMULATED
+from dstlab.errors import InputError, suggest_column
+from dstlab.table.columns import COLUMNS, SIMULATED
 from dstlab.table.derived import DERIVED
 
 
 def require_column(table: pd.DataFrame, column: str, purpose: str) -> NDArray[np.float64]:
     """A column's values, or an error that says what it was needed for."""
     if column not in table:
-        known = [name for name in [*table.columns, *DERIVED] if name != column]
-        raise InputError(
-            f'The data have no column "{column}", needed for {purpose}. {suggest(column, known)}'
-        )
+        advice = suggest_column(column, table.columns)
+        advice += f" If one of them holds it, pass --column {column}=LABEL."
+        if column not in (*COLUMNS, *DERIVED):
+            advice += f" These can be derived: {', '.join(DERIVED)}."
+        raise InputError(f'The data have no column "{column}", needed for {purpose}. {advice}')
     if np.isnan(values := table[column].to_numpy(np.float64)).all():
         raise InputError(f'Column "{column}", needed for {purpose}, is missing in every row.')
     return values

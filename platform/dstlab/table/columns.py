@@ -30,7 +30,7 @@ COLUMNS = {
     "bz_gse": _COMPONENT,
     "by_gsm": _COMPONENT,
     "bz_gsm": _COMPONENT,
-    "temperature": Column("K", 0, 1e8, (9999999, 1e7), usual=8e4),
+    "temperature": Column("K", 0, 1e8, (9999999, 1e7, -1e5), usual=8e4),
     "n": Column("per cm³", 0, 900, usual=5),
     "v": Column("km/s", 50, 5000, usual=430),
     "pressure": Column("nPa", 0, 1000, (99.99, 999.9, 999.99), usual=2),

@@ -1,4 +1,6 @@
 import datetime
+import logging
+import socket
 
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ def year_of(year, dst=-7):
     return "".join(f"{year} {t.day_of_year:3} {t.hour:2} {' '.join(words)}\n" for t in hours)
 
 
-def test_failures_are_retried_and_a_settled_year_is_fetched_once(agency, cli):
+def test_failures_are_retried_and_an_unchanged_year_is_sent_once(agency, cli):
     whole = year_of(2001)
     agency.replies = {
         "omni2_2001.dat": [503, (whole[:5000], len(whole)), whole],
@@ -25,8 +27,8 @@ def test_failures_are_retried_and_a_settled_year_is_fetched_once(agency, cli):
     }
     for _ in range(2):
         result = cli("data", "fetch", "2001-2002", "--base-url", agency.url)
-    assert len(agency.asked) == 5
-    assert "[2/2] omni2_2002.dat: in the cache" in result.stderr
+    assert (len(agency.asked), agency.sent) == (7, 4)
+    assert "[2/2] omni2_2002.dat: in the cache, and unchanged" in result.stderr
     assert dstlab.read_data()["dst"].tolist() == [-7] * 2 * 8760
     with pytest.raises(InputError, match="dstlab data fetch 1995-2015"):
         dstlab.sweep("quick")
@@ -54,6 +56,41 @@ def test_the_running_year_is_refreshed_and_outlasts_an_outage(agency, caplog):
     for expected in (-7, -9, -9):
         assert dstlab.read_data(dstlab.fetch_data(NOW, base_url=agency.url))["dst"][0] == expected
     assert "the cached file stays" in caplog.text
+
+
+@pytest.mark.parametrize("tagged", [True, False])
+def test_a_revision_is_noticed_and_the_earlier_file_is_kept(agency, cache, caplog, tagged):
+    caplog.set_level(logging.INFO)
+    agency.tagged = tagged
+    agency.replies = {"omni2_2001.dat": [year_of(2001), year_of(2001), year_of(2001, dst=-11)]}
+    for _ in range(2):
+        dstlab.fetch_data(2001, base_url=agency.url)
+    assert "and unchanged" in caplog.text
+    assert not list(cache.rglob("*.gz"))
+
+    dstlab.fetch_data(2001, base_url=agency.url)
+    assert "revised omni2_2001.dat: dst in 8,760 rows (by 4 nT on average)." in caplog.text
+    assert dstlab.read_data()["dst"][0] == dstlab.read_data(cache / "omni")["dst"][0] == -11
+    assert dstlab.read_data(list(cache.rglob("*.gz")))["dst"][0] == -7
+
+
+def test_a_file_that_was_damaged_here_is_fetched_again(agency):
+    agency.replies = {"omni2_2001.dat": [year_of(2001)]}
+    (file,) = dstlab.fetch_data(2001, base_url=agency.url)
+    file.write_text("2001 1")
+    assert len(dstlab.read_data(dstlab.fetch_data(2001, base_url=agency.url))) == 8760
+    dstlab.fetch_data(2001, base_url=agency.url, refresh=True)
+    assert agency.sent == 3
+
+
+def test_offline_only_the_first_cached_year_waits(agency, caplog):
+    agency.replies = {f"omni2_{year}.dat": [year_of(year)] for year in (2001, 2002)}
+    files = dstlab.fetch_data("2001-2002", base_url=agency.url)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        assert dstlab.fetch_data("2001-2002", base_url=url) == files
+    assert caplog.text.count("cannot be reached") == 1
 
 
 def test_finer_years_come_from_the_folder_beside_and_serve_finer_steps(agency):

@@ -7,7 +7,7 @@ import pytest
 import dstlab
 from dstlab import InputError
 from dstlab.features.task import Task
-from dstlab.sources.hints import Files, Hints
+from dstlab.sources.hints import Hinted, Hints
 from dstlab.sources.loading import load_table
 from dstlab.table.periods import MINUTE
 from dstlab.table.steps import Timing
@@ -65,7 +65,7 @@ def test_wind_is_moved_to_where_the_model_has_it_and_indices_stay(
     jump = given["time"][100]
     given = given.assign(n=1 + 8 * (given["time"] >= jump), sym_h=-9 * (given["time"] >= jump))
     given.to_csv(tmp_path / "wind.csv", index=False)
-    table = load_table(Files([tmp_path], Hints(wind_at=file)), Timing(5 * MINUTE, model))
+    table = load_table(Hinted([tmp_path], Hints(wind_at=file)), Timing(5 * MINUTE, model))
     assert ((table["n"] == 9).idxmax(), (table["sym_h"] == -9).idxmax()) == (
         jump + minutes * MINUTE,
         jump,

@@ -64,7 +64,7 @@ def convert(
 def fetch(
     years: Annotated[str, Argument(metavar="YEARS", help="One, or a range such as 1995-2020.")],
     step: Step = "1h",
-    refresh: Annotated[bool, Option("--refresh", help="Download cached years again.")] = False,
+    refresh: Annotated[bool, Option("--refresh", help="Download unchanged years too.")] = False,
     base_url: Annotated[
         str | None, Option(metavar="URL", help="Default: DSTLAB_OMNI_URL, or NASA's address.")
     ] = None,

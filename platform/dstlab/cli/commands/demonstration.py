@@ -12,7 +12,7 @@ from dstlab.cli import output
 from dstlab.cli.options import Arguments, Json, with_groups
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import demonstration as views
-from dstlab.sources.hints import Files, Hints
+from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 
@@ -32,7 +32,7 @@ def demo(
     """Sweep, promote and predict a storm, on simulated data or on --data."""
     with progress_display() as on_progress:
         result = dstlab.demo(
-            Files(data, hints) if data else None, on_progress=on_progress, **stores
+            Hinted(data, hints) if data else None, on_progress=on_progress, **stores
         )
     command = [output.program(), "ui"]
     for name, value in stores.items():

@@ -11,7 +11,7 @@ from dstlab.cli import output
 from dstlab.cli.options import MODEL_HELP, Arguments, BinWidth, Data, Json, ModelName, with_groups
 from dstlab.cli.views import predictions as views
 from dstlab.errors import DstlabError
-from dstlab.sources.hints import Files, Hints
+from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 
@@ -33,7 +33,7 @@ def predict(
 ) -> None:
     """Predict each step, as CSV. Rows before --from serve as history."""
     output.refuse_overwriting(out, data or [])
-    predictions = dstlab.predict(model, Files(data or None, hints), plot=plot, **hours, **stores)
+    predictions = dstlab.predict(model, Hinted(data or None, hints), plot=plot, **hours, **stores)
     output.write_table(predictions, out, as_json)
 
 
@@ -61,7 +61,7 @@ def evaluate(
     """Score a model against the observed values, or compare several on the same hours."""
     result = dstlab.compare(
         models or ["dst"],
-        Files(data or None, hints),
+        Hinted(data or None, hints),
         periods=periods or (),
         bin_width=bin_width,
         **hours,
@@ -104,7 +104,7 @@ def forecast(
     """Forecast Dst, with intervals and storm probabilities, from live solar wind."""
     result = dstlab.forecast(
         model,
-        Files(data, hints) if data else None,
+        Hinted(data, hints) if data else None,
         at=at,
         out=out,
         plot=plot,

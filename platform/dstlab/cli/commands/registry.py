@@ -10,7 +10,7 @@ import dstlab
 from dstlab.cli import output
 from dstlab.cli.options import Arguments, Json, SweepName, with_groups
 from dstlab.cli.views import registry as views
-from dstlab.sources.hints import Files, Hints
+from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 
@@ -52,7 +52,7 @@ def promote(
         top=top,
         companion=companion,
         handover_hours=handover_hours,
-        data=Files(data, hints) if data else None,
+        data=Hinted(data, hints) if data else None,
         force=force,
         **stores,
     )

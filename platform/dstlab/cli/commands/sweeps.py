@@ -15,7 +15,7 @@ from dstlab.cli.options import Arguments, BinWidth, Data, Json, SweepName, Targe
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import sweeps as views
 from dstlab.errors import DstlabError, InputError, suggest
-from dstlab.sources.hints import Files, Hints
+from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 
@@ -49,7 +49,7 @@ def sweep(
     with progress_display() as on_progress:
         result = dstlab.sweep(
             spec,
-            Files(data or None, hints),
+            Hinted(data or None, hints),
             name=name,
             overrides=dict(map(parse_override, overrides or ())),
             ray_address=ray_address,

@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 
 def inspection(result: Inspection) -> View:
     rows = [
-        [f.path, f.format, f.rows, utc(f.first), utc(f.last), f"{f.cadence_seconds / 60:g} min"]
+        [
+            *(f.path, f.format, f.rows, utc(f.first), utc(f.last)),
+            *(f"{f.cadence_seconds / 60:.3g} min", f.wind_at or ""),
+        ]
         for f in result.files
     ]
-    yield table(["file", "format", "rows", "first", "last", "cadence"], rows)
+    yield table(["file", "format", "rows", "first", "last", "cadence", "wind at"], rows)
     span = f"{utc(result.first)} to {utc(result.last)} UTC"
     if result.step == "1h":
         yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
@@ -26,7 +29,7 @@ def inspection(result: Inspection) -> View:
     columns = [
         [
             name,
-            "; ".join({f.columns[name]: 0 for f in result.files if name in f.columns}) or "rotated",
+            "; ".join({f.columns[name]: 0 for f in result.files if name in f.columns}) or "derived",
             *(c.unit, c.missing_hours, c.longest_gap_hours),
             *(c.minimum, utc(c.minimum_time), c.maximum, utc(c.maximum_time)),
         ]

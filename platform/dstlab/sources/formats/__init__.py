@@ -3,15 +3,29 @@
 A format is a function that returns a source's `Rows`, or None if the source is not of its kind.
 """
 
-from dstlab.errors import InputError
-from dstlab.sources.formats import delimited, kyoto, omni, omniweb, parquet, swpc
+from dstlab.sources.formats import (
+    cdf,
+    delimited,
+    frames,
+    hapi,
+    kyoto,
+    netcdf,
+    omni,
+    omniweb,
+    records,
+)
 from dstlab.sources.formats.source import Rows, Source
+from dstlab.sources.text import NoTableError
 
 FORMATS = (
-    parquet.read,
-    swpc.read,
+    frames.read_parquet,
+    cdf.read,
+    netcdf.read,
+    hapi.read,
+    records.read,
     kyoto.read_wdc,
     kyoto.read_iaga,
+    kyoto.read_page,
     omniweb.read_page,
     omniweb.read_listing,
     omni.read,
@@ -25,10 +39,10 @@ def parse(source: Source) -> Rows:
         if rows := read(source):
             return rows
     if not source.text.strip():
-        raise InputError(f"{source.name} is empty.")
+        raise NoTableError(f"{source.name} is empty.")
     if source.first_line.lstrip().startswith("<"):
-        raise InputError(f"{source.name} is a web page without data, perhaps an error page.")
-    raise InputError(
-        f"{source.name} is in no format that dstlab reads. If it is a table, no row names a time "
-        "column: point to it with --column time=NAME, or name all columns with --header."
+        raise NoTableError(f"{source.name} is a web page without data, perhaps an error page.")
+    raise NoTableError(
+        f"{source.name} is in no format that dstlab reads. If it is a table, no row of labels fits "
+        "its values: name all columns with --header."
     )

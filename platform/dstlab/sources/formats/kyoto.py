@@ -1,5 +1,6 @@
 """Indices as the World Data Center in Kyoto serves them."""
 
+import calendar
 import re
 
 import numpy as np
@@ -11,6 +12,9 @@ from dstlab.sources.formats.source import Rows, Source
 # The index, year, month and day; marks and version; the century; a base in hundreds of nT.
 _DAY = re.compile(r"DST(..)(..)\*(..).{4}(..)(.{4})(.{96}).{4}\s*$", re.I)
 _MISSING = 9999
+_MONTH_PAGE = re.compile(r"Hourly Equatorial Dst Values.*\n\s*([A-Z]{3})[A-Z]* +(\d{4})\b", re.I)
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+_HOUR_STARTS = [3 + 4 * hour + hour // 8 for hour in range(24)]  # in three groups of eight
 
 
 def read_wdc(source: Source) -> Rows | None:
@@ -37,6 +41,32 @@ def read_wdc(source: Source) -> Rows | None:
             days.append((100 * century + year, month, date, hour, dst))
         numbers += [number] * 24
     return Rows("Kyoto WDC", pd.DataFrame(days, numbers, ["year", "month", "day", "hour", "dst"]))
+
+
+def read_page(source: Source) -> Rows | None:
+    """A month's web page or its text, or several joined. Its hour 1 runs from 00:00 to 01:00."""
+    if not _MONTH_PAGE.search(source.text, 0, 20_000):
+        return None
+    titles, hours, numbers = list(_MONTH_PAGE.finditer(source.text)), [], []
+    for title, end in zip(titles, [*(each.start() for each in titles[1:]), None], strict=True):
+        if title[1].upper() not in _MONTHS.split():
+            raise InputError(f"{source.name}: its title names no month.")
+        year, month = int(title[2]), _MONTHS.split().index(title[1].upper()) + 1
+        table = re.split(r"(?i)</pre", source.text[title.end() : end])[0]
+        lines = enumerate(table.split("\n"), source.text.count("\n", 0, title.end()) + 1)
+        days = [(k, line) for k, line in lines if re.match(r" ?\d\d? ", line)]
+        for number, line in days:
+            cells = [line[k : k + 4].strip() for k in _HOUR_STARTS]
+            if len(line.rstrip()) != 101 or not all(re.fullmatch(r"-?[0-9]+", c) for c in cells):
+                raise InputError(
+                    f"{source.name}, line {number}: this is not a whole day in Kyoto's columns."
+                )
+            hours += [(year, month, int(line[:2]), k, int(cell)) for k, cell in enumerate(cells)]
+            numbers += [number] * 24
+        if "</pre" not in source.text.lower() and len(days) < calendar.monthrange(year, month)[1]:
+            raise InputError(f"{source.name}: the page is cut short after {len(days)} days.")
+    rows = pd.DataFrame(hours, numbers, ["year", "month", "day", "hour", "dst"])
+    return Rows("Kyoto monthly page", rows.assign(dst=rows["dst"].mask(rows["dst"] == _MISSING)))
 
 
 def read_iaga(source: Source) -> Rows | None:

@@ -3,13 +3,14 @@
 import contextlib
 import html
 import re
-from pathlib import Path
+from pathlib import PurePath
+from typing import Any
 
 from dstlab.errors import InputError
 from dstlab.sources.formats.omni import STARTS_WITH_A_DAY
 from dstlab.sources.formats.source import Rows, Source
 from dstlab.sources.formats.words import read_words
-from dstlab.sources.text import read_text
+from dstlab.sources.text import File, read_text, size_of
 
 _LISTING = "OMNIWeb listing"
 _ITEM = re.compile(r"^\s*\d+\s+(\S.*?)\s+[IFE](\d+)(?:\.\d+)?\s*$", re.M)
@@ -41,13 +42,14 @@ def read_listing(source: Source) -> Rows | None:
     width = len(line.split())
     if not path or not STARTS_WITH_A_DAY.match(line) or len(source.hints.header) == width:
         return None
-    described = path.with_name(path.name.removesuffix(".gz")).with_suffix(".fmt")
+    folder: Any = path.parent
+    described = folder / f"{PurePath(path.name.removesuffix('.gz')).stem}.fmt"
     if items := format_items(described):
         notes: tuple[str, ...] = ()
     elif width >= 46:  # a whole OMNI file
         return None
     else:
-        others = {file: format_items(file) for file in sorted(path.parent.iterdir())}
+        others = {file: format_items(file) for file in sorted(folder.iterdir(), key=str)}
         stems = [
             file.stem for file in others
         ]  # one that shares its stem belongs to another listing
@@ -80,10 +82,10 @@ def read_bare_listing(source: Source) -> Rows | None:
     return Rows(_LISTING, cells.set_axis(["year", "doy", "hour"], axis=1), unnamed=advice)
 
 
-def format_items(path: Path) -> list[tuple[str, int]]:
+def format_items(path: File) -> list[tuple[str, int]]:
     """Each column's label and width, if this is one of OMNIWeb's format files."""
     with contextlib.suppress(InputError, OSError):
-        if path.is_file() and path.stat().st_size <= _MAX_FORMAT_BYTES:
+        if path.is_file() and size_of(path) <= _MAX_FORMAT_BYTES:
             text = read_text(path, _MAX_FORMAT_BYTES)
             if "FORMAT OF THE SUBSETTED FILE" in text.upper():
                 return [(label, int(size[:4])) for label, size in _ITEM.findall(text)]

@@ -8,15 +8,17 @@ import pandas as pd
 from dstlab.errors import InputError
 from dstlab.sources.formats import parse
 from dstlab.sources.formats.source import Rows, Source
-from dstlab.sources.formats.swpc import as_measured_at_l1
 from dstlab.sources.hints import Hints
-from dstlab.sources.names import TIME_PARTS, is_a_time, rename
+from dstlab.sources.names import is_a_time
+from dstlab.sources.reading.completion import add_by_label, add_gsm, add_magnitudes
+from dstlab.sources.reading.naming import name_columns
+from dstlab.sources.reading.place import find_place
+from dstlab.sources.reading.quality import is_feed, screened
 from dstlab.sources.reading.refusal import Refusal
 from dstlab.sources.reading.stamps import read_stamps
-from dstlab.sources.reading.times import read_times
-from dstlab.sources.reading.values import clean
-from dstlab.table.columns import AT_L1, COLUMNS, GROUND_INDICES, WindAt
-from dstlab.table.coordinates import rotate
+from dstlab.sources.reading.times import Cells, read_times
+from dstlab.sources.reading.values import TENTHS, clean
+from dstlab.table.columns import AT_L1, COLUMNS, GROUND_INDICES, SIMULATED, WindAt
 from dstlab.table.periods import HOUR
 from dstlab.table.targets import target_named
 
@@ -29,9 +31,10 @@ class Part:
 
     Attributes:
         labels: The source's own label for each column, and for each part of the time.
-        wind_at: Where its wind is timed, if it has any and its format or the user says.
+        wind_at: Where its wind is timed, if it has any and there is evidence.
         notes: What was assumed or changed, for the user to know.
         flagged: The times of rows that the source calls wrong. They are there, and empty.
+        inferred: The columns that come from components, or from labels that are not the plain ones.
     """
 
     source: str
@@ -42,6 +45,7 @@ class Part:
     wind_at: WindAt | None
     notes: tuple[str, ...]
     flagged: tuple[pd.Timestamp, ...] = ()
+    inferred: tuple[str, ...] = ()
 
     def until(self, moment: pd.Timestamp) -> "Part":
         """What had been measured by then. A row counts once its interval is over."""
@@ -59,26 +63,18 @@ def read_source(source: Source) -> Part:
     return read_part(parse(source), source.name, source.hints)
 
 
-def read_part(rows: Rows, source: str, hints: Hints) -> Part:
-    if rows.cells.empty:
+def read_part(given: Rows, source: str, hints: Hints) -> Part:
+    if given.cells.empty:
         raise InputError(f"{source} has no rows of data.")
-    rows, refuse = as_measured_at_l1(rows, source), Refusal(source, rows.place)
-    names, notes = rename(list(rows.cells.columns), hints.columns, source)
-    cells = {name: rows.cells.iloc[:, k] for k, name in names.items()}
-    labels = {name: str(column.name) for name, column in cells.items()}
-    clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
-
-    times = read_times(clock, hints.date_order, refuse)
-    for label in filter(is_a_time, () if "time" in hints.columns else list(cells)):
-        other = read_stamps(cells.pop(label), hints.date_order, refuse)
-        differing = np.abs((pd.DatetimeIndex(other) - times).total_seconds()) > 14 * 60
-        problem = f'differs from the time in "{label}". Choose one with --column time=LABEL'
-        refuse(clock.get("time", other), differing, problem)
+    rows, flagged = screened(given, hints.columns, source)
+    refuse, notes = Refusal(source, rows.place), list(rows.notes)
+    clock, cells = name_columns(rows, hints, refuse, notes)
+    labels = {name: str(column.name) for name, column in (clock | cells).items()}
+    times = _times(clock, cells, hints, refuse)
     cadence = _cadence(times, source)
     if rows.unnamed:
         raise InputError(f"{source} {rows.unnamed}.")
-    raw = rows.wind_at == "l1"
-    if len(times) == 1 and (raw or times[0].minute not in (0, 30)):
+    if len(times) == 1 and (is_feed(rows) or times[0].minute not in (0, 30)):
         cadence = 60
     if cadence == HOUR_SECONDS and (times != times.floor("h")).any():
         past = times - times.floor("h")
@@ -88,31 +84,60 @@ def read_part(rows: Rows, source: str, hints: Hints) -> Part:
         times = times.floor("h")
         notes.append("its hourly means are stamped at half past, and moved to the hour's start")
 
-    wrong = rows.cells.index.isin(rows.flagged)
-    if wrong.any():
+    placing = find_place(given, source, times.min(), cadence)
+    raw = is_feed(rows) or (placing.place == "l1" and AT_L1 not in cells)
+    if (wrong := rows.cells.index.isin(flagged)).any():
         cells = {name: column.mask(wrong) for name, column in cells.items()}
-    cleaned = {name: clean(c, name, refuse, notes, raw=raw) for name, c in cells.items()}
-    values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
-    if values.columns.empty:
-        raise InputError(f"{source} has times, but no column of numbers.")
-    place = _marked_place(values.pop(AT_L1), source) if AT_L1 in values else hints.wind_at
-    _add_gsm(values, cadence, notes)
+    values = _values(cells, times, hints, refuse, notes, raw=raw)
+    copied = add_by_label(values, cells, refuse, notes, raw=raw)
+    inferred = (*copied, *add_magnitudes(values, notes))
+    add_gsm(values, cadence, notes)
+    if rows.described:  # whose labels no stored sweep or model can know
+        values = values.drop(columns=list(copied.values()))
+
+    told, place = hints.place_of(source), None
+    if has_wind(values) or AT_L1 in cells:
+        place = told or placing.place
+        if told or SIMULATED not in values:
+            notes.append(placing.note_against(told) if told else placing.note)
+    labels = {("kp" if name == TENTHS else name): label for name, label in labels.items()} | copied
+    wrong_times = tuple(times[wrong])
     return Part(
-        source,
-        rows.format,
-        values,
-        labels,
-        cadence,
-        rows.wind_at or (place if has_wind(values) else None),
-        (*rows.notes, *notes),
-        tuple(times[wrong]),
+        source, rows.format, values, labels, cadence, place, (*notes,), wrong_times, inferred
     )
 
 
-def _marked_place(marks: "pd.Series[float]", source: str) -> WindAt:
-    if set(marks.dropna()) not in ({0}, {1}):
-        raise InputError(f"{source}: the column {AT_L1} must be 1 throughout, or 0 throughout.")
-    return "l1" if marks.any() else "earth"
+def _times(clock: Cells, cells: Cells, hints: Hints, refuse: Refusal) -> pd.DatetimeIndex:
+    """Other columns that are labelled as times must agree, and are taken from `cells`."""
+    times = read_times(clock, hints.date_order, refuse)
+    for label in filter(is_a_time, () if "time" in hints.columns else list(cells)):
+        other = read_stamps(cells.pop(label), hints.date_order, refuse)
+        differing = np.abs((pd.DatetimeIndex(other) - times).total_seconds()) > 14 * 60
+        problem = f'differs from the time in "{label}". Choose one with --column time=LABEL'
+        refuse(clock.get("time", other), differing, problem)
+    return times
+
+
+def _values(
+    cells: Cells,
+    times: pd.DatetimeIndex,
+    hints: Hints,
+    refuse: Refusal,
+    notes: list[str],
+    *,
+    raw: bool,
+) -> pd.DataFrame:
+    cleaned = {
+        name: clean(column, name, refuse, notes, raw=raw, told=name in hints.columns)
+        for name, column in cells.items()
+        if name != AT_L1
+    }
+    if TENTHS in cleaned:
+        cleaned["kp"] = cleaned.pop(TENTHS)
+    values = pd.DataFrame({name: c for name, c in cleaned.items() if c is not None}, index=times)
+    if values.columns.empty:
+        raise InputError(f"{refuse.source} has times, but no column of numbers.")
+    return values
 
 
 def has_wind(values: pd.DataFrame) -> bool:
@@ -137,18 +162,3 @@ def _cadence(times: pd.DatetimeIndex, source: str) -> int:
             "hourly or finer data."
         )
     return min(HOUR_SECONDS, int(np.median(steps))) if len(steps) else HOUR_SECONDS
-
-
-def _add_gsm(values: pd.DataFrame, cadence_seconds: int, notes: list[str]) -> None:
-    """Rotate GSE's components, at the middle of each interval, where GSM ones are lacking."""
-    if "by_gse" not in values or "bz_gse" not in values:
-        if "bz_gse" in values and "bz_gsm" not in values:
-            notes.append("Bz is in GSE, and cannot be rotated to GSM without By in GSE")
-        return
-    gsm = values.reindex(columns=["by_gsm", "bz_gsm"]).to_numpy(copy=True)
-    lacking = np.isnan(gsm) & values[["by_gse", "bz_gse"]].notna().all(axis=1).to_numpy()[:, None]
-    if lacking.any():
-        middles = pd.DatetimeIndex(values.index) + pd.Timedelta(seconds=cadence_seconds / 2)
-        rotated = rotate(middles, values["by_gse"], values["bz_gse"], "gse", "gsm")
-        values[["by_gsm", "bz_gsm"]] = np.where(lacking, np.column_stack(rotated), gsm)
-        notes.append(f"GSE's By and Bz are rotated to GSM in {lacking.any(axis=1).sum():,} rows")

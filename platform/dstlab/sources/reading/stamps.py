@@ -20,7 +20,8 @@ _STAMP = (
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC?|GMT)?\s*"
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?)?$"
 )
-_DAY_AND_HOUR = r"^(\d{4}[-/]\d\d?[-/]\d\d?)[-T _](\d\d?)$"
+_DAY_AND_HOUR = r"^(\d{4}[-/]\d\d?[-/]\d\d?)[-T _](\d\d?)Z?$"
+_DAY_OF_YEAR = r"^(\d{4})[-/: ]?(\d{3})(?:[-/:T _](\d\d:\d\d.*))?$"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WORDS = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
 
@@ -45,6 +46,7 @@ def read_stamps(
     text = text.str.replace(
         r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6", regex=True
     )
+    text = text.str.replace(_DAY_OF_YEAR, r"\1-\2 \3", regex=True).str.strip()
     refuse(cells, text.str.len() > 60, NOT_A_TIME)
     parts = text.str.extract(_STAMP)
     dates = parts["date"].fillna("")
@@ -70,12 +72,13 @@ def _time_of_day(parts: pd.DataFrame) -> "pd.Series[pd.Timedelta]":
 def _from_numbers(text: "pd.Series[str]") -> "pd.Series[Any]":
     """2003112020 and the like, Unix time, or a spreadsheet's count of days."""
     numbers, digits = pd.to_numeric(text, errors="coerce").astype(float), text.str.split(".").str[0]
-    forms = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+    forms = {7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
     if (form := forms.get(len(digits.iloc[0]))) and digits.str.match(r"19[5-9]|20").all():
         whole = digits.where(digits.str.len() == len(digits.iloc[0]))
         return pd.to_datetime(whole, format=form, utc=True, errors="coerce")
     usual = numbers.median()
-    seconds = (numbers - 25569) * 86400 if usual < 1e5 else numbers / (1000 if usual > 1e10 else 1)
+    per_second = 1e9 if usual > 1e16 else 1e6 if usual > 1e13 else 1e3 if usual > 1e10 else 1
+    seconds = (numbers - 25569) * 86400 if usual < 1e5 else numbers / per_second
     # A modified Julian date, read as a spreadsheet's, would lie decades ahead.
     latest = datetime.datetime.now().timestamp() + 4e7 if usual < 1e5 else 5e9
     plausible = (numbers > (20_000 if usual < 1e5 else 1e8)) & (seconds < latest)

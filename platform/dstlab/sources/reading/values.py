@@ -1,15 +1,19 @@
 """Turn a column's cells into numbers, without its fill values, and check that they can be true."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dstlab.sources.formats.source import Doubt
 from dstlab.sources.reading.refusal import Refusal
 from dstlab.table.columns import COLUMNS
 
 _Values = NDArray[np.float64]
+
+TENTHS = "kp*10"  # a name for --column
 
 _MISSING = ["", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"]
 _NINES = np.array(
@@ -26,6 +30,8 @@ def to_numbers(cells: "pd.Series[Any]", name: str, refuse: Refusal) -> _Values |
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(np.float64, na_value=np.nan)
     text = cells.astype("str").str.replace("\N{MINUS SIGN}", "-")
+    if name == "kp":
+        text = text.str.replace(r"^[0-9][-+o]$", _third, regex=True)
     try:  # ten times faster, where every cell is a number or empty
         parsed = text.mask(text == "").astype("float64[pyarrow]")
     except ValueError:
@@ -39,10 +45,22 @@ def to_numbers(cells: "pd.Series[Any]", name: str, refuse: Refusal) -> _Values |
 
 
 def clean(
-    cells: "pd.Series[Any]", name: str, refuse: Refusal, notes: list[str], *, raw: bool
+    cells: "pd.Series[Any]",
+    name: str,
+    refuse: Refusal,
+    notes: list[str],
+    *,
+    raw: bool,
+    told: bool = False,
 ) -> _Values | None:
-    """Floats, with NaN for fill values. A `raw` feed's impossible values are dropped."""
-    numbers, label = to_numbers(cells, name, refuse), str(cells.name)
+    """Floats, with NaN for fill values.
+
+    A `raw` feed's impossible values are dropped. A name that the user has `told` is not doubted.
+    """
+    label = str(cells.name)
+    tenths = name == TENTHS or bool(re.search("10|1800", label))
+    name = "kp" if name == TENTHS else name
+    numbers = to_numbers(cells, name, refuse)
     if numbers is None:
         notes.append(f'column "{label}" holds no numbers, and is left out')
         return None
@@ -56,8 +74,8 @@ def clean(
     outside = (numbers < column.low) | (numbers > column.high)
     outside[outside] = np.isin(np.abs(rounded[outside]), _NINES)
     numbers[outside | np.isin(rounded, np.array(column.fills, np.float32))] = np.nan
-    if name == "kp":
-        numbers = _kp(numbers, label, notes)
+    if name == "kp" and (tenths or _is_in_tenths(numbers, label, notes, told=told)):
+        numbers = np.round(numbers * 0.3) / 3
 
     impossible = (numbers < column.low) | (numbers > column.high)
     if raw and impossible.any() and impossible.mean() < 0.5:
@@ -78,14 +96,29 @@ def clean(
     return numbers
 
 
-def _kp(numbers: _Values, label: str, notes: list[str]) -> _Values:
+def _third(written: re.Match[str]) -> str:
+    return str(int(written[0][0]) + ("-o+".index(written[0][1]) - 1) / 3)
+
+
+def _is_in_tenths(numbers: _Values, label: str, notes: list[str], *, told: bool) -> bool:
     """Kp comes in thirds, which archives write as tenths: 33 is 3+, and 37 is 4-."""
-    known = numbers[~np.isnan(numbers)]
-    if "10" not in label:
-        if not ((known > 9).any() and np.isin(known % 10, (0, 3, 7)).all()):
-            return numbers
+    known = np.unique(numbers[~np.isnan(numbers)])
+    if not known.any() or not np.isin(known % 10, (0, 3, 7)).all():
+        return False
+    if known.max() > 9:
         notes.append(f'"{label}" is read as Kp × 10')
-    return np.round(numbers * 0.3) / 3
+        return True
+    if told:
+        return False
+    tenths = len(known) > 1  # Kp itself would hardly pass over all values between them
+    read, other, name = ("Kp × 10", "Kp", "kp") if tenths else ("Kp", "Kp × 10", TENTHS)
+    notes.append(
+        Doubt(
+            f'"{label}" holds only {" and ".join(f"{k:g}" for k in known)}, and is read as {read}. '
+            f'If it is {other}, pass --column "{name}={label}"'
+        )
+    )
+    return tenths
 
 
 def _without_lone_nines(numbers: _Values, label: str, notes: list[str]) -> _Values:

@@ -9,9 +9,19 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.sources.formats.source import Source
+from dstlab.sources.reading.part import read_source
+from dstlab.sources.remote import revisions
 from dstlab.sources.remote.cache import Resolution, resolutions_for
-from dstlab.sources.remote.download import MAX_BYTES, DownloadError, download
-from dstlab.storage.files import write_atomically
+from dstlab.sources.remote.download import (
+    MAX_BYTES,
+    DownloadError,
+    Reply,
+    UnchangedError,
+    UnreachableError,
+    download,
+)
+from dstlab.table.columns import unit_of
 from dstlab.table.periods import HOUR, MINUTE, Period
 
 _log = logging.getLogger(__name__)
@@ -31,36 +41,60 @@ def fetch_years(
         raise InputError(
             f"{kind.format} runs from {kind.first_year} to {now}, and not over {period}."
         )
+    started, offline = datetime.datetime.now(datetime.UTC), False
     for count, year in enumerate(years, 1):
-        file, outcome = kind.file(year), "in the cache"
-        if refresh or not _is_settled(file, year):
-            try:
-                content = _download_year(base_url, kind, year)
-            except DownloadError as error:
-                if not file.exists():
-                    raise DstlabError(
-                        f"Cannot fetch {year}: {error} Earlier years are kept."
-                    ) from None
-                _log.warning("Cannot refresh %d, so the cached file stays: %s", year, error)
-            else:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(file, content)
-                outcome = f"downloaded, {len(content) / 1e6:.1f} MB"
+        file, outcome = kind.file(year), "in the cache, and not checked"
+        try:
+            if not (offline and file.exists()):
+                known = {} if refresh else revisions.known_version(file)
+                reply = _download_year(base_url, kind, year, known)
+                outcome = f"downloaded, {len(reply.content) / 1e6:.1f} MB{_change(file, reply)}"
+                revisions.store(file, reply.content, reply.version, started)
+        except UnchangedError:
+            outcome = "in the cache, and unchanged"
+        except DownloadError as error:
+            if not file.exists():
+                raise DstlabError(f"Cannot fetch {year}: {error} Earlier years are kept.") from None
+            _log.warning("Cannot refresh %d, so the cached file stays: %s", year, error)
+            offline = isinstance(error, UnreachableError)
         _log.info("[%d/%d] %s: %s", count, len(years), file.name, outcome)
     return [kind.file(year) for year in years]
 
 
-def _is_settled(file: Path, year: int) -> bool:
-    """NASA fills in a year's last weeks during the first months of the next."""
-    return file.exists() and file.stat().st_mtime > datetime.datetime(year + 1, 4, 1).timestamp()
-
-
-def _download_year(base_url: str, kind: Resolution, year: int) -> bytes:
+def _download_year(base_url: str, kind: Resolution, year: int, known: dict[str, str]) -> Reply:
     limit = MAX_BYTES * (4 if kind.step == MINUTE else 1)  # a year of minutes has 160 MB
-    content, part = download(base_url, kind.file(year).name, limit)
-    times = pd.DatetimeIndex(part.values.index)
+    reply = download(base_url, kind.file(year).name, limit, known)
+    part, times = reply.part, pd.DatetimeIndex(reply.part.values.index)
     if part.format != kind.format or (times.year != year).any():
         raise DownloadError(f"{part.source} is not {kind.format} for {year}.")
     if year < datetime.date.today().year and times.max() + kind.step < Period.parse(year).last:
         raise DownloadError(f"{part.source} is cut short at {times.max():%Y-%m-%d %H:%M}.")
-    return content
+    return reply
+
+
+def _change(file: Path, reply: Reply) -> str:
+    """How the reply differs from the cached file. Values that NASA has revised draw a warning."""
+    if not file.exists():
+        return ""
+    if (content := file.read_bytes()) == reply.content:
+        return ", and unchanged"
+    try:
+        cached = read_source(Source(str(file), content)).values
+    except InputError:
+        return ", in place of a damaged file"
+    old, new = (each.groupby(level=0).last() for each in (cached, reply.part.values))
+    old, new = old.align(new)
+    revised = old.notna() & (old != new)
+    said = []
+    for name in sorted(old.columns[revised.any()], key=lambda name: name not in ("dst", "sym_h")):
+        size = (new[name] - old[name])[revised[name]].abs().mean()
+        by = f" (by {size:.3g} {unit_of(name)}".rstrip() + " on average)" if size > 0 else ""
+        said.append(f"{name} in {revised[name].sum():,} rows{by}")
+    if said:
+        _log.warning(
+            "NASA has revised %s: %s. Sweeps that began on the earlier file resume on it.",
+            file.name,
+            ", ".join(said),
+        )
+    added = (old.isna() & new.notna()).any(axis=1).sum()
+    return ", and changed" + f", with new values in {added:,} rows" * bool(added)

@@ -58,7 +58,7 @@ def read_feeds(columns: tuple[str, ...], base_url: str | None) -> tuple[list[Par
     @functools.cache
     def week() -> pd.DataFrame:
         try:
-            values = download(base_url, _WEEK_PATH)[1].values
+            values = download(base_url, _WEEK_PATH).part.values
         except DownloadError as error:
             _log.warning("The seven-day feed failed, so the history stays as it is: %s", error)
             return pd.DataFrame()
@@ -66,7 +66,7 @@ def read_feeds(columns: tuple[str, ...], base_url: str | None) -> tuple[list[Par
 
     for feed in (feed for feed in _FEEDS if feed.at_l1 or feed.columns[0] in columns):
         try:
-            part = download(base_url, feed.path)[1]
+            part = download(base_url, feed.path).part
             if feed.columns[0] not in part.values:
                 raise DownloadError(f"It has no {feed.columns[0]}.")
             fresh, flagged = part.values[part.values.index <= now + _CLOCK_ERROR], part.flagged

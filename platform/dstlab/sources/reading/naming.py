@@ -1,0 +1,128 @@
+"""Sort a source's columns into its time and its quantities, under our names."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from dstlab.errors import InputError, suggest_column
+from dstlab.sources.formats.source import Rows
+from dstlab.sources.hints import Hints
+from dstlab.sources.labels import TIME_PARTS, replaced_by
+from dstlab.sources.names import given, rename
+from dstlab.sources.reading.refusal import Refusal
+from dstlab.sources.reading.stamps import read_stamps
+from dstlab.sources.reading.times import Cells, is_clock
+from dstlab.sources.text import NoTableError
+from dstlab.table.columns import COLUMNS
+
+_SAMPLE = 50
+_CLOCK = r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?"
+_HHMM = r"([01]\d|2[0-3])[0-5]\d([0-5]\d)?"
+_DURATION = r"-?\d+ days?\b.*|P\d.*|\d+:\d\d[\d:.]*"
+
+
+def name_columns(
+    rows: Rows, hints: Hints, refuse: Refusal, notes: list[str]
+) -> tuple[Cells, Cells]:
+    """The parts of the time, and the others. Each keeps its own label as its `name`."""
+    frames = set(re.findall(r"GS[EM]", rows.about))
+    frame = "gse" if frames == {"GSE"} else "gsm"
+    names = rename(list(rows.cells.columns), hints.columns, refuse.source, frame)
+    cells = {name: rows.cells.iloc[:, k] for k, name in names.items()}
+    for name, column in cells.items():
+        label, other = str(column.name).strip(), "gse" if frame == "gsm" else "gsm"
+        bare = replaced_by(label) in ("by", "bz") and name == f"{replaced_by(label)}_{frame}"
+        if bare and not given(label, hints.columns):
+            taken = "is taken as GSM" if len(frames) != 1 else f"the text says {frame.upper()}"
+            notes.append(
+                f'"{label}" names no frame, and {taken}. If it is {other.upper()}, '
+                f'pass --column "{name[:2]}_{other}={label}"'
+            )
+    clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
+    _find_time(clock, cells, hints, refuse, notes)
+    return clock, cells
+
+
+def _find_time(clock: Cells, cells: Cells, hints: Hints, refuse: Refusal, notes: list[str]) -> None:
+    """Move to `clock` the dates and the time of day that no label named, known by their content."""
+    free = {
+        name: column.iloc[:_SAMPLE]
+        for name, column in cells.items()
+        if name not in COLUMNS and name not in hints.columns
+    }
+
+    def take(name: str, part: str) -> None:
+        clock[part] = cells.pop(name)
+        notes.append(f'its {part} is read from "{name}"')
+
+    dated = "date" in clock or ("year" in clock and clock.keys() & {"day", "doy"})
+    if not dated and ("time" not in clock or is_clock(clock["time"])):
+        if not (found := _with_dates(free, hints, refuse)):
+            raise _no_dates([*clock.values(), *cells.values()], refuse.source)
+        for twin in found[1:]:
+            del cells[twin]
+        timed = free[found[0]].astype("str").str.contains(r":|\d{9}|^\d+\.\d+$").any()
+        take(found[0], "time" if timed and not clock.keys() & {"time", "hour"} else "date")
+    if not clock.keys() & {"time", "hour"}:
+        clocks = [name for name in free if name in cells and _is_time_of_day(free[name])]
+        if len(clocks) == 1:
+            take(clocks[0], "hour")
+
+
+def _with_dates(samples: Cells, hints: Hints, refuse: Refusal) -> list[str]:
+    """The columns that hold them, which must agree. Numbers count only if no text does."""
+    written: Cells = {}
+    counted: Cells = {}
+    for name, sample in samples.items():
+        text = sample.astype("str").fillna("")
+        if text.str.contains(r"\d").mean() < 0.5:
+            continue
+        times = read_stamps(sample, hints.date_order or "dmy", _Lenient(refuse.source, ""))
+        if times.isna().mean() > 0.5:  # and then a wrong one is refused, with its line
+            times = read_stamps(sample, "mdy", _Lenient(refuse.source, ""))
+        if times.isna().mean() > 0.5:
+            continue
+        if not text.str.fullmatch(r"\d+(\.\d*)?").all():
+            written[name] = times
+        elif _is_steady(times, only_days=bool(text.str.fullmatch(r"\d{7,8}").all())):
+            counted[name] = times
+    found = written or counted
+    if any(not times.equals(next(iter(found.values()))) for times in found.values()):
+        raise InputError(
+            f"{refuse.source} has times in several columns: {', '.join(found)}. "
+            "Choose one with --column time=LABEL."
+        )
+    return list(found)
+
+
+class _Lenient(Refusal):
+    def __call__(self, *_: Any, **__: Any) -> None:
+        """A column that is only tried is never refused."""
+
+
+def _is_steady(times: "pd.Series[Any]", *, only_days: bool) -> bool:
+    """As times are, and quantities of the same size are not. Dates may repeat for a day."""
+    ordered = times.dropna().is_monotonic_increasing or times.dropna().is_monotonic_decreasing
+    step = abs(times.diff().dt.total_seconds().median())
+    return ordered and (only_days or 0 < step <= 3600)
+
+
+def _is_time_of_day(sample: "pd.Series[Any]") -> bool:
+    text = sample.astype("str").fillna("")
+    padded = text.str.fullmatch(_HHMM).all() and text.str.startswith("0").any()
+    return bool(text.str.fullmatch(_CLOCK).all() or (padded and text.nunique() > 1))
+
+
+def _no_dates(columns: list["pd.Series[Any]"], source: str) -> InputError:
+    for column in columns:
+        if column.iloc[:_SAMPLE].astype("str").str.fullmatch(_DURATION).all():
+            return InputError(
+                f'{source}: its times have no dates, as in "{column.iloc[0]}" under '
+                f'"{column.name}". Add the moment that they count from, in UTC.'
+            )
+    labels = suggest_column("", [str(column.name) for column in columns if column.name])
+    return NoTableError(
+        f"{source} has no time column, nor a year with a day. {labels} "
+        "Point to it with --column time=LABEL."
+    )
