@@ -168,3 +168,11 @@ def test_objects_of_pandas_and_xarray():
     ):
         with pytest.raises(InputError, match=cause):
             dstlab.read_data(data)
+
+
+@pytest.mark.parametrize("units", [",-,-", ",nT,km/s"])
+def test_a_row_of_units_is_no_header(read, units):
+    assert read(f"ts,b,v\n{units}\n2019-03-04 00:00,6,400\n").iloc[0].to_dict() == {
+        "b": 6,
+        "v": 400,
+    }

@@ -33,7 +33,8 @@ def read(source: Source) -> Rows | None:
         check_columns(source.name, sum(widths))
         if commented:
             body, first_line = source.text[commented.end() :], written.count("\n") + 1
-            cells = cells_of(body, ",", sum(widths), source.name, first_line)
+            delimiter = next((each for each in "\t;" if each in body[:100]), ",")  # if saved anew
+            cells = cells_of(body, delimiter, sum(widths), source.name, first_line)
         else:
             rows = [np.hstack([np.ravel(cell) for cell in row]) for row in header.pop("data")]
             cells = pd.DataFrame(np.stack(rows), range(1, len(rows) + 1), range(sum(widths)))

@@ -54,7 +54,9 @@ def _naming_a_time(lines: _Lines, source: Source) -> tuple[Header | None, Header
                 continue
             # pandas leaves its index unnamed
             indexed = not labels[0] and bool(re.match(r"\W?\d{4}-\d\d-\d\d", below))
-            if indexed and not names_a_time(labels, source.hints.columns):
+            above = _split(lines[place - 1][1], delimiter) if place else []
+            is_units = len(above) == len(labels) and count_known(above) > count_known(labels)
+            if indexed and not is_units and not names_a_time(labels, source.hints.columns):
                 labels[0] = "time"
             if not names_a_time(labels, source.hints.columns) or _is_prose(labels):
                 continue

@@ -28,11 +28,12 @@ def read(source: Source) -> Rows | None:
     import xarray
 
     options: dict[str, Any] = {"decode_timedelta": False, "create_default_indexes": False}
-    with (
-        read_by_library(source.name, "netCDF file"),
-        xarray.open_dataset(io.BytesIO(content), engine=engine, **options) as dataset,
-    ):
-        return rows_of(dataset, source, "netCDF")
+    with read_by_library(source.name, "netCDF file"):
+        if engine == "h5netcdf":  # which prints a traceback of its own if it fails at just this
+            with importlib.import_module("h5py").File(io.BytesIO(content)) as file:
+                file.attrs.get("_nc3_strict")
+        with xarray.open_dataset(io.BytesIO(content), engine=engine, **options) as dataset:
+            return rows_of(dataset, source, "netCDF")
 
 
 def rows_of(dataset: Any, source: Source, format_name: str) -> Rows:

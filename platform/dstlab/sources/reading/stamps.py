@@ -66,7 +66,7 @@ def _time_of_day(parts: pd.DataFrame) -> "pd.Series[pd.Timedelta]":
     hour = hour.mask(twelve, hour % 12 + 12 * (half == "pm"))
     seconds = 3600 * hour + 60 * minute + second
     zone = np.where(parts["sign"] == "-", -60, 60) * (60 * zone_hours + zone_minutes)
-    return pd.to_timedelta((seconds - zone).where(valid & (seconds <= 86400)).round(), "s")
+    return pd.to_timedelta((seconds - zone).round(), "s").where(valid & (seconds <= 86400))
 
 
 def _from_numbers(text: "pd.Series[str]") -> "pd.Series[Any]":

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.sources.formats.source import Doubt
+from dstlab.sources.labels import meaning
 from dstlab.sources.reading.refusal import Refusal
 from dstlab.table.columns import COLUMNS
 
@@ -62,7 +63,8 @@ def clean(
     name = "kp" if name == TENTHS else name
     numbers = to_numbers(cells, name, refuse)
     if numbers is None:
-        notes.append(f'column "{label}" holds no numbers, and is left out')
+        note = f'column "{label}" holds no numbers, and is left out'
+        notes.append(Doubt(note) if meaning(label) in COLUMNS else note)
         return None
     numbers = np.where(np.isclose(np.abs(numbers), _CDF_FILL), np.nan, numbers)
     refuse(cells, np.abs(numbers) > 1e30, f"is too large for column {name}")
