@@ -29,6 +29,7 @@ def read(tmp_path):
     ("labels", "form"),
     [
         ("t", "%Y-%m-%dT%H:%M:%SZ"),
+        ("Unnamed: 0", "%Y-%m-%d %H:%M"),
         ("ds", "%d %b %Y %H:%M"),
         ("when", "%Y-%m-%dT%HZ"),
         ("ts", "%Y%m%d%H"),
@@ -176,3 +177,8 @@ def test_a_row_of_units_is_no_header(read, units):
         "b": 6,
         "v": 400,
     }
+
+
+def test_a_column_is_no_clock_if_the_dates_have_one(read):
+    table = read("date,code\n2019-03-04 00:00,0001\n2019-03-04 01:00,0000\n")
+    assert table["code"].tolist() == [1, 0]

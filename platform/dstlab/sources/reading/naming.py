@@ -7,7 +7,7 @@ import pandas as pd
 
 from dstlab.errors import InputError, suggest_column
 from dstlab.sources.formats.source import Rows
-from dstlab.sources.hints import Hints
+from dstlab.sources.hints import DateOrder, Hints
 from dstlab.sources.labels import TIME_PARTS, replaced_by
 from dstlab.sources.names import given, rename
 from dstlab.sources.reading.refusal import Refusal
@@ -40,8 +40,14 @@ def name_columns(
                 f'pass --column "{name[:2]}_{other}={label}"'
             )
     clock = {name: cells.pop(name) for name in TIME_PARTS if name in cells}
-    _find_time(clock, cells, hints, refuse, notes)
-    return clock, cells
+    unnamed = {
+        f"column {k + 1}": rows.cells.iloc[:, k]
+        for k, label in enumerate(rows.cells.columns)
+        if k not in names and re.fullmatch(r"|Unnamed: \d+", label.strip())
+    }
+    others = cells | unnamed
+    _find_time(clock, others, hints, refuse, notes)
+    return clock, {name: column for name, column in cells.items() if name in others}
 
 
 def _find_time(clock: Cells, cells: Cells, hints: Hints, refuse: Refusal, notes: list[str]) -> None:
@@ -62,10 +68,11 @@ def _find_time(clock: Cells, cells: Cells, hints: Hints, refuse: Refusal, notes:
             raise _no_dates([*clock.values(), *cells.values()], refuse.source)
         for twin in found[1:]:
             del cells[twin]
-        timed = free[found[0]].astype("str").str.contains(r":|\d{9}|^\d+\.\d+$").any()
+        timed = _has_time_of_day(free[found[0]], hints)
         take(found[0], "time" if timed and not clock.keys() & {"time", "hour"} else "date")
-    if not clock.keys() & {"time", "hour"}:
-        clocks = [name for name in free if name in cells and _is_time_of_day(free[name])]
+    timed = "date" in clock and _has_time_of_day(clock["date"].iloc[:_SAMPLE], hints)
+    if not timed and not clock.keys() & {"time", "hour"}:
+        clocks = [name for name in free if name in cells and _is_a_clock(free[name])]
         if len(clocks) == 1:
             take(clocks[0], "hour")
 
@@ -78,11 +85,8 @@ def _with_dates(samples: Cells, hints: Hints, refuse: Refusal) -> list[str]:
         text = sample.astype("str").fillna("")
         if text.str.contains(r"\d").mean() < 0.5:
             continue
-        times = read_stamps(sample, hints.date_order or "dmy", _Lenient(refuse.source, ""))
-        if times.isna().mean() > 0.5:  # and then a wrong one is refused, with its line
-            times = read_stamps(sample, "mdy", _Lenient(refuse.source, ""))
-        if times.isna().mean() > 0.5:
-            continue
+        if (times := _tried(sample, hints)).isna().mean() > 0.5:
+            continue  # a few wrong ones are refused later, with their line
         if not text.str.fullmatch(r"\d+(\.\d*)?").all():
             written[name] = times
         elif _is_steady(times, only_days=bool(text.str.fullmatch(r"\d{7,8}").all())):
@@ -101,6 +105,13 @@ class _Lenient(Refusal):
         """A column that is only tried is never refused."""
 
 
+def _tried(sample: "pd.Series[Any]", hints: Hints) -> "pd.Series[Any]":
+    """Its times, in the order of day and month that gives most."""
+    orders: list[DateOrder] = [hints.date_order] if hints.date_order else ["dmy", "mdy"]
+    readings = (read_stamps(sample, order, _Lenient("", "")) for order in orders)
+    return max(readings, key=lambda times: times.count())
+
+
 def _is_steady(times: "pd.Series[Any]", *, only_days: bool) -> bool:
     """As times are, and quantities of the same size are not. Dates may repeat for a day."""
     ordered = times.dropna().is_monotonic_increasing or times.dropna().is_monotonic_decreasing
@@ -108,7 +119,12 @@ def _is_steady(times: "pd.Series[Any]", *, only_days: bool) -> bool:
     return ordered and (only_days or 0 < step <= 3600)
 
 
-def _is_time_of_day(sample: "pd.Series[Any]") -> bool:
+def _has_time_of_day(sample: "pd.Series[Any]", hints: Hints) -> bool:
+    times = _tried(sample, hints).dropna()
+    return bool((times != times.dt.floor("D")).any())
+
+
+def _is_a_clock(sample: "pd.Series[Any]") -> bool:
     text = sample.astype("str").fillna("")
     padded = text.str.fullmatch(_HHMM).all() and text.str.startswith("0").any()
     return bool(text.str.fullmatch(_CLOCK).all() or (padded and text.nunique() > 1))

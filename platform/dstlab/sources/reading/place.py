@@ -136,6 +136,6 @@ def _by_hints(rows: Rows, source: str) -> Placing:
     name = re.split(r"[/\\]", source)[-1]
     if found := re.search(r"(?i)(?<![a-z])(ace|dscovr|rtsw|l1)(?![a-z\d])", name):
         return Placing(None, f'only its name says "{found[0]}"', doubtful=True)
-    if own := sorted(_SWPC_LABELS.intersection(rows.cells.columns) - {"active"}):
-        return Placing(None, f'only "{own[0]}" hints at SWPC\'s feeds', doubtful=True)
+    if own := sorted({*_SWPC_LABELS, "<|B|>"}.intersection(rows.cells.columns) - {"active"}):
+        return Placing(None, f'only "{own[0]}" hints at a spacecraft', doubtful=True)
     return Placing(None, "nothing says where it was measured")
