@@ -19,49 +19,80 @@ from dstlab.tracking.workspace import Workspace
 from dstlab.training.settings import Settings
 
 FIXTURES = Path(__file__).with_name("fixtures")
-THEN = json.loads((FIXTURES / "workspace-1.json").read_text())
+EVERY_FORMAT = pytest.mark.parametrize("number", [1, 2])
 
 
 @pytest.fixture
-def workspace(tmp_path):
-    with tarfile.open(FIXTURES / "workspace-1.tar.gz") as archive:
+def number():
+    return 1
+
+
+@pytest.fixture
+def then(number):
+    return json.loads((FIXTURES / f"workspace-{number}.json").read_text())
+
+
+@pytest.fixture
+def workspace(tmp_path, number):
+    with tarfile.open(next(FIXTURES.glob(f"workspace-{number}.tar.*"))) as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path / "workspace"
 
 
+def table_of(workspace, sweep):
+    return pd.read_parquet(next(workspace.glob(f"artifacts/{sweep}/*/artifacts/table.parquet")))
+
+
 @pytest.fixture
 def table(workspace):
-    return pd.read_parquet(next(workspace.glob("artifacts/main/*/artifacts/table.parquet")))
+    return table_of(workspace, "main")
 
 
-def test_its_model_predicts_the_same(workspace, table):
+@EVERY_FORMAT
+def test_its_model_predicts_the_same(workspace, table, then):
     data = table[-400:].assign(v=table["v"][-400:-20])
-    for uncertainty, expected in THEN["predictions"].items():
+    for uncertainty, expected in then["predictions"].items():
         rows = dstlab.predict("old", data, uncertainty=uncertainty, workspace=workspace)
         assert rows[["dst_pred", "dst_std"]].mean().tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_its_package_runs_on_todays_code(workspace, table, then):
+    data = table[-400:].assign(v=table["v"][-400:-20])
     packaged = mlflow.pyfunc.load_model(
         next(workspace.glob("artifacts/main/*/*/models/old-[0-9]*"))
     )
     assert packaged.predict(data)["dst_pred"].mean() == pytest.approx(
-        THEN["predictions"]["calibrated"][0], rel=1e-4
+        then["predictions"]["calibrated"][0], rel=1e-4
     )
 
 
-def test_its_sweep_is_read_promoted_and_extended(shared_ray, workspace, table):
-    assert dstlab.status("main", workspace=workspace).test.rmse == THEN["test_rmse"]
-    assert [v.aliases for v in dstlab.models(workspace=workspace)] == [("champion",)] * 2
+@EVERY_FORMAT
+def test_its_sweep_is_read_and_extended(shared_ray, workspace, table, then, number):
+    assert dstlab.status("main", workspace=workspace).test.rmse == then["test_rmse"]
+    assert {v.aliases for v in dstlab.models(workspace=workspace)} == {("champion",)}
     assert not dstlab.promote("main", model="old", companion="field", workspace=workspace).new
 
-    stored = set(workspace.glob("fits/*"))
+    spec, stored = then["specs"]["main"], set(workspace.glob("fits/*"))
+    assert dstlab.sweep(spec, table, name="main", workspace=workspace).complete_trials == 1
+    assert set(workspace.glob("fits/*")) == stored
     more = {"search.trials": 2}
-    result = dstlab.sweep(
-        THEN["specs"]["main"], table, name="main", overrides=more, workspace=workspace
-    )
+    result = dstlab.sweep(spec, table, name="main", overrides=more, workspace=workspace)
     assert result.complete_trials == 2
-    assert len(set(workspace.glob("fits/*")) - stored) == 2  # one for each lead
+    fits = {1: 2, 2: 3}[number]  # one for each lead, or for each rung
+    assert len(set(workspace.glob("fits/*")) - stored) == fits
 
 
-def test_its_models_are_moved_to_safety_and_no_longer_ask_for_dstlab(workspace, table, mlflow_of):
+@pytest.mark.parametrize("number", [2])
+def test_its_model_of_five_minutes_at_l1_predicts_the_same(workspace, then):
+    rows = dstlab.predict("fine", table_of(workspace, "fine"), workspace=workspace)
+    assert rows[["sym_h_pred", "sym_h_std"]].mean().tolist() == pytest.approx(
+        then["fine"], rel=1e-4
+    )
+
+
+def test_its_models_are_moved_to_safety_and_no_longer_ask_for_dstlab(
+    workspace, table, then, mlflow_of
+):
     data = table[-400:].assign(v=table["v"][-400:-20])
     assert dstlab.delete("main", workspace=workspace).fits > 0
     assert not [path for path in workspace.glob("artifacts/main/**/*") if path.is_file()]
@@ -69,7 +100,7 @@ def test_its_models_are_moved_to_safety_and_no_longer_ask_for_dstlab(workspace, 
     location = mlflow_of(workspace).get_model_version_download_uri("old", 1)
     served = mlflow.pyfunc.load_model(location).predict(data)
     assert served["dst_pred"].mean() == pytest.approx(
-        THEN["predictions"]["calibrated"][0], rel=1e-4
+        then["predictions"]["calibrated"][0], rel=1e-4
     )
     assert "dstlab" not in Path(mlflow.pyfunc.get_model_dependencies(location)).read_text()
 
