@@ -33,6 +33,8 @@ def main(address: str, inputs: str, locks: str | None = None) -> None:
         )
     with folder_for_sockets() as folder:
         os.environ.update(node_settings(Path(folder) / "home", workers, alone=False))
+        # Draining asks the head, which is gone by then if Slurm ends the job.
+        os.environ["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "0"
         options = [f"--address={address}", f"--num-cpus={workers}", f"--temp-dir={folder}", *_PORTS]
         _run_ray(["--logging-level=error", "start", "--block", *options])
 
