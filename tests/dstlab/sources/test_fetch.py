@@ -69,7 +69,7 @@ def test_a_revision_is_noticed_and_the_earlier_file_is_kept(agency, cache, caplo
     assert not list(cache.rglob("*.gz"))
 
     dstlab.fetch_data(2001, base_url=agency.url)
-    assert "revised omni2_2001.dat: dst in 8,760 rows (by 4 nT on average)." in caplog.text
+    assert "in omni2_2001.dat: 8,760 of dst (by 4.0 nT on average)." in caplog.text
     assert dstlab.read_data()["dst"][0] == dstlab.read_data(cache / "omni")["dst"][0] == -11
     assert dstlab.read_data(list(cache.rglob("*.gz")))["dst"][0] == -7
 

@@ -21,7 +21,6 @@ from dstlab.sources.remote.download import (
     UnreachableError,
     download,
 )
-from dstlab.table.columns import unit_of
 from dstlab.table.periods import HOUR, MINUTE, Period
 
 _log = logging.getLogger(__name__)
@@ -85,16 +84,14 @@ def _change(file: Path, reply: Reply) -> str:
     old, new = (each.groupby(level=0).last() for each in (cached, reply.part.values))
     old, new = old.align(new)
     revised = old.notna() & (old != new)
-    said = []
-    for name in sorted(old.columns[revised.any()], key=lambda name: name not in ("dst", "sym_h")):
-        size = (new[name] - old[name])[revised[name]].abs().mean()
-        by = f" (by {size:.3g} {unit_of(name)}".rstrip() + " on average)" if size > 0 else ""
-        said.append(f"{name} in {revised[name].sum():,} rows{by}")
-    if said:
+    counts = {str(name): f"{count:,} of {name}" for name, count in revised.sum().items() if count}
+    for name in counts.keys() & {"dst", "sym_h"}:
+        if (size := (new[name] - old[name])[revised[name]].abs().mean()) > 0:
+            counts[name] += f" (by {size:.1f} nT on average)"
+    if counts:
         _log.warning(
-            "NASA has revised %s: %s. Sweeps that began on the earlier file resume on it.",
+            "NASA has revised values in %s: %s. Sweeps that began on the earlier file resume on it.",
             file.name,
-            ", ".join(said),
+            ", ".join(counts.values()),
         )
-    added = (old.isna() & new.notna()).any(axis=1).sum()
-    return ", and changed" + f", with new values in {added:,} rows" * bool(added)
+    return ", and changed" + ", with new values" * bool((old.isna() & new.notna()).any(axis=None))
