@@ -90,7 +90,7 @@ def _change(file: Path, reply: Reply) -> str:
             counts[name] += f" (by {size:.1f} nT on average)"
     if counts:
         _log.warning(
-            "NASA has revised values in %s: %s. Sweeps that began on the earlier file resume on it.",
+            "NASA has revised values in %s: %s. Stored sweeps resume on the earlier file.",
             file.name,
             ", ".join(counts.values()),
         )
