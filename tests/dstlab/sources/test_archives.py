@@ -97,6 +97,15 @@ def test_units_fills_vectors_flags_and_the_place_are_the_files_own(tmp_path, cap
     assert dstlab.inspect_data(file).files[0].wind_at == "l1"
 
 
+@pytest.mark.parametrize(
+    ("flag", "kept"), [("overall_quality", 2), ("Q_FLAG", 2), ("DQF", 1), ("dsflag", 1)]
+)
+def test_each_quality_flag_has_its_own_least_error(flag, kept):
+    variables = {"Np": ("t", [4.0, 5.0, 6.0]), flag: ("t", [0, 1, 2])}
+    table = dstlab.read_data(xarray.Dataset(variables, {"t": TIMES}), shift=False)
+    assert table["n"].dropna().tolist() == [4, 5][:kept]
+
+
 def test_netcdf4_names_its_extra(tmp_path, monkeypatch):
     netcdf4(tmp_path / "file")
     monkeypatch.setitem(sys.modules, "h5netcdf", None)

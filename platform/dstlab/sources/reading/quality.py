@@ -19,7 +19,7 @@ _HOUSEKEEPING = re.compile(
 # The least value that marks an error. Where that is 2, 1 is for suspect records, which are kept.
 _FLAGS = {"overall_quality": 2, "dsflag": 1}
 _LIST_FLAGS = {"S": 1}
-_DESCRIBED_FLAGS = {"Q_FLAG": 2, "DQF": 2}
+_DESCRIBED_FLAGS = {"Q_FLAG": 2, "DQF": 1}  # of ACE's field, and of DSCOVR's plasma
 
 
 def is_feed(rows: Rows) -> bool:
