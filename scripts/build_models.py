@@ -13,18 +13,18 @@ import sys
 import pandas as pd
 
 import dstlab
-from dstlab.features.arrays import build_features
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import Subset, wintoft2021
-from dstlab.forecasting.building import build_ensemble
-from dstlab.forecasting.built_in import FOLDERS
-from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.fold_models import FoldModel
-from dstlab.forecasting.model_files import load_ensemble, save_ensemble
+from dstlab.data.features.arrays import build_features
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import Subset, wintoft2021
+from dstlab.model.building import build_ensemble
+from dstlab.model.built_in import FOLDERS
+from dstlab.model.ensemble import Ensemble
+from dstlab.model.fold_models import FoldModel
+from dstlab.model.model_files import load_ensemble, save_ensemble
+from dstlab.record.workspace import Workspace
 from dstlab.search.assembly import assemble
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import Workspace
 from dstlab.training.inference import predict_subset
 from dstlab.training.results import TrainedNetwork
 

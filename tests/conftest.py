@@ -116,8 +116,8 @@ def copied(swept, tmp_path):
 
 @pytest.fixture(scope="session")
 def mlflow_of():
+    from dstlab.record.workspace import Workspace
     from dstlab.tracking.client import connect
-    from dstlab.tracking.workspace import Workspace
 
     return lambda workspace: connect(Workspace.locate(workspace))
 

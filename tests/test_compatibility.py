@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.data.sources.loading import load_table
+from dstlab.record.fits import FitStore
+from dstlab.record.workspace import Workspace
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
-from dstlab.sources.loading import load_table
 from dstlab.spec.loading import load_spec
-from dstlab.tracking.fits import FitStore
-from dstlab.tracking.workspace import Workspace
 from dstlab.training.settings import Settings
 
 FIXTURES = Path(__file__).with_name("fixtures")

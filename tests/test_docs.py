@@ -13,8 +13,8 @@ import yaml
 
 import dstlab
 from dstlab.cli.commands import app
+from dstlab.data.sources import loading
 from dstlab.evaluation.selection import Objective
-from dstlab.sources import loading
 from dstlab.spec.loading import load_spec
 from dstlab.spec.spec import Search
 from dstlab.training.settings import Settings

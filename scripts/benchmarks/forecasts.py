@@ -11,23 +11,23 @@ from pathlib import Path
 import pandas as pd
 
 import dstlab
+from dstlab.data.features.folds import wintoft2021
+from dstlab.data.sources.loading import read_parts
+from dstlab.data.sources.reading.merging import merge
+from dstlab.data.table.periods import HOUR, Period, within
+from dstlab.data.table.steps import HOURLY
+from dstlab.data.table.targets import DST
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.probabilistic import coverage_by_forecast
 from dstlab.evaluation.scores import Basis, rms
-from dstlab.features.folds import wintoft2021
-from dstlab.forecasting.distribution import Distribution
-from dstlab.forecasting.outlook import outlook
-from dstlab.forecasting.predictions import forecast_leads
-from dstlab.forecasting.situation import Situation
+from dstlab.model.distribution import Distribution
+from dstlab.model.outlook import outlook
+from dstlab.model.predictions import forecast_leads
+from dstlab.model.situation import Situation
+from dstlab.record.workspace import Workspace
 from dstlab.search.assembly import assemble
-from dstlab.sources.loading import read_parts
-from dstlab.sources.reading.merging import merge
-from dstlab.table.periods import HOUR, Period, within
-from dstlab.table.steps import HOURLY
-from dstlab.table.targets import DST
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import Workspace
 
 LATER = Period.parse("2016-2020")
 MILD_FOLD = {

@@ -10,8 +10,8 @@ from neuralforecast.losses.pytorch import MSE
 from neuralforecast.models import LSTM
 from optuna.samplers import TPESampler
 
-from dstlab.features.arrays import build_features
-from dstlab.features.task import Task
+from dstlab.data.features.arrays import build_features
+from dstlab.data.features.task import Task
 
 HORIZON, VALIDATION_HOURS = 12, 2 * 8760
 

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 import dstlab
+from dstlab.data.features.folds import wintoft2021
+from dstlab.data.table.periods import within
 from dstlab.evaluation.bootstrap import intervals, paired_test
-from dstlab.features.folds import wintoft2021
-from dstlab.forecasting.built_in import FOLDERS, PRETRAINED
-from dstlab.forecasting.model_files import load_ensemble
-from dstlab.table.periods import within
+from dstlab.model.built_in import FOLDERS, PRETRAINED
+from dstlab.model.model_files import load_ensemble
 
 _Series = NDArray[np.float64]
 _Draw = Callable[[np.random.Generator, int], _Series]  # so many errors, of RMSE 1 and bias 0

@@ -20,13 +20,13 @@ import pandas as pd
 from commands import run_dstlab
 
 import dstlab
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import SUBSETS
 from dstlab.evaluation.scores import score
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import SUBSETS
-from dstlab.search.versions import code_hash
+from dstlab.record.fits import PREDICTED, FitRecord, pack_fit
+from dstlab.record.versions import code_hash
+from dstlab.record.workspace import Workspace
 from dstlab.search.worker import Finished
-from dstlab.tracking.fits import PREDICTED, FitRecord, pack_fit
-from dstlab.tracking.workspace import Workspace
 from dstlab.training.results import Epoch
 
 _SPACE = {"hidden_units": {"low": 1, "high": 512}, "window": {"low": 1, "high": 2000}}

@@ -13,12 +13,12 @@ import pandas as pd
 
 import dstlab
 from dstlab.compute.session import ray_session
+from dstlab.data.sources.loading import load_table
 from dstlab.evaluation.style import COLOURS, MARKERS, panels, save
+from dstlab.record.fits import FitStore
+from dstlab.record.schema import Progress, Sweep
 from dstlab.search.plan import Plan
-from dstlab.sources.loading import load_table
 from dstlab.spec.loading import load_spec
-from dstlab.tracking.fits import FitStore
-from dstlab.tracking.records import Progress, Sweep
 
 _SPEC = Path(__file__).with_name("wide.yaml")
 _LABELS = {

@@ -20,10 +20,10 @@ from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 from torch import Tensor, nn
 
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import SUBSETS
+from dstlab.data.features.sequences import Sequences
 from dstlab.evaluation.scores import rms
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import SUBSETS
-from dstlab.features.sequences import Sequences
 from dstlab.search.plan import Plan
 from dstlab.spec.space import Dimension, Range
 from dstlab.training.batches import Batches

@@ -15,9 +15,9 @@ from scale import cores, scale
 from waits import predict, report, start
 
 import dstlab
+from dstlab.data.sources.loading import load_table
 from dstlab.search.plan import Plan
 from dstlab.search.worker import run_fit, warm_up
-from dstlab.sources.loading import load_table
 from dstlab.spec.loading import load_spec
 from dstlab.training.settings import Settings
 

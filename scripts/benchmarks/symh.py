@@ -11,11 +11,11 @@ import yaml
 from matplotlib.dates import ConciseDateFormatter
 
 import dstlab
+from dstlab.data.table.periods import DAY, HOUR
+from dstlab.data.table.targets import SYM_H
 from dstlab.evaluation.style import BLUE, INK, ORANGE, panels, save
 from dstlab.evaluation.text import summary
 from dstlab.spec.loading import load_spec
-from dstlab.table.periods import DAY, HOUR
-from dstlab.table.targets import SYM_H
 
 _BRIEF = {"seeds": 1, "search.trials": 1, "top": 1, "space.max_epochs": 1}
 

@@ -13,7 +13,7 @@ from pytorch_lightning import Callback, Trainer
 from torch import Tensor, nn
 from workload import HOURS, INPUTS, Timer, Workload, gatherer, repeat, series, serve
 
-from dstlab.features.sequences import Sequences
+from dstlab.data.features.sequences import Sequences
 from dstlab.training.batches import Batch, Batches
 from dstnets.bursts import BurstModule, Bursts
 from dstnets.cells import CELLS

@@ -9,18 +9,18 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from dstlab.data.sources.loading import load_table
 from dstlab.evaluation.scores import score
+from dstlab.record.fits import FitRecord, FitStore, pack_fit
+from dstlab.record.versions import code_hash
+from dstlab.record.workspace import Workspace
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.resuming import manifest_for
 from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
-from dstlab.search.versions import code_hash
 from dstlab.search.worker import Finished
-from dstlab.sources.loading import load_table
 from dstlab.spec.loading import load_spec
-from dstlab.tracking.fits import FitRecord, FitStore, pack_fit
-from dstlab.tracking.workspace import Workspace
 
 OBSERVED = np.r_[np.arange(99) % 10, -300.0]
 

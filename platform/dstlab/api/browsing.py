@@ -3,11 +3,11 @@
 import logging
 
 from dstlab.errors import DstlabError
+from dstlab.record.schema import Sweep
+from dstlab.record.workspace import Workspace
 from dstlab.storage.files import PathLike
-from dstlab.tracking.records import Sweep
 from dstlab.tracking.server import HOST, landing_page, mlflow_server
 from dstlab.tracking.summaries import find_sweep, list_sweeps
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

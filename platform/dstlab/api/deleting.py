@@ -1,10 +1,10 @@
 """Delete sweeps."""
 
+from dstlab.record.workspace import Workspace
 from dstlab.registry.catalogue import Catalogue
 from dstlab.search.deletion import Deletion, delete_sweep
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
-from dstlab.tracking.workspace import Workspace
 
 
 @store_errors()

@@ -12,16 +12,16 @@ from dstlab.api.predicting import load_model, predict
 from dstlab.api.promoting import promote
 from dstlab.api.sweeping import sweep
 from dstlab.api.tables import simulate
+from dstlab.data.sources.hints import Places, told
+from dstlab.data.sources.loading import Data, load_table
+from dstlab.data.table.access import is_simulated, require_column
 from dstlab.errors import DstlabError
 from dstlab.evaluation.assessment import Evaluation
-from dstlab.forecasting.built_in import PRETRAINED
+from dstlab.model.built_in import PRETRAINED
+from dstlab.record.schema import Progress, Sweep
+from dstlab.record.workspace import Workspace
 from dstlab.registry.promotion import Promotion
-from dstlab.sources.hints import Places, told
-from dstlab.sources.loading import Data, load_table
 from dstlab.storage.files import PathLike
-from dstlab.table.access import is_simulated, require_column
-from dstlab.tracking.records import Progress, Sweep
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

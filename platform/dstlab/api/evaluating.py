@@ -8,19 +8,19 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.api.predicting import load_model
+from dstlab.data.sources.events import names_events, read_events
+from dstlab.data.sources.hints import Places, told
+from dstlab.data.sources.loading import Data, read_parts
+from dstlab.data.sources.reading.merging import merge, unplaced
+from dstlab.data.table.periods import HOUR, Moment, Period, within
+from dstlab.data.table.steps import Timing, step_name
 from dstlab.errors import InputError
 from dstlab.evaluation import assessment
 from dstlab.evaluation.assessment import Comparison, Evaluation, Predicted
-from dstlab.evaluation.outsiders import read_predictions
-from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
-from dstlab.forecasting.predictions import forecast_leads, report_caveats
-from dstlab.sources.events import names_events, read_events
-from dstlab.sources.hints import Places, told
-from dstlab.sources.loading import Data, read_parts
-from dstlab.sources.reading.merging import merge, unplaced
+from dstlab.evaluation.external_predictions import read_predictions
+from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
+from dstlab.model.predictions import forecast_leads, report_caveats
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import HOUR, Moment, Period, within
-from dstlab.table.steps import Timing, step_name
 
 _TABLE_SUFFIXES = (".csv", ".parquet", ".gz")
 

@@ -7,19 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.api.predicting import has_champion, load_model
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.sources.hints import Hints, Places, told
+from dstlab.data.sources.loading import Data, read_parts
+from dstlab.data.sources.reading.merging import merge
+from dstlab.data.sources.remote import noaa
+from dstlab.data.table.periods import HOUR, Moment, instant
+from dstlab.data.table.steps import Timing
 from dstlab.errors import DstlabError, InputError
-from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
-from dstlab.forecasting.model import Model, reads_target
-from dstlab.forecasting.outlook import Outlook, outlook
-from dstlab.forecasting.situation import Situation
-from dstlab.sources.hints import Hints, Places, told
-from dstlab.sources.loading import Data, read_parts
-from dstlab.sources.reading.merging import merge
-from dstlab.sources.remote import noaa
+from dstlab.model.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
+from dstlab.model.model import Model, reads_target
+from dstlab.model.outlook import Outlook, outlook
+from dstlab.model.situation import Situation
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import HOUR, Moment, instant
-from dstlab.table.steps import Timing
 
 _log = logging.getLogger(__name__)
 

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from dstlab.data.features.derived_targets import with_target_if_able
+from dstlab.data.sources.hints import Places, told
+from dstlab.data.sources.loading import Data, load_table
+from dstlab.data.table.periods import Moment, Period
 from dstlab.errors import DstlabError
-from dstlab.features.derived_targets import with_target_if_able
-from dstlab.forecasting.built_in import OPERATIONAL, find_built_in
-from dstlab.forecasting.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
-from dstlab.forecasting.model_files import CARD_FILE, load_ensemble
-from dstlab.forecasting.predictions import as_published, forecast_leads, report_caveats
-from dstlab.sources.hints import Places, told
-from dstlab.sources.loading import Data, load_table
+from dstlab.model.built_in import OPERATIONAL, find_built_in
+from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
+from dstlab.model.model_files import CARD_FILE, load_ensemble
+from dstlab.model.predictions import as_published, forecast_leads, report_caveats
+from dstlab.record.workspace import Workspace
 from dstlab.storage.files import PathLike
-from dstlab.table.periods import Moment, Period
 from dstlab.tracking.summaries import may_hold_model
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

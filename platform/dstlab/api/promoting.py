@@ -1,16 +1,16 @@
 """Put models in the registry, and choose among them."""
 
+from dstlab.data.sources.hints import Places, told
+from dstlab.data.sources.loading import Data, read_parts
+from dstlab.data.sources.reading.merging import merge
+from dstlab.record.workspace import Workspace
 from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.registry.versions import Version
 from dstlab.search.assembly import assemble
-from dstlab.sources.hints import Places, told
-from dstlab.sources.loading import Data, read_parts
-from dstlab.sources.reading.merging import merge
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import Workspace
 
 
 @store_errors()

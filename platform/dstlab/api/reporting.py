@@ -6,14 +6,14 @@ import tempfile
 from pathlib import Path
 
 from dstlab.errors import InputError
-from dstlab.forecasting.model import DEFAULT_LAG, check_lag
+from dstlab.model.model import DEFAULT_LAG, check_lag
+from dstlab.record.workspace import Workspace
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.page import write_report
 from dstlab.search.assembly import assemble
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import Workspace
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,19 +10,19 @@ from typing import Any
 
 import pandas as pd
 
+from dstlab.data.features.derived_targets import with_target
+from dstlab.data.sources.earlier import earlier_readings
+from dstlab.data.sources.hints import Places, told
+from dstlab.data.sources.loading import Data, read_parts
+from dstlab.data.sources.reading.merging import merge
 from dstlab.errors import DstlabError, InputError
-from dstlab.features.derived_targets import with_target
+from dstlab.record.schema import Manifest, Progress, Sweep
+from dstlab.record.workspace import Workspace, check_name
 from dstlab.search.plan import Plan, hash_data
-from dstlab.sources.earlier import earlier_readings
-from dstlab.sources.hints import Places, told
-from dstlab.sources.loading import Data, read_parts
-from dstlab.sources.reading.merging import merge
 from dstlab.spec.loading import load_spec, preset_texts
 from dstlab.spec.objections import objections
 from dstlab.spec.spec import Spec
 from dstlab.storage.files import PathLike
-from dstlab.tracking.records import Manifest, Progress, Sweep
-from dstlab.tracking.workspace import Workspace, check_name
 
 _log = logging.getLogger(__name__)
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.sources.hints import MIN_MINUTES, DateOrder, Hints, Places
-from dstlab.sources.inspection import Inspection, inspect
-from dstlab.sources.loading import Data, read_parts
-from dstlab.sources.reading.merging import merge
-from dstlab.sources.reading.part import has_wind
-from dstlab.table import simulator
-from dstlab.table.columns import AT_L1
-from dstlab.table.periods import HOUR, Moment, Period
-from dstlab.table.steps import Timing, parse_step
+from dstlab.data.sources.hints import MIN_MINUTES, DateOrder, Hints, Places
+from dstlab.data.sources.inspection import Inspection, inspect
+from dstlab.data.sources.loading import Data, read_parts
+from dstlab.data.sources.reading.merging import merge
+from dstlab.data.sources.reading.part import has_wind
+from dstlab.data.table import simulator
+from dstlab.data.table.columns import AT_L1
+from dstlab.data.table.periods import HOUR, Moment, Period
+from dstlab.data.table.steps import Timing, parse_step
 
 
 def read_data(
@@ -80,7 +80,7 @@ def fetch_data(
         base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
         refresh: Download cached years again, even if the server says that they are unchanged.
     """
-    from dstlab.sources.remote.nasa import fetch_years
+    from dstlab.data.sources.remote.nasa import fetch_years
 
     return fetch_years(Period.parse(years), parse_step(step), base_url, refresh=refresh)
 

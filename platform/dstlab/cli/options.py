@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from dstlab.data.sources.hints import DateOrder, Hints
 from dstlab.errors import InputError
-from dstlab.sources.hints import DateOrder, Hints
 
 MODEL_HELP = (
     "A registered name (its champion), an MLflow URI, or a built-in model: "

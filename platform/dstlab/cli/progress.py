@@ -17,7 +17,7 @@ from dstlab.cli import output
 from dstlab.cli.views.sweeps import Leaderboard
 
 if TYPE_CHECKING:
-    from dstlab.tracking.records import Progress
+    from dstlab.record.schema import Progress
 
 _LEADERS = 5
 _LINE_SECONDS = 30

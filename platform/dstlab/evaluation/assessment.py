@@ -9,6 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from dstlab.data.features.derived_targets import with_target
+from dstlab.data.table.access import is_simulated, require_column
+from dstlab.data.table.periods import HOUR, Period, within
+from dstlab.data.table.steps import spans_of, step_name
+from dstlab.data.table.targets import Target
 from dstlab.errors import InputError
 from dstlab.evaluation.bootstrap import Difference, Interval, intervals, paired_test
 from dstlab.evaluation.leads import Persistence, last_known
@@ -26,15 +31,10 @@ from dstlab.evaluation.probabilistic import (
 )
 from dstlab.evaluation.scores import Basis, Scores
 from dstlab.evaluation.storms import Storm, find_storms
-from dstlab.features.derived_targets import with_target
-from dstlab.forecasting.baselines import Baseline
-from dstlab.forecasting.distribution import Distribution
-from dstlab.forecasting.model import DEFAULT_LAG, Model, known_lag
-from dstlab.forecasting.predictions import beside_observed
-from dstlab.table.access import is_simulated, require_column
-from dstlab.table.periods import HOUR, Period, within
-from dstlab.table.steps import spans_of, step_name
-from dstlab.table.targets import Target
+from dstlab.model.baselines import Baseline
+from dstlab.model.distribution import Distribution
+from dstlab.model.model import DEFAULT_LAG, Model, known_lag
+from dstlab.model.predictions import beside_observed
 
 _log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, stdtrit
 
+from dstlab.data.table.periods import DAY, Period, place_among
 from dstlab.evaluation.drift import Drift, Prior
-from dstlab.table.periods import DAY, Period, place_among
 
 BLOCK_HOURS = 27 * 24
 MIN_BLOCKS = 8

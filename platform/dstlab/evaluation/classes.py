@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dstlab.data.table.periods import HOUR
 from dstlab.evaluation.scores import Basis
-from dstlab.forecasting.distribution import Distribution
-from dstlab.table.periods import HOUR
+from dstlab.model.distribution import Distribution
 
 THRESHOLDS_PERCENT = range(10, 100, 10)
 

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.targets import Target, target_named
 from dstlab.evaluation.style import BLUE, COLOURS, INK, label, literal, panels
 from dstlab.evaluation.timeline import draw_intervals
-from dstlab.forecasting.distribution import Distribution
-from dstlab.forecasting.outlook import SHOWN_HOURS, Outlook
-from dstlab.table.columns import SIMULATED
-from dstlab.table.periods import HOUR
-from dstlab.table.targets import Target, target_named
+from dstlab.model.distribution import Distribution
+from dstlab.model.outlook import SHOWN_HOURS, Outlook
 
 _WIND = {
     "Field (nT)": {"b": "|B|", "bz_gsm": "Bz"},

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dstlab.data.table.periods import DAY, HOUR, MINUTE
+from dstlab.data.table.steps import hours_in
 from dstlab.evaluation.bootstrap import Difference, paired_test
 from dstlab.evaluation.scores import Basis, Scores, rms
-from dstlab.table.periods import DAY, HOUR, MINUTE
-from dstlab.table.steps import hours_in
 
 
 @dataclass(frozen=True)

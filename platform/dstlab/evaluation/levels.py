@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.steps import hours_in
+from dstlab.data.table.targets import Side, beyond
 from dstlab.evaluation.scores import rms
-from dstlab.table.periods import HOUR
-from dstlab.table.steps import hours_in
-from dstlab.table.targets import Side, beyond
 
 _Series = NDArray[np.float64]
 

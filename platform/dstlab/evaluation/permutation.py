@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 
+from dstlab.data.features.arrays import Features, build_features
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import Fold
+from dstlab.data.features.sequences import Rows
 from dstlab.evaluation.scores import rms
-from dstlab.features.arrays import Features, build_features
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import Fold
-from dstlab.features.sequences import Rows
-from dstlab.forecasting.card import Member
-from dstlab.forecasting.ensemble import Ensemble
+from dstlab.model.card import Member
+from dstlab.model.ensemble import Ensemble
 from dstlab.training.results import TrainedNetwork
 
 # Longer than a storm, and no whole number of days, or the time of day would land on itself.

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.steps import hours_in
+from dstlab.data.table.targets import Side, Target, beyond
 from dstlab.evaluation.scores import Basis
-from dstlab.forecasting.distribution import Distribution
-from dstlab.table.periods import HOUR
-from dstlab.table.steps import hours_in
-from dstlab.table.targets import Side, Target, beyond
+from dstlab.model.distribution import Distribution
 
 _Series = NDArray[np.float64]
 

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from dstlab.table.periods import HOUR, Period, place_among
-from dstlab.table.steps import hours_in
-from dstlab.table.targets import DST, DST_LEVELS, Target
+from dstlab.data.table.periods import HOUR, Period, place_among
+from dstlab.data.table.steps import hours_in
+from dstlab.data.table.targets import DST, DST_LEVELS, Target
 
 
 class Scores(BaseModel):

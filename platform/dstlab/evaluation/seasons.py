@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.model import Model
-from dstlab.forecasting.predictions import forecast
-from dstlab.table.coordinates import rotate
-from dstlab.table.periods import HOUR, Period
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.table.coordinates import rotate
+from dstlab.data.table.periods import HOUR, Period
+from dstlab.model.model import Model
+from dstlab.model.predictions import forecast
 
 QUIET_SPEEDS = (350, 400)  # km/s
 QUIET_FIELD_NT = 5.0

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
+from dstlab.data.features.task import Task
+from dstlab.data.table.targets import Side, Target, beyond
 from dstlab.evaluation.scores import rms
-from dstlab.features.task import Task
-from dstlab.table.targets import Side, Target, beyond
 
 _DRIFT_HOURS = 27 * 24  # one turn of the Sun
 

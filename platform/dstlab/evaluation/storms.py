@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.steps import hours_in
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.scores import score
-from dstlab.forecasting.runs import Series
-from dstlab.table.periods import HOUR
-from dstlab.table.steps import hours_in
-from dstlab.table.targets import Target
+from dstlab.model.runs import Series
 
 _MARGIN = 12 * HOUR
 _LEAST_REACH = 2 / 3

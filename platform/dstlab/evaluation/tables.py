@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dstlab.data.table.steps import hours_in, parse_step
+from dstlab.data.table.targets import Target, target_named
 from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.text import extent
-from dstlab.table.steps import hours_in, parse_step
-from dstlab.table.targets import Target, target_named
 
 
 @dataclass(frozen=True)

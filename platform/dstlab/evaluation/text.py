@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from dstlab.table.targets import Target
+from dstlab.data.table.targets import Target
 
 if TYPE_CHECKING:
     from dstlab.evaluation.scores import Scores

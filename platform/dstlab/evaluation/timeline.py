@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.steps import step_of, stretches_of
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.style import BLUE, INK, ORANGE, label, literal, panels
-from dstlab.forecasting.distribution import INTERVALS, Distribution
-from dstlab.forecasting.predictions import beside_observed
-from dstlab.table.columns import SIMULATED
-from dstlab.table.periods import HOUR
-from dstlab.table.steps import step_of, stretches_of
-from dstlab.table.targets import Target
+from dstlab.model.distribution import INTERVALS, Distribution
+from dstlab.model.predictions import beside_observed
 
 
 def timeline_figure(

@@ -13,7 +13,8 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import DstlabError, InputError, suggest
-from dstlab.forecasting import built_in
+from dstlab.model import built_in
+from dstlab.record.workspace import Workspace
 from dstlab.registry.describing import with_verdict
 from dstlab.registry.gate import Verdict
 from dstlab.registry.shelf import Shelf, Shelved
@@ -28,7 +29,6 @@ from dstlab.registry.versions import (
 )
 from dstlab.tracking.client import STORE_FAILURES, as_default_store, connect, every, is_missing
 from dstlab.tracking.layout import RECORD, SIMULATED, SPARE
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

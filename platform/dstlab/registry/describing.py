@@ -2,11 +2,11 @@
 
 import re
 
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import cell, extent, numbers, summary
-from dstlab.forecasting.ensemble import Ensemble
+from dstlab.model.ensemble import Ensemble
 from dstlab.registry.gate import Verdict
 from dstlab.registry.versions import Origin, Version
-from dstlab.table.targets import target_named
 from dstlab.tracking.descriptions import plain
 
 _GATE = "**Gate.**"

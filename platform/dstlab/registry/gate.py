@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from dstlab.data.table.periods import Period, within
+from dstlab.data.table.steps import counted, spans_of
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
 from dstlab.evaluation.scores import Basis, Scores
-from dstlab.forecasting.model import Model
-from dstlab.forecasting.predictions import forecast_leads
-from dstlab.table.periods import Period, within
-from dstlab.table.steps import counted, spans_of
+from dstlab.model.model import Model
+from dstlab.model.predictions import forecast_leads
 
 SIGNIFICANCE = 0.05
 MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05

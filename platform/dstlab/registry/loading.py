@@ -6,11 +6,11 @@ import shlex
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError
-from dstlab.forecasting import built_in
-from dstlab.forecasting.ensemble import Ensemble
+from dstlab.model import built_in
+from dstlab.model.ensemble import Ensemble
+from dstlab.record.workspace import Workspace
 from dstlab.registry.catalogue import CHAMPION, Catalogue
 from dstlab.tracking.client import is_missing, store_errors
-from dstlab.tracking.workspace import Workspace
 
 _VERSION = re.compile(r"(?:models:/)?([^/@:]+)(?:@([\w-]+)|/(\d{1,9}|latest))?")
 

@@ -12,11 +12,11 @@ import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types.schema import ColSpec, Schema
 
-from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.predictions import as_published
-from dstlab.search.versions import source_files
-from dstlab.table.columns import SIMULATED, usual_value
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.table.columns import SIMULATED, usual_value
+from dstlab.model.ensemble import Ensemble
+from dstlab.model.predictions import as_published
+from dstlab.record.versions import source_files
 
 DATA_FOLDER, CODE_FILE = "artifacts/model", "artifacts/code.zip"  # where MLflow puts them
 _OTHER_COLUMNS = "(any other column)"  # by which serving/pyfunc_entry.py knows our signatures

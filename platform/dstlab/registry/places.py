@@ -5,10 +5,10 @@ import re
 
 from mlflow.entities.model_registry import RegisteredModel
 
+from dstlab.data.features.task import Contract
 from dstlab.errors import InputError
-from dstlab.features.task import Contract
-from dstlab.forecasting.built_in import DEFAULT_MODEL, is_built_in
-from dstlab.forecasting.ensemble import Ensemble
+from dstlab.model.built_in import DEFAULT_MODEL, is_built_in
+from dstlab.model.ensemble import Ensemble
 from dstlab.registry.catalogue import Catalogue, ensemble_of
 from dstlab.registry.versions import Version
 from dstlab.tracking.layout import SIMULATED

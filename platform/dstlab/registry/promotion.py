@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from dstlab.data.table.access import is_simulated
+from dstlab.data.table.periods import Period
 from dstlab.errors import InputError
-from dstlab.forecasting.ensemble import Ensemble
+from dstlab.model.ensemble import Ensemble
+from dstlab.record.workspace import check_name
 from dstlab.registry.catalogue import CHAMPION, Catalogue, ensemble_of
 from dstlab.registry.gate import Verdict, judge
 from dstlab.registry.places import Places
 from dstlab.registry.registration import register_all
 from dstlab.registry.versions import Version
 from dstlab.search.assembly import Assembly
-from dstlab.table.access import is_simulated
-from dstlab.table.periods import Period
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.workspace import check_name
 
 _log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.model_files import save_ensemble
+from dstlab.model.ensemble import Ensemble
+from dstlab.model.model_files import save_ensemble
 from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.describing import description, facts
 from dstlab.registry.packaging import package

@@ -22,14 +22,14 @@ from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import DstlabError, InputError, describe_failure
-from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.model_files import load_ensemble
+from dstlab.model.ensemble import Ensemble
+from dstlab.model.model_files import load_ensemble
+from dstlab.record.workspace import Workspace
 from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at
 from dstlab.tracking.layout import EXPERIMENT_TAGS, NOTE, SPARE
 from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.relocation import point_version_at
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ import json
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from pydantic import BaseModel, ConfigDict
 
+from dstlab.data.features.task import Contract
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
-from dstlab.features.task import Contract
+from dstlab.migrations.formats import current, upgraded
 from dstlab.registry.gate import Verdict
-from dstlab.storage.formats import current, upgraded
 from dstlab.tracking.layout import RECORD
 
 FINGERPRINT = "dstlab.fingerprint"

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dstlab.data.features.task import MAX_LEAD
+from dstlab.data.table.periods import Period
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Comparison, Predicted, compare
-from dstlab.features.task import MAX_LEAD
-from dstlab.forecasting.baselines import BASELINES, persistence
-from dstlab.forecasting.model import known_lag, reads_target
-from dstlab.forecasting.predictions import forecast_leads
+from dstlab.model.baselines import BASELINES, persistence
+from dstlab.model.model import known_lag, reads_target
+from dstlab.model.predictions import forecast_leads
+from dstlab.record.schema import Sweep
 from dstlab.reporting.importance import importances
 from dstlab.search.assembly import Assembly
 from dstlab.search.choosing import scoring_basis
 from dstlab.search.rungs import on_one_scale
-from dstlab.table.periods import Period
-from dstlab.tracking.records import Sweep
 
 
 class Look(NamedTuple):

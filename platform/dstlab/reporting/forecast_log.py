@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
+from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.steps import hours_in, parse_step
 from dstlab.evaluation.scores import rms
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
-from dstlab.forecasting.outlook import Outlook
-from dstlab.forecasting.spread import rounded
-from dstlab.storage.formats import Fields, current, upgraded
-from dstlab.table.columns import SIMULATED
-from dstlab.table.steps import hours_in, parse_step
+from dstlab.migrations.formats import Fields, current, upgraded
+from dstlab.model.outlook import Outlook
+from dstlab.model.spread import rounded
 
 SCORED_DAYS = 30
 _READ_BYTES = 64 * 2**20  # from its end: over 30 days of a call every five minutes

@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.targets import Target, target_named
 from dstlab.errors import DstlabError, InputError
 from dstlab.evaluation.fan import fan_figure
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
-from dstlab.forecasting.outlook import Outlook
-from dstlab.forecasting.weaknesses import duration
+from dstlab.model.outlook import Outlook
+from dstlab.model.weaknesses import duration
 from dstlab.reporting import forecast_log
 from dstlab.reporting.templates import render
 from dstlab.storage.files import write_atomically
-from dstlab.table.columns import SIMULATED
-from dstlab.table.targets import Target, target_named
 
 _log = logging.getLogger(__name__)
 

@@ -8,17 +8,17 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.classes import Roc, class_rocs
 from dstlab.evaluation.leads import late_hours
 from dstlab.evaluation.probabilistic import storm_odds
 from dstlab.evaluation.scores import rms
 from dstlab.evaluation.style import BLUE, ORANGE, in_unit, panels
 from dstlab.evaluation.tables import Table
-from dstlab.forecasting.distribution import Distribution
+from dstlab.model.distribution import Distribution
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.parts import Exhibit, Heading, Part
 from dstlab.reporting.score_figures import draw_odds
-from dstlab.table.targets import Target
 
 
 def leads(findings: Findings) -> Iterator[Part]:

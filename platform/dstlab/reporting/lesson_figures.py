@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.style import BLUE, COLOURS, INK, in_unit, literal, panels
 from dstlab.reporting.findings import Findings, Look
-from dstlab.table.targets import Target
 
 _GREY = "#999999"
 

@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.assessment import Evaluation
 from dstlab.evaluation.probabilistic import Odds
 from dstlab.evaluation.scores import Basis
@@ -16,8 +18,6 @@ from dstlab.evaluation.storms import Storm
 from dstlab.evaluation.style import COLOURS, INK, MARKERS, in_unit, label, literal, panels
 from dstlab.evaluation.tables import group_names
 from dstlab.evaluation.timeline import draw_timeline
-from dstlab.table.periods import HOUR
-from dstlab.table.targets import Target
 
 
 def scatter_figure(hours: pd.DataFrame, target: Target) -> Figure:

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 
 from dstlab.evaluation.style import BLUE, COLOURS, INK, MARKERS, ORANGE, in_unit, literal, panels
 from dstlab.evaluation.text import cell_name, setting
+from dstlab.record.schema import Trial
 from dstlab.reporting.findings import Findings
-from dstlab.tracking.records import Trial
 
 _AXES = {"hidden_units": "Hidden units", "window": "Window (steps)", "stride": "Stride (steps)"}
 

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dstlab.data.table.periods import HOUR
+from dstlab.data.table.targets import Target
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.bootstrap import MIN_BLOCKS
 from dstlab.evaluation.tables import Table, with_interval
 from dstlab.evaluation.text import cell_name, extent, numbers, of_periods, setting, severe
-from dstlab.forecasting.equation import as_equation
+from dstlab.model.equation import as_equation
 from dstlab.reporting import score_figures, search_sections
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.forecast_sections import classes, leads
 from dstlab.reporting.parts import Exhibit, Heading, Part
-from dstlab.table.periods import HOUR
-from dstlab.table.targets import Target
 
 _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 

@@ -11,21 +11,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from dstlab.data.features.inputs import columns_behind
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
-from dstlab.features.inputs import columns_behind
-from dstlab.forecasting.building import build_ensemble, hours_tested
-from dstlab.forecasting.card import Card
-from dstlab.forecasting.ensemble import Ensemble
-from dstlab.forecasting.fold_models import FoldModel
-from dstlab.forecasting.model import DEFAULT_LAG
-from dstlab.forecasting.model_files import load_ensemble, save_ensemble
+from dstlab.model.building import build_ensemble, hours_tested
+from dstlab.model.card import Card
+from dstlab.model.ensemble import Ensemble
+from dstlab.model.fold_models import FoldModel
+from dstlab.model.model import DEFAULT_LAG
+from dstlab.model.model_files import load_ensemble, save_ensemble
+from dstlab.record.fits import StoredFit
+from dstlab.record.schema import Manifest
+from dstlab.record.versions import code_hash
 from dstlab.search.choosing import FoldModels, scoring_basis
-from dstlab.search.versions import code_hash
 from dstlab.spec.spec import MAX_TOP
-from dstlab.tracking.fits import StoredFit
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import MEND
 from dstlab.training.results import Epoch
 

@@ -4,10 +4,10 @@ import itertools
 import statistics
 from collections.abc import Sequence
 
+from dstlab.record.schema import Trial, ranked
 from dstlab.search.plan import Plan
 from dstlab.search.rungs import Rung
 from dstlab.search.study import Study
-from dstlab.tracking.records import Trial, ranked
 
 _FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
 _FINALISTS_PER_PLACE = 4

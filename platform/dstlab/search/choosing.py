@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from dstlab.data.features.folds import Fold, Subset, periods_of
+from dstlab.data.features.task import Task
 from dstlab.evaluation.scores import Basis
 from dstlab.evaluation.selection import best_team, shortlist
-from dstlab.features.folds import Fold, Subset, periods_of
-from dstlab.features.task import Task
-from dstlab.forecasting.fold_models import FoldModel
+from dstlab.model.fold_models import FoldModel
+from dstlab.record.fits import StoredFit
+from dstlab.record.schema import Trial
 from dstlab.spec.spec import Spec
-from dstlab.tracking.fits import StoredFit
-from dstlab.tracking.records import Trial
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from optuna.pruners import PercentilePruner
 
+from dstlab.record.schema import RungScore, Trial, ranked
 from dstlab.search.budget import Budget
 from dstlab.search.finalists import choose_finalists
 from dstlab.search.plan import Plan
@@ -15,7 +16,6 @@ from dstlab.search.pruning import prunes
 from dstlab.search.rungs import Rung, on_one_scale
 from dstlab.search.scoring import Scorer
 from dstlab.search.study import Study
-from dstlab.tracking.records import RungScore, Trial, ranked
 
 _log = logging.getLogger(__name__)
 

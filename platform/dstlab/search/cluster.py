@@ -8,7 +8,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from dstlab.search.versions import check_worker, worker_versions
+from dstlab.record.versions import check_worker, worker_versions
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def check_workers() -> None:
     @ray.remote(num_cpus=0)
     def probe() -> dict[str, str]:
         try:
-            from dstlab.search.versions import worker_versions
+            from dstlab.record.versions import worker_versions
 
             return worker_versions()
         except ImportError:

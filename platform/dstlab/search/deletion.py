@@ -15,16 +15,16 @@ from mlflow.entities import Experiment, Run, ViewType
 
 from dstlab.errors import InputError
 from dstlab.plugins.source import UsersCode
+from dstlab.record.fits import FitStore
+from dstlab.record.schema import Manifest
+from dstlab.record.workspace import Workspace
 from dstlab.search.keys import FitKeys
 from dstlab.search.rungs import ladder
 from dstlab.search.sampling import quiet_optuna
 from dstlab.search.study import Study
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, every, search_runs
-from dstlab.tracking.fits import FitStore
-from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
-from dstlab.tracking.workspace import Workspace
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)

@@ -8,8 +8,12 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 
+from dstlab.data.features.folds import untouched_folds
+from dstlab.data.table.steps import step_name
 from dstlab.errors import DstlabError
-from dstlab.features.folds import untouched_folds
+from dstlab.record.fits import FitJob, FitStore
+from dstlab.record.schema import Manifest, Progress, Sweep, SweepState, Trial, ranked
+from dstlab.record.versions import code_hash
 from dstlab.search.climbing import Climbing
 from dstlab.search.pace import Pace
 from dstlab.search.plan import Plan
@@ -17,12 +21,8 @@ from dstlab.search.rungs import Rung
 from dstlab.search.scoring import Scorer
 from dstlab.search.strategy import FoldByFold, Strategy
 from dstlab.search.study import Study
-from dstlab.search.versions import code_hash
 from dstlab.search.worker import Epochs, Finished, Message, Mishap
-from dstlab.table.steps import step_name
-from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.outbox import Outbox
-from dstlab.tracking.records import Manifest, Progress, Sweep, SweepState, Trial, ranked
 
 _log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.evaluation.selection import best_addition
+from dstlab.record.schema import Trial, ranked
 from dstlab.search.budget import Budget
 from dstlab.search.plan import Plan
 from dstlab.search.scoring import Scorer
 from dstlab.search.study import Study
-from dstlab.tracking.records import Trial, ranked
 
 _log = logging.getLogger(__name__)
 

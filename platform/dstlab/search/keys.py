@@ -5,10 +5,10 @@ import itertools
 import json
 from collections.abc import Sequence
 
-from dstlab.features.folds import Fold
-from dstlab.features.inputs import columns_behind
+from dstlab.data.features.folds import Fold
+from dstlab.data.features.inputs import columns_behind
+from dstlab.record.fits import FitJob
 from dstlab.spec.spec import Spec
-from dstlab.tracking.fits import FitJob
 from dstlab.training.settings import Settings
 
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dstlab.errors import InputError
-from dstlab.features.arrays import build_features, report_gaps
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import (
+from dstlab.data.features.arrays import build_features, report_gaps
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import (
     NAMED_FOLDS,
     SUBSETS,
     Fold,
@@ -20,17 +19,18 @@ from dstlab.features.folds import (
     check_disjoint,
     periods_of,
 )
-from dstlab.features.inputs import columns_behind
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.sources.remote.cache import fetch_command
+from dstlab.data.table.access import require_column
+from dstlab.data.table.periods import HOUR, Period
+from dstlab.data.table.steps import spans_of, step_name
+from dstlab.errors import InputError
 from dstlab.plugins.source import UsersCode
+from dstlab.record.fits import FitJob
+from dstlab.record.schema import Trial
 from dstlab.search.keys import FitKeys, digest
 from dstlab.search.rungs import Rung, ladder
-from dstlab.sources.remote.cache import fetch_command
 from dstlab.spec.spec import AutomaticFolds, Spec
-from dstlab.table.access import require_column
-from dstlab.table.periods import HOUR, Period
-from dstlab.table.steps import spans_of, step_name
-from dstlab.tracking.fits import FitJob
-from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)

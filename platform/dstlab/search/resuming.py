@@ -4,15 +4,15 @@ import logging
 import uuid
 from typing import Any
 
+from dstlab.data.table.targets import DST
 from dstlab.errors import InputError
 from dstlab.evaluation.selection import Objective, usual_storms
+from dstlab.record.schema import Manifest
+from dstlab.record.versions import versions
+from dstlab.record.workspace import Workspace
 from dstlab.search.plan import Plan
 from dstlab.search.starts import leaders_of
-from dstlab.search.versions import versions
 from dstlab.spec.spec import Spec
-from dstlab.table.targets import DST
-from dstlab.tracking.records import Manifest
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

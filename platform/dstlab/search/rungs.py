@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dstlab.features.folds import Fold
+from dstlab.data.features.folds import Fold
 from dstlab.spec.spec import Spec
 from dstlab.training.settings import LENGTHS, Settings
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
+from dstlab.data.features.folds import Subset, untouched_folds
 from dstlab.evaluation.scores import Scores, rms
 from dstlab.evaluation.storms import flattening
-from dstlab.features.folds import Subset, untouched_folds
-from dstlab.forecasting.fold_models import FoldModel
+from dstlab.model.fold_models import FoldModel
+from dstlab.record.fits import FitStore, StoredFit
+from dstlab.record.schema import RungScore, Sweep, Trial
 from dstlab.search.choosing import FoldModels, pooled, scoring_basis
 from dstlab.search.plan import Plan
 from dstlab.search.rungs import Rung
-from dstlab.tracking.fits import FitStore, StoredFit
-from dstlab.tracking.records import RungScore, Sweep, Trial
 from dstlab.training.settings import Settings
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from dstlab.errors import InputError
 from dstlab.evaluation.text import setting
+from dstlab.record.schema import Manifest
+from dstlab.record.workspace import Workspace
 from dstlab.search.points import Point
 from dstlab.spec.space import Block, Dimension, Range, Space
-from dstlab.tracking.records import Manifest
 from dstlab.tracking.summaries import find_sweep
-from dstlab.tracking.workspace import Workspace
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)

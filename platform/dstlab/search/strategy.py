@@ -5,11 +5,11 @@ from typing import Protocol
 
 from optuna.pruners import MedianPruner
 
+from dstlab.record.schema import Trial
 from dstlab.search.plan import Plan
 from dstlab.search.pruning import prunes
 from dstlab.search.rungs import Rung
 from dstlab.search.study import Study
-from dstlab.tracking.records import Trial
 
 _MIN_RIVALS = 2
 

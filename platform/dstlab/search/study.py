@@ -11,13 +11,13 @@ from pathlib import Path
 import optuna
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
+from dstlab.migrations.formats import upgraded
+from dstlab.record import schema as records
+from dstlab.record.schema import Trial
 from dstlab.search.points import BLOCK, Point
 from dstlab.search.sampling import Sampler
 from dstlab.spec.spec import OUR_SAMPLERS, Spec
-from dstlab.storage.formats import upgraded
-from dstlab.tracking import records
 from dstlab.tracking.layout import trial_name
-from dstlab.tracking.records import Trial
 from dstlab.training.settings import Settings
 
 _ENDED = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}

@@ -13,7 +13,11 @@ import pandas as pd
 from filelock import Timeout
 
 from dstlab.compute.session import check_address, ray_session, while_ray_starts
+from dstlab.data.table.access import is_simulated
 from dstlab.errors import DstlabError, InputError
+from dstlab.record.fits import FitStore
+from dstlab.record.schema import Manifest, Progress, Sweep
+from dstlab.record.workspace import Workspace
 from dstlab.search.cluster import check_workers
 from dstlab.search.driver import Driver
 from dstlab.search.mailbox import Mailbox
@@ -25,13 +29,9 @@ from dstlab.search.starts import starting_points
 from dstlab.search.study import Study
 from dstlab.storage.files import write_atomically
 from dstlab.storage.locks import check_locks
-from dstlab.table.access import is_simulated
 from dstlab.tracking.environment import mlflow_defaults
-from dstlab.tracking.fits import FitStore
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.reachability import check_server
-from dstlab.tracking.records import Manifest, Progress, Sweep
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

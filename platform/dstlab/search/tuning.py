@@ -18,12 +18,12 @@ from ray.tune.search import Searcher
 from dstlab.compute.nodes import on_this_node
 from dstlab.compute.share import Share
 from dstlab.errors import DstlabError
+from dstlab.record.versions import worker_versions
 from dstlab.search.cluster import fit_task
 from dstlab.search.driver import Driver
 from dstlab.search.mailbox import Mailbox
 from dstlab.search.plan import Plan
 from dstlab.search.trainable import TrialActor, Work
-from dstlab.search.versions import worker_versions
 
 _RETRIES = 5
 _SPARE_SHARE = 0.125  # of the cores: so many fits wait their turn, so that no core waits for Tune
@@ -70,7 +70,7 @@ def _submitter(shared: Any, mailbox: Any) -> Callable[[int, bytes], Any]:
     expected = worker_versions()
 
     def run(data: Any, trial: int, job: bytes) -> bytes:
-        from dstlab.search.versions import check_worker, worker_versions
+        from dstlab.record.versions import check_worker, worker_versions
         from dstlab.search.worker import run_fit
 
         check_worker(expected, worker_versions(), ray.util.get_node_ip_address())  # it may be new

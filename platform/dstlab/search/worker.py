@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import SUBSETS, Subset
+from dstlab.data.features.sequences import Cells, Rows
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import score
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import SUBSETS, Subset
-from dstlab.features.sequences import Cells, Rows
 from dstlab.plugins.loading import is_import_path
-from dstlab.search.versions import code_hash
-from dstlab.tracking.fits import PREDICTED, FitJob, FitRecord, pack_fit, side_by_side
+from dstlab.record.fits import PREDICTED, FitJob, FitRecord, pack_fit, side_by_side
+from dstlab.record.versions import code_hash
 from dstlab.training.results import DivergedError, Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 

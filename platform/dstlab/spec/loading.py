@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
+from dstlab.data.features.folds import SUBSETS
+from dstlab.data.sources.events import SETS, names_events, read_events
+from dstlab.data.sources.text import read_text
 from dstlab.errors import InputError, suggest
-from dstlab.features.folds import SUBSETS
-from dstlab.sources.events import SETS, names_events, read_events
-from dstlab.sources.text import read_text
 from dstlab.spec.spec import Spec
 from dstlab.storage.files import PathLike
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dstlab.features.arrays import Filling
-from dstlab.features.users_inputs import looks_ahead
+from dstlab.data.features.arrays import Filling
+from dstlab.data.features.users_inputs import looks_ahead
+from dstlab.data.table.periods import MINUTE
+from dstlab.data.table.steps import stretches_of
 from dstlab.plugins.loading import import_paths, is_import_path
 from dstlab.spec.space import Space
 from dstlab.spec.spec import LEAKING_CORRECTION, Spec
-from dstlab.table.periods import MINUTE
-from dstlab.table.steps import stretches_of
 from dstlab.training.settings import MODULE_PREFIX, Settings
 
 

@@ -18,15 +18,15 @@ from pydantic import (
     model_validator,
 )
 
+from dstlab.data.features.folds import NAMED_FOLDS, Fold, Periods
+from dstlab.data.features.inputs import PAPER_INPUTS, columns_behind
+from dstlab.data.features.task import Task
+from dstlab.data.table.periods import HOUR
 from dstlab.errors import InputError, suggest, suggest_column
 from dstlab.evaluation.selection import Objective, usual_storms
-from dstlab.features.folds import NAMED_FOLDS, Fold, Periods
-from dstlab.features.inputs import PAPER_INPUTS, columns_behind
-from dstlab.features.task import Task
+from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.messages import parse
 from dstlab.spec.space import MAX_POINTS, Space, check_setting
-from dstlab.storage.formats import current, upgraded
-from dstlab.table.periods import HOUR
 from dstlab.training.settings import INPUT_LISTS
 
 MAX_FOLDS = 50

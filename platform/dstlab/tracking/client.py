@@ -18,10 +18,10 @@ from requests import HTTPError, RequestException
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from dstlab.errors import DstlabError, InputError, describe_failure
+from dstlab.record.workspace import Workspace
 from dstlab.tracking.environment import environment, mlflow_defaults
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
-from dstlab.tracking.workspace import Workspace
 
 STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
 _LASTING_CODES = (

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting, summary
-from dstlab.table.targets import target_named
+from dstlab.record.schema import Sweep, Trial
 from dstlab.tracking import links
 from dstlab.tracking.layout import MAX_TAG_LENGTH
-from dstlab.tracking.records import Sweep, Trial
 
 STORM_FILE, TRIALS_FILE = "storm.png", "trials.png"
 COMPARED_TRIALS, _LEADERS, _WIDEST_CELL = 20, 10, 60

@@ -5,7 +5,7 @@ from typing import Any
 
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.text import cell_name
-from dstlab.tracking.fits import FitJob
+from dstlab.record.fits import FitJob
 
 EXPERIMENT_PREFIX = "dstlab/"
 

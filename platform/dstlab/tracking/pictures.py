@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dstlab.data.features.task import Task
+from dstlab.data.table.periods import DAY
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.style import BLUE, ORANGE, in_unit, panels
 from dstlab.evaluation.timeline import draw_timeline
-from dstlab.features.task import Task
-from dstlab.table.periods import DAY
-from dstlab.table.targets import Target
-from dstlab.tracking.records import Trial
+from dstlab.record.schema import Trial
 
 _MOST_TRIALS = 200
 

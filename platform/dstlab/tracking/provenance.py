@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
 
+from dstlab.record.schema import Manifest
 from dstlab.tracking.layout import COMMAND, TABLE_FILE
-from dstlab.tracking.records import Manifest
 
 
 def origin_tags() -> dict[str, str]:

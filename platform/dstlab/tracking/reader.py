@@ -8,12 +8,12 @@ from mlflow.entities import Run
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from dstlab.errors import DstlabError
+from dstlab.record.fits import StoredFit
+from dstlab.record.schema import Manifest, Sweep
+from dstlab.record.workspace import MANIFEST_FILE, Workspace
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
-from dstlab.tracking.fits import StoredFit
-from dstlab.tracking.records import Manifest, Sweep
 from dstlab.tracking.summaries import MEND, find_sweep
-from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.settings import LENGTHS
 
 

@@ -13,20 +13,20 @@ from matplotlib.figure import Figure
 from mlflow import MlflowClient
 from mlflow.entities import Metric
 
+from dstlab.data.table.targets import target_named
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.style import laid_out
-from dstlab.table.targets import target_named
+from dstlab.record.fits import FitJob, FitStore
+from dstlab.record.schema import OPEN_STATES, Manifest, Sweep, Trial
+from dstlab.record.workspace import MANIFEST_FILE, Workspace
 from dstlab.tracking import layout, links
 from dstlab.tracking.client import search_runs
 from dstlab.tracking.descriptions import COMPARED_TRIALS, STORM_FILE, TRIALS_FILE, Descriptions
-from dstlab.tracking.fits import FitJob, FitStore
 from dstlab.tracking.pictures import storm_figure, trials_figure
 from dstlab.tracking.provenance import dataset_of
-from dstlab.tracking.records import OPEN_STATES, Manifest, Sweep, Trial
 from dstlab.tracking.runs import Outcome, Place, Run, Runs, points
 from dstlab.tracking.tables import Tables
-from dstlab.tracking.workspace import MANIFEST_FILE, Workspace
 from dstlab.training.results import Epoch
 
 Predictions = Callable[[], pd.DataFrame]  # of validation rows, read only if they are drawn

@@ -6,8 +6,8 @@ from urllib.parse import unquote
 
 import sqlalchemy
 
+from dstlab.record.workspace import Workspace
 from dstlab.tracking.layout import SPARE
-from dstlab.tracking.workspace import Workspace
 
 _COLUMNS = (
     ("experiments", "artifact_location", "1"),

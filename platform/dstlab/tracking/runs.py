@@ -13,10 +13,10 @@ from mlflow import MlflowClient
 from mlflow.entities import DatasetInput, Metric, Param, RunTag
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.record.schema import OPEN_STATES, Manifest, Trial
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
 from dstlab.tracking.provenance import origin_tags
-from dstlab.tracking.records import OPEN_STATES, Manifest, Trial
 from dstlab.tracking.tables import EndedRun, Tables
 
 Place = tuple[str, ...]  # () for the sweep, (trial,), or (trial, a fit's key)

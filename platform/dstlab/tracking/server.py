@@ -13,9 +13,9 @@ from http.client import HTTPConnection
 import psutil
 
 from dstlab.errors import DstlabError, InputError
+from dstlab.record.workspace import Workspace
 from dstlab.tracking import links
 from dstlab.tracking.summaries import find_sweep, list_sweeps
-from dstlab.tracking.workspace import Workspace
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120

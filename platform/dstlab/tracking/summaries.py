@@ -8,10 +8,10 @@ from typing import TypeVar
 from filelock import Timeout
 
 from dstlab.errors import DstlabError, InputError, suggest
+from dstlab.record.schema import Manifest, Sweep, Trial, ranked
+from dstlab.record.workspace import Workspace
 from dstlab.tracking import layout
 from dstlab.tracking.reachability import check_server
-from dstlab.tracking.records import Manifest, Sweep, Trial, ranked
-from dstlab.tracking.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 

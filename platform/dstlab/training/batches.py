@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dstlab.features.sequences import Cells, Scored, Sequences, cover, rows_of
+from dstlab.data.features.sequences import Cells, Scored, Sequences, cover, rows_of
 from dstlab.training.scaling import Floats
 from dstnets.losses import squared_error
 

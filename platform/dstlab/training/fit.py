@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import torch
 
-from dstlab.features.arrays import Features
-from dstlab.features.sequences import Cells, Layout, Sequences, rows_of
+from dstlab.data.features.arrays import Features
+from dstlab.data.features.sequences import Cells, Layout, Sequences, rows_of
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
 from dstlab.training.gradient import descend

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dstlab.data.features.arrays import Features
+from dstlab.data.features.dataset import Dataset
+from dstlab.data.features.folds import Subset
+from dstlab.data.features.sequences import Layout, Rows, Sequences, cover
 from dstlab.errors import InputError
-from dstlab.features.arrays import Features
-from dstlab.features.dataset import Dataset
-from dstlab.features.folds import Subset
-from dstlab.features.sequences import Layout, Rows, Sequences, cover
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
 from dstlab.training.settings import Settings

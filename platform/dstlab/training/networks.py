@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 import torch
 
+from dstlab.data.features.arrays import Features
 from dstlab.errors import InputError
-from dstlab.features.arrays import Features
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats

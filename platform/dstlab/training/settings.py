@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.errors import suggest
-from dstlab.features.inputs import PAPER_INPUTS
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.scaling import Method
 

@@ -11,7 +11,7 @@ import pytest
 import dstlab
 from dstlab.cli.commands import app
 from dstlab.cli.views import sweeps as views
-from dstlab.sources.reading import part
+from dstlab.data.sources.reading import part
 
 
 def test_help_imports_nothing_heavy(cli):

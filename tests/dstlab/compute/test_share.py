@@ -11,7 +11,7 @@ import pytest
 import dstlab
 from dstlab import InputError
 from dstlab.compute import slurm
-from dstlab.search.versions import source_files
+from dstlab.record.versions import source_files
 from dstlab.storage import locks
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.data.table.periods import MINUTE
+from dstlab.data.table.steps import spans_of
 from dstlab.evaluation.bootstrap import paired_test
-from dstlab.table.periods import MINUTE
-from dstlab.table.steps import spans_of
 
 
 def events(count, rows):

@@ -6,13 +6,13 @@ import pytest
 from scipy.stats import norm
 
 import dstlab
+from dstlab.data.table.targets import DST, target_named
 from dstlab.evaluation.assessment import Predicted, compare
 from dstlab.evaluation.levels import error_by_bin, skill
 from dstlab.evaluation.probabilistic import reliability, storm_odds
 from dstlab.evaluation.scores import Basis, score
 from dstlab.evaluation.storms import find_storms
-from dstlab.forecasting.distribution import Distribution
-from dstlab.table.targets import DST, target_named
+from dstlab.model.distribution import Distribution
 
 
 def test_scores_of_a_worked_example():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dstlab
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.selection import Objective, best_team
 from dstlab.evaluation.storms import flattening
 from dstlab.spec.loading import load_spec
-from dstlab.table.targets import target_named
 
 
 def test_the_objective_counts_storm_hours_several_times():

@@ -9,9 +9,9 @@ import pytest
 
 import dstlab
 from dstlab import InputError
+from dstlab.data.table.targets import DST, target_named
 from dstlab.evaluation.scores import Basis
 from dstlab.registry.gate import weigh
-from dstlab.table.targets import DST, target_named
 
 MODEL = "dst-simulated"
 

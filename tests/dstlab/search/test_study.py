@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna.trial import create_trial
 
+from dstlab.record.schema import Trial
 from dstlab.search.sampling import Sampler
 from dstlab.search.strategy import FoldByFold
 from dstlab.search.study import Study
 from dstlab.search.variation import vary_best
 from dstlab.spec.loading import load_spec
-from dstlab.tracking.records import Trial
 
 
 def run(path, spec, count, objective=lambda params: 1.0):

@@ -13,7 +13,7 @@ import pytest
 
 import dstlab
 from dstlab import InputError
-from dstlab.tracking.workspace import Workspace
+from dstlab.record.workspace import Workspace
 
 
 def stored_fits(workspace):

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from dstlab.features.derived_targets import with_target
+from dstlab.data.features.derived_targets import with_target
 from dstlab.spec.loading import load_spec
 from dstlab.spec.objections import objections
 

@@ -10,13 +10,13 @@ from unittest import mock
 import pytest
 
 import dstlab
-from dstlab.sources.loading import load_table
+from dstlab.data.sources.loading import load_table
+from dstlab.record.schema import Manifest
+from dstlab.record.workspace import Workspace
 from dstlab.tracking import layout
 from dstlab.tracking.outbox import Outbox
 from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.recorder import Recorder
-from dstlab.tracking.records import Manifest
-from dstlab.tracking.workspace import Workspace
 
 
 @pytest.fixture

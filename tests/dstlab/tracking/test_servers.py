@@ -5,7 +5,7 @@ import socket
 import pytest
 
 import dstlab
-from dstlab.tracking.workspace import Workspace
+from dstlab.record.workspace import Workspace
 
 
 def test_one_503_is_tried_again(agency):

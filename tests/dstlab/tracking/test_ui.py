@@ -11,9 +11,9 @@ from playwright.sync_api import expect
 from processes import listening, survivors
 
 import dstlab
+from dstlab.record.workspace import Workspace
 from dstlab.tracking.descriptions import plain
 from dstlab.tracking.server import landing_page
-from dstlab.tracking.workspace import Workspace
 
 expect.set_options(timeout=60_000)
 

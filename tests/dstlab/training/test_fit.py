@@ -6,9 +6,9 @@ import torch
 from pytorch_lightning import LightningModule
 
 import dstnets.cells
-from dstlab.features.arrays import build_features
-from dstlab.features.inputs import PAPER_INPUTS
-from dstlab.features.task import Task
+from dstlab.data.features.arrays import build_features
+from dstlab.data.features.inputs import PAPER_INPUTS
+from dstlab.data.features.task import Task
 from dstlab.training.fit import fit
 from dstlab.training.genetic import breed
 from dstlab.training.inference import Runner

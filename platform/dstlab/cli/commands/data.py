@@ -10,7 +10,7 @@ import dstlab
 from dstlab.cli import output
 from dstlab.cli.options import Json, with_groups
 from dstlab.cli.views import data as views
-from dstlab.sources.hints import MIN_MINUTES, Hints
+from dstlab.data.sources.hints import MIN_MINUTES, Hints
 
 app = typer.Typer(help="Inspect, convert and fetch data.", no_args_is_help=True)
 

@@ -12,7 +12,7 @@ from dstlab.cli import output
 from dstlab.cli.options import Arguments, Json, with_groups
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import demonstration as views
-from dstlab.sources.hints import Hinted, Hints
+from dstlab.data.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 

@@ -10,8 +10,8 @@ import dstlab
 from dstlab.cli import output
 from dstlab.cli.options import MODEL_HELP, Arguments, BinWidth, Data, Json, ModelName, with_groups
 from dstlab.cli.views import predictions as views
+from dstlab.data.sources.hints import Hinted, Hints
 from dstlab.errors import DstlabError
-from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 

@@ -10,7 +10,7 @@ import dstlab
 from dstlab.cli import output
 from dstlab.cli.options import Arguments, Json, SweepName, with_groups
 from dstlab.cli.views import registry as views
-from dstlab.sources.hints import Hinted, Hints
+from dstlab.data.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 

@@ -14,8 +14,8 @@ from dstlab.cli import output
 from dstlab.cli.options import Arguments, BinWidth, Data, Json, SweepName, TargetLag, with_groups
 from dstlab.cli.progress import progress_display
 from dstlab.cli.views import sweeps as views
+from dstlab.data.sources.hints import Hinted, Hints
 from dstlab.errors import DstlabError, InputError, suggest
-from dstlab.sources.hints import Hinted, Hints
 
 app = typer.Typer()
 

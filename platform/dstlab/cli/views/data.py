@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dstlab.cli.views.elements import View, table, utc
 
 if TYPE_CHECKING:
-    from dstlab.sources.inspection import Inspection
+    from dstlab.data.sources.inspection import Inspection
 
 
 def inspection(result: Inspection) -> View:

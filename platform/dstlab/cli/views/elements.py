@@ -10,8 +10,8 @@ from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
 
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import cell, summary
-from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.evaluation.scores import Scores

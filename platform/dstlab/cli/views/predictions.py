@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 from dstlab.cli.views.elements import View, simulated_label, table, utc
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import percent
-from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.evaluation.assessment import Comparison
-    from dstlab.forecasting.outlook import Outlook
+    from dstlab.model.outlook import Outlook
 
 
 def comparison(result: Comparison) -> View:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dstlab.cli.views.elements import View, severe_header, simulated_label, table
-from dstlab.table.targets import target_named
+from dstlab.data.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.registry.promotion import Promotion

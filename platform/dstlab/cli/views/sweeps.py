@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console, ConsoleOptions
 
 from dstlab.cli.views.elements import View, scores, severe_header, simulated_label, table
+from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting
-from dstlab.table.targets import target_named
 
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
+    from dstlab.record.schema import Sweep, Trial
     from dstlab.search.deletion import Deletion
-    from dstlab.tracking.records import Sweep, Trial
 
 
 _MOST_SHOWN = 200

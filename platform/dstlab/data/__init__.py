@@ -1,0 +1,1 @@
+"""From files to what a network reads: the sources, the table, and the features."""

@@ -1,0 +1,1 @@
+"""The code that reads what earlier releases stored. All other code sees only today's formats."""

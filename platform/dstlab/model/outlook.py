@@ -1,0 +1,122 @@
+"""The latest forecast that some data allow, with all that a forecaster should know of it."""
+
+import datetime
+from dataclasses import dataclass
+
+import pandas as pd
+
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.sources.hints import MIN_MINUTES
+from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.periods import HOUR, MINUTE, Period
+from dstlab.data.table.steps import parse_step, step_name
+from dstlab.errors import InputError
+from dstlab.model import weaknesses
+from dstlab.model.model import Model, reads_target
+from dstlab.model.predictions import as_published, forecast_leads, simulation_warning
+from dstlab.model.situation import Situation
+from dstlab.model.stand_in import StandIn
+from dstlab.model.weaknesses import Weakness
+
+SHOWN_HOURS = 48
+
+
+@dataclass(frozen=True)
+class Observation:
+    time: datetime.datetime
+    value: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A forecast.
+
+    Attributes:
+        made_at: The present, or the moment that was `replayed`.
+        measured_until: The end of the newest measurement that the model reads, where it was made.
+        stale: Whether its data are over an hour old, or an input that no companion can do without
+            has been missing for two hours.
+        forecasts: A row for each lead, with the columns of `predict`.
+        warnings: Failed feeds, stale data, outages and a short warm-up, in words.
+        measured_minutes: How much of the newest row of wind, from which leads count, is measured.
+        last_observed: The target's newest value.
+        flagged_rows: How many rows of the last 72 hours were dropped, as SWPC calls them errors.
+    """
+
+    model: str
+    target: str
+    made_at: datetime.datetime
+    measured_until: datetime.datetime
+    stale: bool
+    forecasts: pd.DataFrame
+    warnings: tuple[str, ...]
+    measured_minutes: int
+    last_observed: Observation | None
+    flagged_rows: int
+    replayed: bool
+    step: str
+
+    @property
+    def is_partly_measured(self) -> bool:
+        return self.measured_minutes * MINUTE < parse_step(self.step)
+
+
+def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
+    """Also returns the hours to draw: two days at the shortest lead, and then each lead."""
+    target, needed = model.task.target, columns_behind(*model.inputs)
+    wind = [name for name in needed if name != target.name] or [target.name]
+    if not (latest := {name: row for name in wind if (row := situation.latest(name))}):
+        raise InputError(
+            f"No row has a value of {', '.join(wind)}. A mean over {step_name(model.task.step)} "
+            f"needs {MIN_MINUTES * (model.task.step / HOUR):.2g} minutes of data within it."
+        )
+    issued, measured = max(latest.values()), situation.measured_until(list(latest))
+    table = situation.table.loc[:issued]
+    stand_in = StandIn.of(model, situation, issued) if reads_target(model) else None
+    table = stand_in.put_in(table) if stand_in else table
+    by_lead = _issue(model, table, stand_in)
+    rows = pd.concat(hours[-1:] for hours in by_lead.values())
+    forecasts = as_published(rows, target).assign(lead=list(by_lead)).reset_index(names="time")
+
+    companion = model.companion
+    speaker = companion.model if companion and rows["model"].iloc[-1] != "main" else model
+    found = [
+        *weaknesses.of_age(situation.now, issued, measured),
+        *weaknesses.of_outages(model, speaker, situation, issued, stand_in),
+    ]
+    if rows["predicted"].isna().any():
+        limit = f"That is past the model's limit of {model.task.max_gap_hours} h."
+        raise InputError(" ".join([*(each.words for each in found), limit]))
+    found += weaknesses.of_history(speaker, table)
+    found += weaknesses.of_correction(model, situation, issued)
+    if flagged := situation.flagged_rows(issued - weaknesses.RECENT_HOURS * HOUR):
+        found.append(Weakness(f"{flagged:,} rows that SWPC flags as errors are left out."))
+    if SIMULATED in forecasts:
+        found.append(Weakness(simulation_warning(model)))
+
+    seen = situation.latest(target.name)
+    result = Outlook(
+        model=model.name,
+        target=target.name,
+        made_at=situation.now,
+        measured_until=measured,
+        stale=any(each.stale for each in found),
+        forecasts=forecasts,
+        warnings=tuple(each.words for each in found),
+        measured_minutes=situation.measured_minutes(issued, list(latest)),
+        last_observed=Observation(seen, float(situation.table[target.name][seen]))
+        if seen
+        else None,
+        flagged_rows=flagged,
+        replayed=situation.replayed,
+        step=step_name(model.task.step),
+    )
+    return result, pd.concat([by_lead[model.leads[0]][:-1], rows])
+
+
+def _issue(model: Model, table: pd.DataFrame, stand_in: StandIn | None) -> dict[int, pd.DataFrame]:
+    """By lead, what was issued in the last two days, with every observed value that there is."""
+    issued, lag = table.index[-1], model.task.target_lag
+    span = Period(issued + (model.leads[0] - SHOWN_HOURS) * HOUR, issued + model.leads[-1] * HOUR)
+    by_lead = forecast_leads(model, table, span, lag=0)
+    return {k: stand_in.widen(each, k + lag) if stand_in else each for k, each in by_lead.items()}

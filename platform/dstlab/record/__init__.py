@@ -1,0 +1,1 @@
+"""The files that hold a sweep: its manifest, its trials and its fits."""
