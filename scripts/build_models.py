@@ -22,7 +22,7 @@ from dstlab.model.ensemble import Ensemble
 from dstlab.model.fold_models import FoldModel
 from dstlab.model.model_files import load_ensemble, save_ensemble
 from dstlab.record.workspace import Workspace
-from dstlab.search.assembly import assemble
+from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
 from dstlab.training.inference import predict_subset

@@ -1,3 +1,4 @@
+import contextlib
 import http.server
 import os
 import shutil
@@ -93,10 +94,11 @@ def tiny_spec():
 @pytest.fixture(scope="session")
 def shared_ray(tmp_path_factory):
     """One real Ray for the sweeps that run in this process, since each start costs seconds."""
-    from dstlab.compute.session import ray_session
+    from dstlab.compute.session import Cluster
 
     home = tmp_path_factory.mktemp("ray-home")
-    with ray_session(None, home):
+    with contextlib.closing(Cluster(None, home)) as cluster:
+        cluster.start()
         yield home
 
 

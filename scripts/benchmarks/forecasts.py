@@ -25,7 +25,7 @@ from dstlab.model.outlook import outlook
 from dstlab.model.predictions import forecast_leads
 from dstlab.model.situation import Situation
 from dstlab.record.workspace import Workspace
-from dstlab.search.assembly import assemble
+from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
 

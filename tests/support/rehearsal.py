@@ -1,88 +1,132 @@
-"""A real driver, study and store, whose fits are made up: any cost and any errors, at once."""
+"""The real driver, search and journal, with made-up fits: any cost and any errors, at once."""
 
-import contextlib
+import dataclasses
 import math
 import random
-import types
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from dstlab.data.sources.loading import load_table
 from dstlab.evaluation.scores import score
-from dstlab.record.fits import FitRecord, FitStore, pack_fit
+from dstlab.record.fits import FitFailure, FitRecord
+from dstlab.record.journal import Journal
+from dstlab.record.schema import Sweep
 from dstlab.record.versions import code_hash
-from dstlab.record.workspace import Workspace
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
-from dstlab.search.resuming import manifest_for
-from dstlab.search.starts import starting_points
+from dstlab.search.points import starting_points
+from dstlab.search.progress import ProgressMeter
+from dstlab.search.resuming import default_parallel, new_manifest, resumed_manifest
+from dstlab.search.samplers import quiet_optuna
 from dstlab.search.study import Study
-from dstlab.search.worker import Finished
 from dstlab.spec.loading import load_spec
 
 OBSERVED = np.r_[np.arange(99) % 10, -300.0]
+TIMES = pd.date_range("2001", periods=100, freq="h")
+SCORES = dict.fromkeys(("train", "validation", "test"), score(OBSERVED, OBSERVED + 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class MadeUpPlan(Plan):
+    price: Callable
+
+    def fit_cost(self, settings):
+        return self.price(settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class MadeUpFit:
+    record: FitRecord
+    hours: pd.DataFrame | None
+
+    def predictions(self, subset, lead):
+        return self.hours
+
+
+class FitsInMemory(dict):
+    def add(self, job, fit):
+        self[job] = fit
 
 
 class Rehearsal:
-    """`errors(job)` are a fit's on OBSERVED, or None if it fails. `cost` is in seconds."""
+    """`errors(job)` gives a fit's errors on OBSERVED, None if it diverges, or a FitFailure.
+
+    `cost` is the formula, in seconds. A fit's measured time is up to twice that, at random.
+    """
 
     def __init__(self, folder, table, errors, cost=lambda settings: settings.max_epochs / 60):
-        self.workspace, self.table = Workspace.locate(folder), load_table(table)
-        self.errors, self.cost = errors, cost
+        self.path, self.table = folder / "journal.jsonl", load_table(table)
+        self.errors, self.cost, self.is_priced = errors, cost, True
+        self.fits, self.manifest, self._plans = FitsInMemory(), None, {}
         self.trained, self.busiest, self.progress = Counter(), 0, []
-        self.workspace.sweep_folder("made-up").mkdir(parents=True)
 
-    @contextlib.contextmanager
-    def driver(self, spec, deadline=math.inf):
-        plan = Plan.of(load_spec(spec, {}), self.table)
-        manifest = manifest_for(self.workspace, "made-up", plan, simulated=True)
-        folder = self.workspace.sweep_folder("made-up")
-        (folder / "sweep.json").write_text(manifest.model_dump_json())
-        study = Study(folder / "study.db", "made-up", plan.spec, starting_points(manifest))
-        unrecorded = types.SimpleNamespace(post=lambda *_: None, is_behind=False)
-        with contextlib.closing(study):
-            yield Driver(plan, manifest, study, FitStore(self.workspace.fits), unrecorded, deadline)
+    def start_anew(self):
+        self.fits, self.manifest = FitsInMemory(), None
 
-    def run(self, spec, *, cores=2, fits=math.inf, deadline=math.inf):
-        """Drive it as Tune does, with fits ending in any order. After `fits` the driver dies."""
-        with self.driver(spec, deadline) as driver:
-            running, draw = {}, random.Random(0)
-            while not driver.is_done and fits:
-                while driver.has_trial and driver.fits_in_flight <= cores:
-                    number, rounds = driver.start_trial(cores - driver.fits_in_flight)
-                    running |= {number: rounds} if rounds else {}
-                if not running:
-                    break
-                self.busiest = max(self.busiest, len(running))
-                rounds = running[number := draw.choice(list(running))]
-                if rounds[0]:
-                    driver.receive(self._fit(number, rounds[0].pop()))
-                    fits -= 1
-                    self.progress.append(driver.progress())
-                elif driver.end_round(number):
-                    rounds.pop(0)
-                else:
-                    del running[number]
-            return driver.finish("interrupted")
+    def driver(self, spec):
+        """A new driver, which knows only what the journal's file and the fits say."""
+        if repr(spec) not in self._plans:
+            self._plans[repr(spec)] = vars(Plan.of(load_spec(spec, {}), self.table))
+        price = self.cost if self.is_priced else lambda settings: None
+        plan = MadeUpPlan(**self._plans[repr(spec)], price=price)
+        if stored := self.manifest and Journal.read(self.path):
+            self.manifest = resumed_manifest(self.manifest, plan, {})
+        else:
+            self.manifest = new_manifest("made-up", plan, {}, simulated=True)
+        parallel = plan.spec.search.parallel or default_parallel(plan, 1)
+        summary = Sweep.of(self.manifest.model_copy(update={"parallel": parallel}))
+        journal = Journal(summary, *((stored.trials.values(), stored.round) if stored else ()))
+        journal.start_writing(self.path)
+        study = Study(None, "made-up", plan.spec)
+        return Driver(plan, journal, self.fits, study, starting_points(self.manifest))
 
-    def _fit(self, trial, job):
+    @quiet_optuna()
+    def run(self, spec, *, cores=2, fits=math.inf, order=0, deadline=None):
+        """Drive it as Tune does, with fits ending in a random `order`. After `fits` it stops."""
+        driver, running, draw = self.driver(spec), [], random.Random(order)
+        meter = deadline and ProgressMeter(driver, deadline)
+        while fits:
+            while len(running) < cores and (job := driver.wanted_fit(lambda: True)):
+                driver.start_fit(job)
+                running.append(job)
+            if not running:
+                assert driver.strategy.is_done, "the search waits for a fit that it never asked for"
+                break
+            self.busiest = max(self.busiest, len(running))
+            self._finish(driver, running.pop(draw.randrange(len(running))), draw)
+            self.progress += [meter.read()] if meter else []
+            fits -= 1
+        driver.finish("interrupted")
+        return driver.journal.sweep()
+
+    def _finish(self, driver, job, draw):
         self.trained[job.key] += 1
-        errors, cost, frames = self.errors(job), self.cost(job.settings), {}
-        if errors is not None:
-            hours = {"time": pd.date_range("2001", periods=100, freq="h"), "observed": OBSERVED}
-            frame = pd.DataFrame(hours | {"predicted": OBSERVED + errors})
-            frames = {"validation": frame, "test": frame}
-        scores = score(OBSERVED, OBSERVED + errors) if frames else None
+        if isinstance(errors := self.errors(job), FitFailure):
+            return driver.fail_fit(job, errors)
+        seconds = self.cost(job.settings) * (draw.uniform(1, 2) if self.is_priced else 1)
         record = FitRecord(
             job=job,
             code=code_hash(),
             started=0,
-            seconds=cost,
-            cpu_seconds=cost,
+            seconds=seconds,
+            cpu_seconds=seconds,
             curve=(),
-            scores=dict.fromkeys(("train", "validation", "test"), scores) if frames else {},
-            error=None if frames else "diverged",
+            scores={} if errors is None else SCORES,
+            error="diverged" if errors is None else None,
         )
-        return Finished(trial, job, cost, cost, pack_fit(record, None, frames))
+        hours = None
+        if errors is not None:
+            hours = pd.DataFrame(
+                {"time": TIMES, "observed": OBSERVED, "predicted": OBSERVED + errors}
+            )
+        return driver.finish_fit(job, MadeUpFit(record, hours), seconds)
+
+
+def untimed(sweep):
+    """All of a sweep's result but its identity and its measured times."""
+    times = {"seconds_per_epoch", "spent_seconds"}
+    trials = {"__all__": {"fit_seconds": True, "rungs": {"__all__": times}}}
+    return sweep.model_dump(exclude={"id": True, "name": True, "trials": trials})

@@ -3,11 +3,10 @@
 import logging
 
 from dstlab.errors import DstlabError
+from dstlab.record.journal import Journal
 from dstlab.record.schema import Sweep
-from dstlab.record.workspace import Workspace
+from dstlab.record.workspace import JOURNAL_FILE, Workspace
 from dstlab.storage.files import PathLike
-from dstlab.tracking.server import HOST, landing_page, mlflow_server
-from dstlab.tracking.summaries import find_sweep, list_sweeps
 
 _log = logging.getLogger(__name__)
 
@@ -17,14 +16,27 @@ def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
         return []
-    return list_sweeps(place)
+    from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
+    from dstlab.tracking.reader import list_sweeps
+
+    with store_errors():
+        found = list_sweeps(connect(place), place)
+    return [sweep.summary.model_copy(update={"trials": ()}) for sweep in found]
 
 
 def status(
     name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Sweep:
     """A sweep with its trials, ranked by validation error. It may still be running."""
-    return find_sweep(Workspace.locate(workspace, tracking_uri), name)
+    place = Workspace.locate(workspace, tracking_uri)
+    if not place.server and (path := place.sweep_folder(name) / JOURNAL_FILE).exists():
+        is_running = place.is_running(name)  # first, since a sweep may end at any moment
+        return Journal.read(path).as_it_stands(is_running=is_running)
+    from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
+    from dstlab.tracking.reader import SweepReader
+
+    with store_errors():
+        return SweepReader(connect(place), place, name).summary
 
 
 def ui(
@@ -40,6 +52,7 @@ def ui(
     """
     from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
     from dstlab.tracking.client import store_errors
+    from dstlab.tracking.server import HOST, landing_page, mlflow_server
 
     place = Workspace.locate(workspace, tracking_uri)
     page = "/" + landing_page(place, names)

@@ -18,7 +18,6 @@ from dstlab.model.model_files import CARD_FILE, load_ensemble
 from dstlab.model.predictions import as_published, forecast_leads, report_caveats
 from dstlab.record.workspace import Workspace
 from dstlab.storage.files import PathLike
-from dstlab.tracking.summaries import may_hold_model
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ def load_model(
 def has_champion(name: str, workspace: PathLike | None, tracking_uri: str | None) -> bool:
     """Also if that was deleted, so that no built-in model takes its place unnoticed."""
     place = Workspace.locate(workspace, tracking_uri)
-    if not place.server and not may_hold_model(place, name):
+    if not place.server and not place.database.exists():
         return False
     from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
     from dstlab.tracking.client import store_errors

@@ -7,8 +7,8 @@ from dstlab.record.workspace import Workspace
 from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.registry.versions import Version
-from dstlab.search.assembly import assemble
 from dstlab.storage.files import PathLike
+from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 

@@ -10,8 +10,8 @@ from dstlab.model.model import DEFAULT_LAG, check_lag
 from dstlab.record.workspace import Workspace
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.page import write_report
-from dstlab.search.assembly import assemble
 from dstlab.storage.files import PathLike
+from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 

@@ -35,6 +35,7 @@ def sweep(
     overrides: Mapping[str, Any] | None = None,
     ray_address: str | None = None,
     cpus: int | None = None,
+    take_over: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
     wind_at: Places | None = None,
     workspace: PathLike | None = None,
@@ -51,6 +52,8 @@ def sweep(
         ray_address: A cluster to join, or "slurm" for all nodes of the job that this runs in. By
             default RAY_ADDRESS, or a private Ray on this machine.
         cpus: The most cores to use. By default all that it is given, and has the memory for.
+        take_over: Resume the sweep from MLflow's copy, although MLflow shows that it is running
+            from another workspace. Use it only if that workspace is lost or its process has ended.
         on_progress: Called about once a second.
         wind_at: As in `read_data`.
     """
@@ -59,28 +62,46 @@ def sweep(
     if cpus is not None and (not isinstance(cpus, Integral) or cpus is True or cpus < 1):
         raise InputError(f"cpus must be a whole number of 1 or more, not {cpus!r}.")
     place = Workspace.locate(workspace, tracking_uri)
-    checked = load_spec(spec, overrides or {})
     if name is None:
         name = "sweep" if isinstance(spec, Mapping) else Path(spec).stem
-    check_name(name, "sweep")
-    table = _table(told(data, wind_at), checked, place.manifest(name))
+    is_preset = not isinstance(spec, Mapping) and str(spec) in preset_texts()
+    checked = None if is_preset else load_spec(spec, overrides or {})
+    stored = _stored_manifest(place, check_name(name, "sweep"))
+    # A sweep keeps the preset that it began with, whatever a later release makes of that.
+    texts = preset_texts() | (stored.presets if stored else {})
+    presets = {str(spec): texts[str(spec)]} if is_preset else {}
+    checked = checked or load_spec(spec, overrides or {}, presets)
+    table = _table(told(data, wind_at), checked, stored)
     plan = Plan.of(checked, table)
     for objection in objections(checked, table):
-        if not place.manifest(name).exists():
+        if not stored:
             raise InputError(objection)
         _log.warning(objection)
 
-    from dstlab.search.sweep import run_sweep  # bad input need not wait for Ray and MLflow to load
+    from dstlab.compute.launch import Launch, run_sweep  # bad input need not wait for Ray to load
+    from dstlab.compute.session import Cluster
 
-    return run_sweep(name, plan, table, place, ray_address, cpus, on_progress or (lambda _: None))
+    cluster = Cluster(ray_address, place.root / "ray-home", cpus, plan.dataset.features.nbytes)
+    follow = on_progress or (lambda _: None)
+    return run_sweep(Launch(name, plan, presets, table, place, cluster, take_over, follow))
 
 
-def _table(data: Data | None, spec: Spec, manifest: Path) -> pd.DataFrame:
+def _stored_manifest(place: Workspace, name: str) -> Manifest | None:
+    if (own := place.read_manifest(name)) or not (place.server or place.database.exists()):
+        return own
+    from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
+    from dstlab.tracking.reader import NoSuchSweepError, SweepReader
+
+    with store_errors(), contextlib.suppress(NoSuchSweepError):
+        return SweepReader(connect(place), place, name).manifest
+    return None
+
+
+def _table(data: Data | None, spec: Spec, stored: Manifest | None) -> pd.DataFrame:
     """The data. If a stored sweep began on an earlier state of the same files, it gets that."""
     timing, target = spec.task.timing, spec.task.target
     parts, hints = read_parts(data, timing.step)
     table = with_target(merge(parts, hints, timing), target)
-    stored = Manifest.read(manifest) if manifest.exists() else None
     if stored and hash_data(spec, table, stored.folds) != stored.data_hash:
         for how, earlier in earlier_readings(parts, hints):
             with contextlib.suppress(InputError):

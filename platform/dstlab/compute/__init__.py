@@ -1,1 +1,1 @@
-"""Where fits run: the cores and memory that we are given, Ray, Slurm and autoscalers."""
+"""Run the fits of a sweep on Ray Tune: on this machine, on a cluster, or in a Slurm job."""

@@ -14,7 +14,7 @@ import psutil
 _log = logging.getLogger(__name__)
 
 _MB = 2**20
-_RAY_BYTES, _DRIVER_BYTES, _WORKER_BYTES, _TRIAL_BYTES = 400 * _MB, 700 * _MB, 400 * _MB, 200 * _MB
+_RAY_BYTES, _DRIVER_BYTES, _WORKER_BYTES = 400 * _MB, 700 * _MB, 600 * _MB
 _DRIVER_COPIES, _WORKER_COPIES = 4, 10  # of the inputs, at their peaks
 
 
@@ -40,8 +40,8 @@ class Allowance:
     def workers_beside_driver(
         self, asked: int | None, remedy: str = "--cpus overrules that"
     ) -> int:
-        """Each may need a trial of its own. What is `asked` for overrules our guess of memory."""
-        held = max(1, self._beside_driver // (self._worker + _TRIAL_BYTES))
+        """What is `asked` for overrules our guess of memory."""
+        held = max(1, self._beside_driver // self._worker)
         workers, memory = min(self.cores, asked or held), f"{self.memory / 2**30:.1f} GB of memory"
         if asked and asked > self.cores:
             _log.info("Of the %d cores asked for, this process is given %d.", asked, self.cores)
@@ -53,10 +53,6 @@ class Allowance:
                 *(workers, self.cores, memory, remedy),
             )
         return workers
-
-    def trials_beside(self, workers: int) -> int:
-        """How many trials' actors fit beside the driver and so many workers."""
-        return max(workers + 1, (self._beside_driver - workers * self._worker) // _TRIAL_BYTES)
 
     @property
     def _worker(self) -> int:

@@ -32,7 +32,7 @@ def main(address: str, inputs: str, locks: str | None = None) -> None:
             "Memory holds workers for %d of %s's %d cores.", workers, name, allowance.cores
         )
     with folder_for_sockets() as folder:
-        os.environ.update(node_settings(Path(folder) / "home", workers, alone=False))
+        os.environ.update(node_settings(Path(folder) / "home", alone=False))
         # Draining asks the head, which is gone by then if Slurm ends the job.
         os.environ["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "0"
         options = [f"--address={address}", f"--num-cpus={workers}", f"--temp-dir={folder}", *_PORTS]

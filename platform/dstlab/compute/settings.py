@@ -10,7 +10,7 @@ from pathlib import Path
 _FRUGAL = {
     "RAY_enable_metrics_collection": "false",
     "RAY_event_stats": "false",
-    "RAY_enable_worker_prestart": "false",  # such workers would lack our runtime environments
+    "RAY_enable_worker_prestart": "false",  # such workers would lack Tune's runtime environment
     "RAY_prestart_worker_first_driver": "false",
     "RAY_task_events_report_interval_ms": "0",
 }
@@ -21,7 +21,7 @@ _ON_LOOPBACK = {
 _ON_A_NETWORK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "RAY_AUTH_MODE": "token"}
 
 
-def node_settings(home: Path, workers: int, *, alone: bool) -> dict[str, str]:
+def node_settings(home: Path, *, alone: bool) -> dict[str, str]:
     """A node's environment. Its `home` is made ready."""
     # Without this file in its HOME, a Ray head asks cloud metadata addresses who hosts it.
     home.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -31,8 +31,6 @@ def node_settings(home: Path, workers: int, *, alone: bool) -> dict[str, str]:
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
         "RAY_USAGE_STATS_ENABLED": "0",
-        # Ray warns on the terminal at four times this many processes, and trials' actors count too.
-        "RAY_worker_maximum_startup_concurrency": str(max(16, workers)),
         **_FRUGAL,
         **(_ON_LOOPBACK if alone else _ON_A_NETWORK),
     }

@@ -4,7 +4,9 @@ To change a format, append a function to its migrations, and keep a fixture of t
 are migrated as they are read, so opening a workspace changes nothing in it.
 """
 
+import json
 from collections.abc import Callable
+from importlib import resources
 from typing import Any, Literal
 
 from dstlab.errors import InputError
@@ -26,8 +28,27 @@ def _with_normal_errors(model: Fields) -> Fields:
     return model
 
 
+def _with_presets_and_code_digest(manifest: Fields) -> Fields:
+    """Format 2 did not say which preset a sweep began from, so it may be any of that release's."""
+    released = resources.files("dstlab.migrations") / "presets-1.1.json"
+    presets = {name: json.dumps(spec) for name, spec in json.loads(released.read_bytes()).items()}
+    hashes = set(filter(None, manifest.get("users_code", {}).values()))
+    return manifest | {"presets": presets, "code_digest": hashes.pop() if len(hashes) == 1 else ""}
+
+
+def _with_cpu_seconds(fit: Fields) -> Fields:
+    """Release 1.0 measured a fit only by the clock."""
+    return fit if fit.get("cpu_seconds") is not None else fit | {"cpu_seconds": fit["seconds"]}
+
+
+def is_passing_failure(error: str | None) -> bool:
+    """Whether release 1.0 stored this error as a fit's result, although its cause may pass."""
+    return (error or "").startswith("failed")
+
+
 MIGRATIONS: dict[Kind, list[Callable[[Fields], Fields]]] = {
-    "manifest": [_with_the_side_of_storms],
+    "manifest": [_with_the_side_of_storms, _with_presets_and_code_digest],
+    "fit": [_with_cpu_seconds],
     "model": [_with_normal_errors],
 }
 

@@ -17,20 +17,20 @@ from pyarrow.parquet import ParquetFile
 
 from dstlab.data.features.folds import Subset
 from dstlab.evaluation.scores import Scores
-from dstlab.migrations.formats import current, upgraded
+from dstlab.migrations.formats import current, is_passing_failure, upgraded
 from dstlab.model.network_files import encode_network, load_network
-from dstlab.record.schema import Record
+from dstlab.record.schema import Frozen
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.settings import Settings
 
-_RECORD, _WEIGHTS = "fit.json", "weights.safetensors"
+FIT_FILE, _WEIGHTS = "fit.json", "weights.safetensors"
 _CACHED_VALUES = 30_000_000  # since a trial's predictions are read several times as it is scored
 _FRAME_VALUES = 20_000  # what a frame counts for besides, or tiny ones would pile up
 _BY_LEAD = ("predicted", "width")
 PREDICTED: tuple[Subset, ...] = ("validation", "test")
 
 
-class FitJob(Record):
+class FitJob(Frozen):
     """One network for one fold and seed. `key` is a hash of all that decides its result.
 
     It is for one `lead`, or for `joint_leads`, of which that is the longest.
@@ -48,7 +48,7 @@ class FitJob(Record):
         return self.joint_leads or (self.lead,)
 
 
-class FitRecord(Record):
+class FitRecord(Frozen):
     """A fit's outcome. If it diverged it has an `error`, and no scores, weights or predictions.
 
     A joint fit's `curve` is over all its leads, and its `scores` are for the longest.
@@ -59,15 +59,24 @@ class FitRecord(Record):
     code: str
     started: float
     seconds: float
-    cpu_seconds: float | None = None
+    cpu_seconds: float
     curve: tuple[Epoch, ...]
     scores: dict[Subset, Scores]
     error: str | None = None
 
-    @property
-    def cost(self) -> float:
-        """In seconds of CPU time. Release 1.0 stored only the time by the clock."""
-        return self.seconds if self.cpu_seconds is None else self.cpu_seconds
+
+@dataclass(frozen=True)
+class FitFailure:
+    """Why a fit has no result. Unlike divergence, this is not stored, since its cause may pass.
+
+    Attributes:
+        will_retry: Whether the next run of the command should try the trial again.
+        exceeded_minutes: The time limit, if the fit ran past it.
+    """
+
+    cause: str
+    will_retry: bool
+    exceeded_minutes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class StoredFit:
 
     @classmethod
     def open(cls, folder: Path) -> "StoredFit":
-        fields = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+        fields = json.loads((folder / FIT_FILE).read_text(encoding="utf-8"))
         return cls(FitRecord.model_validate(upgraded("fit", fields, str(folder))), folder)
 
     @property
@@ -113,7 +122,7 @@ def pack_fit(
     record: FitRecord, network: TrainedNetwork | None, predictions: dict[Subset, pd.DataFrame]
 ) -> dict[str, bytes]:
     """A fit's files by name, encoded on the worker so that the driver has only to write them."""
-    files = {_RECORD: record.model_dump_json(indent=1).encode()}
+    files = {FIT_FILE: record.model_dump_json(indent=1).encode()}
     if network:
         files[_WEIGHTS] = encode_network(network)
     for subset, frame in predictions.items():
@@ -127,36 +136,28 @@ def pack_fit(
     return files
 
 
-def _is_mishap(record: FitRecord) -> bool:
-    return (record.error or "").startswith("failed")
-
-
 class FitStore:
     """A workspace's finished fits by key, shared by all of its sweeps."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        folder.mkdir(parents=True, exist_ok=True)
 
     def __contains__(self, job: FitJob) -> bool:
-        """Release 1.0 stored other failures than divergence, which may well not happen again."""
         if (self._folder / job.key / _WEIGHTS).exists():
             return True
-        return (self._folder / job.key).is_dir() and not _is_mishap(self[job].record)
+        return (self._folder / job.key).is_dir() and not is_passing_failure(self[job].record.error)
 
     def __getitem__(self, job: FitJob) -> StoredFit:
-        return self.read(job.key)
-
-    def read(self, key: str) -> StoredFit:
-        return StoredFit.open(self._folder / key)
+        return StoredFit.open(self._folder / job.key)
 
     def remove(self, keys: Iterable[str]) -> None:
-        """Each whole or not at all."""
+        """Remove each fit whole or not at all."""
         for key in keys:
             shutil.rmtree((self._folder / key).rename(self._folder / f".draft-{uuid.uuid4().hex}"))
 
     def add(self, job: FitJob, files: dict[str, bytes]) -> None:
         """Store a fit whole or not at all."""
+        self._folder.mkdir(exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=self._folder))
         try:
             for name, content in files.items():

@@ -1,69 +1,74 @@
-"""The typed records of a sweep and its trials."""
+"""The types that describe a sweep and its trials."""
 
 import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict
 
-from dstlab.data.features.folds import Fold
+from dstlab.data.features.folds import Fold, untouched_folds
+from dstlab.data.table.steps import step_name
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
-from dstlab.migrations.formats import Kind, current, upgraded
+from dstlab.evaluation.text import cell_name
+from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.spec import Spec
+from dstlab.training.settings import Settings
 
 TrialState = Literal["running", "waiting", "complete", "pruned", "failed", "interrupted"]
 OPEN_STATES = ("running", "waiting")
 SweepState = Literal["running", "complete", "failed", "interrupted", "out_of_time"]
 
 
-class Record(BaseModel):
+class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Stored(Record):
-    """A record that is kept, and so carries the version of its format."""
+class Manifest(Frozen):
+    """What a sweep is: its spec, and what it found when it first started.
 
-    kind: ClassVar[Kind] = "record"
-    format: int = current(kind)
+    Attributes:
+        users_code: A hash of the source behind each of the user's own modules and inputs.
+        code_digest: One hash of all that source, which is part of each fit's key.
+        leaders: The settings that were taken from `search.start_from`.
+        presets: The text of the preset that the sweep began from, by its name.
+        parallel: The value of `search.parallel` that is in force. None means no limit.
+        launches: An id for each run of the command. MLflow has the latest, so a workspace can
+            tell whether another one has taken its sweep over.
+        storms_as_dsts: Whether the objective takes any target's storms for those of Dst.
+    """
 
-    @classmethod
-    def parse(cls, text: str, what: str) -> Self:
-        """Whatever follows the JSON is ignored."""
-        try:
-            return cls.model_validate(
-                upgraded(cls.kind, json.JSONDecoder().raw_decode(text)[0], what)
-            )
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{what} has a damaged record.") from None
-
-
-class Manifest(Stored):
-    """What a sweep is: its spec, and what it found when it first started."""
-
-    kind: ClassVar[Kind] = "manifest"
-    format: int = current(kind)
+    format: int = current("manifest")
     id: str
     name: str
     spec: Spec
     folds: tuple[Fold, ...]
     data_hash: str
     users_code: dict[str, str] = {}
+    code_digest: str = ""
     simulated: bool
     versions: dict[str, str]
-    leaders: tuple[dict[str, Any], ...] = ()  # the settings taken from `search.start_from`
-    storms_as_dsts: bool = False  # its objective took any target's storms for Dst's
+    leaders: tuple[dict[str, Any], ...] = ()
+    presets: dict[str, str] = {}
+    parallel: int | None = None
+    launches: tuple[str, ...] = ()
+    storms_as_dsts: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
-        return cls.parse(path.read_text(encoding="utf-8"), "The sweep")
+        try:
+            return cls.model_validate(
+                upgraded("manifest", json.loads(path.read_bytes()), "The sweep")
+            )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"The sweep has a damaged record: {path} cannot be read.") from None
 
 
-class RungScore(Record):
+class RungScore(Frozen):
     """How a trial did at one rung, as means over that rung's folds and the leads.
 
     Attributes:
@@ -86,7 +91,7 @@ class RungScore(Record):
     spent_seconds: float
 
 
-class Trial(Stored):
+class Trial(Frozen):
     """One point of a sweep's space.
 
     Attributes:
@@ -106,9 +111,13 @@ class Trial(Stored):
             this and `validation` are for the longest.
         test_untouched: The same over the folds whose test hours validate no fold.
         fit_seconds: The CPU time of its fits.
+        charged_seconds: What its rungs cost the budget, by a formula. It is None without a
+            budget, and for a trial that is charged its `fit_seconds`.
         will_retry: Whether it failed for a reason that may pass, and runs again with the sweep.
+        exceeded_minutes: The time limit that one of its fits ran past, if one did.
     """
 
+    format: int = current("record")
     number: int
     state: TrialState
     params: dict[str, Any]
@@ -124,15 +133,21 @@ class Trial(Stored):
     test: Scores | None = None
     test_untouched: Scores | None = None
     fit_seconds: float = 0
+    charged_seconds: float | None = None
     error: str | None = None
     will_retry: bool = False
+    exceeded_minutes: float | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _rung_from_folds(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Release 1.0 stored no rung."""
-        ended = fields["state"] in ("complete", "pruned")
-        return {"rung": len(fields.get("fold_objective", ())) + (not ended)} | fields
+    @property
+    def is_open(self) -> bool:
+        return self.state in OPEN_STATES
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.params)
+
+    def with_changes(self, **changes: Any) -> "Trial":
+        return self.model_copy(update=changes)
 
     @property
     def objective_by_rung(self) -> dict[int, float]:
@@ -154,7 +169,7 @@ class Trial(Stored):
         return sum(self.fold_val_rmse) / len(self.fold_val_rmse) if self.fold_val_rmse else None
 
 
-class Sweep(Stored):
+class Sweep(Frozen):
     """A sweep and its results so far.
 
     Attributes:
@@ -163,6 +178,7 @@ class Sweep(Stored):
         searched: The settings that vary between trials.
         planned_trials: Under a budget, those that have begun.
         core_minutes: Its budget, if it has one.
+        parallel: Its `search.parallel`, or None if it needs no limit.
         best_trials: For each fold, up to `top` complete trials, the best on its validation hours.
         test: The pooled test scores of those fold models, which are the ones `promote` takes.
             With several `leads` it is for the longest, and `test_by_lead` has them all.
@@ -174,6 +190,7 @@ class Sweep(Stored):
             how well, and otherwise by number.
     """
 
+    format: int = current("record")
     id: str = ""
     name: str
     state: SweepState
@@ -185,6 +202,7 @@ class Sweep(Stored):
     searched: tuple[str, ...]
     planned_trials: int
     core_minutes: float | None = None
+    parallel: int | None = None
     complete_trials: int = 0
     best_val_rmse: float | None = None
     best_trials: tuple[tuple[int, ...], ...] = ()
@@ -197,22 +215,27 @@ class Sweep(Stored):
     warnings: tuple[str, ...] = ()
     trials: tuple[Trial, ...] = ()
 
-    @property
-    def lost_best_trials(self) -> list[int]:
-        """Those among `best_trials` whose runs are no longer in MLflow."""
-        present = {trial.number for trial in self.trials if trial.state == "complete"}
-        return sorted({number for team in self.best_trials for number in team} - present)
-
-    def as_stopped(self) -> "Sweep":
-        """With its open trials as interrupted, which they are once its driver has gone."""
-        trials = tuple(
-            t.model_copy(update={"state": "interrupted"}) if t.state in OPEN_STATES else t
-            for t in self.trials
+    @classmethod
+    def of(cls, manifest: Manifest) -> "Sweep":
+        """The summary of a sweep that has no results yet."""
+        return cls(
+            id=manifest.id,
+            name=manifest.name,
+            state="running",
+            simulated=manifest.simulated,
+            target=manifest.spec.task.target.name,
+            leads=manifest.spec.task.leads,
+            step=step_name(manifest.spec.task.step),
+            corrected=manifest.spec.correction,
+            searched=manifest.spec.space.searched,
+            planned_trials=manifest.spec.trials,
+            core_minutes=manifest.spec.search.core_minutes,
+            parallel=manifest.parallel,
+            untouched_folds=tuple(untouched_folds(manifest.folds)),
         )
-        return self.model_copy(update={"trials": trials})
 
 
-class Progress(Record):
+class Progress(Frozen):
     """A running sweep.
 
     Attributes:
@@ -229,6 +252,8 @@ class Progress(Record):
 
 
 def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:
+    """Sort trials as `Sweep.trials` has them."""
+
     def place(trial: Trial) -> tuple[float, ...]:
         if trial.objective is not None:
             return 0, trial.objective, trial.number
@@ -237,3 +262,7 @@ def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:
         return 2, trial.number
 
     return tuple(sorted(trials, key=place))
+
+
+def trial_name(trial: Trial) -> str:
+    return f"trial {trial.number}: {cell_name(trial.params['cell'])}-{trial.params['hidden_units']}"

@@ -10,13 +10,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from dstlab.errors import DstlabError, InputError
 from dstlab.migrations.formats import current, upgraded
+from dstlab.record.schema import Manifest
 from dstlab.storage.files import PathLike, write_atomically
 
-MANIFEST_FILE, _STORE_FILE = "sweep.json", "store.txt"
+# The files of a sweep's record. They have the same names among the artifacts of its run in MLflow.
+MANIFEST_FILE, JOURNAL_FILE = "sweep.json", "journal.jsonl"
+SPEC_FILE, TABLE_FILE, CODE_FOLDER = "spec.yaml", "table.parquet", "code"
+STUDY_FILE, _STORE_FILE = "study.db", "store.txt"  # these two stay in the workspace
 _FULL_BYTES = 2**22  # a write that failed gives back the little room that it took
 
 
@@ -119,20 +123,37 @@ class Workspace:
     def manifest(self, name: str) -> Path:
         return self.sweep_folder(name) / MANIFEST_FILE
 
+    def read_manifest(self, name: str) -> Manifest | None:
+        return Manifest.read(path) if (path := self.manifest(name)).exists() else None
+
     def note_store(self, name: str) -> None:
-        """Keep in a sweep's folder where it is recorded, without any login."""
-        elsewhere = self.server and self.owner_of_database != Workspace(self.root, None)
-        store = re.sub(r"(?<=://).*@|\?.*", "", self.tracking_uri) if elsewhere else ""
-        write_atomically(self.sweep_folder(name) / _STORE_FILE, store)
+        """Keep in a sweep's folder which tracking store it is copied to."""
+        write_atomically(self.sweep_folder(name) / _STORE_FILE, self._store)
 
     def noted_store(self, name: str) -> str:
         """Empty for the workspace's own database, or if it is unknown."""
         path = self.sweep_folder(name) / _STORE_FILE
         return path.read_text(encoding="utf-8") if path.exists() else ""
 
+    def is_recorded_here(self, name: str) -> bool:
+        """Whether a sweep of this workspace was copied to the tracking store that is in use."""
+        return self.noted_store(name) == self._store
+
+    @property
+    def _store(self) -> str:
+        """The tracking URI without any login, or nothing for the workspace's own database."""
+        elsewhere = self.server and self.owner_of_database != Workspace(self.root, None)
+        return re.sub(r"(?<=://).*@|\?.*", "", self.tracking_uri) if elsewhere else ""
+
     def driver_lock(self, name: str) -> FileLock:
         """Held by the process that runs a sweep. The system frees it if that process dies."""
         return FileLock(self.sweep_folder(name) / "driver.lock")
+
+    def is_running(self, name: str) -> bool:
+        """Whether some process holds a sweep's lock."""
+        with contextlib.suppress(Timeout), self.driver_lock(name).acquire(timeout=0):
+            return False
+        return True
 
     def registry_lock(self) -> contextlib.AbstractContextManager[object]:
         """Lets promotions into the local database take turns."""
@@ -146,9 +167,13 @@ def _with_driver(uri: str) -> str:
     return re.sub(r"^postgres(ql)?://", f"postgresql+{driver}://", uri)
 
 
-def check_name(name: str, kind: str) -> str:
+def is_valid_name(name: str) -> bool:
     """Names become folders, URIs and search filters, so they keep to characters safe in all."""
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", name):
+    return re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", name) is not None
+
+
+def check_name(name: str, kind: str) -> str:
+    if not is_valid_name(name):
         raise InputError(
             f'"{name}" cannot name a {kind}. Use up to 64 ASCII letters, digits, dots, dashes and '
             "underscores, starting with a letter or digit."

@@ -16,7 +16,7 @@ from dstlab.registry.gate import Verdict, judge
 from dstlab.registry.places import Places
 from dstlab.registry.registration import register_all
 from dstlab.registry.versions import Version
-from dstlab.search.assembly import Assembly
+from dstlab.tracking.assembly import Assembly
 from dstlab.tracking.reader import SweepReader
 
 _log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.describing import description, facts
 from dstlab.registry.packaging import package
 from dstlab.registry.versions import Origin, Version
-from dstlab.search.assembly import Assembly
 from dstlab.tracking import links
+from dstlab.tracking.assembly import Assembly
 from dstlab.tracking.layout import score_metrics
 from dstlab.tracking.reader import SweepReader
 

@@ -16,9 +16,9 @@ from dstlab.model.model import known_lag, reads_target
 from dstlab.model.predictions import forecast_leads
 from dstlab.record.schema import Sweep
 from dstlab.reporting.importance import importances
-from dstlab.search.assembly import Assembly
-from dstlab.search.choosing import scoring_basis
-from dstlab.search.rungs import on_one_scale
+from dstlab.search.ladder import on_one_scale
+from dstlab.search.scoring import scoring_basis
+from dstlab.tracking.assembly import Assembly
 
 
 class Look(NamedTuple):

@@ -9,7 +9,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import create_trial
 
 from dstlab.evaluation.text import setting
-from dstlab.search.sampling import quiet_optuna
+from dstlab.search.samplers import quiet_optuna
 
 _MIN_TRIALS, _MOST_TRIALS = 12, 400
 _MOST_CHOICES = 4  # numbers that take no more values than this are taken for choices

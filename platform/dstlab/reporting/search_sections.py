@@ -11,7 +11,7 @@ from dstlab.evaluation.text import SHORT_NAMES, setting
 from dstlab.reporting import lesson_figures, search_figures
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.parts import Exhibit, Heading, Part
-from dstlab.search.rungs import ladder
+from dstlab.search.ladder import rungs_of
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def progress(findings: Findings) -> Iterator[Part]:
     if findings.spec.has_budget:
         rows = [
             [rung.number, str(rung), sum(rung.number in each for each in findings.looks.values())]
-            for rung in ladder(findings.spec, findings.assembly.manifest.folds)
+            for rung in rungs_of(findings.spec, findings.assembly.manifest.folds)
         ]
         yield Exhibit("rungs", Table("", ["rung", "effort", "trials that ran it"], rows))
 

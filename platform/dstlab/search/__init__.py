@@ -1,1 +1,4 @@
-"""Run a sweep's trials on Ray Tune and Optuna, and choose its models."""
+"""Decide which fits a sweep trains next, and what their results mean.
+
+This package knows nothing of Ray or MLflow.
+"""

@@ -1,94 +1,133 @@
-"""A budget of CPU time: what is spent, what further rungs will cost, and what must be kept."""
+"""The budget of a sweep: what a rung costs, and how much each part of the search may spend.
 
-import itertools
+All amounts are in seconds on the reference core of `training.cost`. They come from a formula, so
+they are the same on any machine. A trial that the formula cannot price is charged its CPU time.
+"""
+
+import functools
+import heapq
+import math
 import statistics
 from collections.abc import Sequence
 
-from dstlab.record.schema import Trial, ranked
+from dstlab.record.journal import Journal
+from dstlab.record.schema import Trial
+from dstlab.search.ladder import Rung
 from dstlab.search.plan import Plan
-from dstlab.search.rungs import Rung
-from dstlab.search.study import Study
 
-_FINALS_SHARE, _MOST_FOR_FINALS = 0.4, 0.7
-_FINALISTS_PER_PLACE = 4
-_LAST_CLIMBS_SHARE = 0.1
-_MARGIN = 1.3  # on a shared machine, the CPU time of the same fit varies by about this much
-_RECENT_TRIALS = 20
-_FEWEST_FINALISTS = 4  # that the finals should have time for
+FINALISTS_PER_PLACE = 4  # for each place in the ensemble, at most so many trials are completed
+_FINALS_SHARE = 0.4  # of a round's budget is kept for the finalists, unless they need less
+_MOST_FOR_ONE_FINALIST = 0.7
+_NEW_TRIALS_SHARE = 2 / 3  # of what the finalists leave
+_EARLY_CLIMBS_SHARE = 0.1  # of a round's budget, for climbs while new trials still begin
 _COST_EXPONENT = 0.1  # twice the cost that a finalist can have counts as 7 % more error
 
 
 class Budget:
-    """All in seconds of CPU time. A fit costs what it took, even if another sweep trained it."""
-
-    def __init__(self, plan: Plan, study: Study) -> None:
-        self._plan, self._study = plan, study
-        self.total = 60 * (plan.spec.search.core_minutes or 0)
-        self.most_finalists = _FINALISTS_PER_PLACE * plan.spec.top
+    def __init__(self, plan: Plan, journal: Journal) -> None:
+        self._ladder, self._journal, self._top = plan.ladder, journal, plan.spec.top
+        self._formula = functools.cache(plan.fit_cost)
+        self._known_costs: dict[tuple[int, int], float] = {}
+        self.total = 60 * (plan.spec.search.core_minutes or math.inf)
 
     @property
     def left(self) -> float:
-        """What is neither spent nor promised to the rungs that are running."""
-        running = self._study.in_state("running")
-        promised = sum(self.cost(trial, self._plan.rungs[trial.rung - 1]) for trial in running)
-        return self.total - self._study.fit_seconds - promised
+        return self.total - self.spent(list(self._journal.trials.values()))
 
-    @property
-    def left_to_search(self) -> float:
-        """The same, less what the finalists will need. It is 0 once they have been chosen."""
-        fresh = self.total - self._study.closed_budget
-        if fresh <= 0:
+    def spent(self, trials: Sequence[Trial]) -> float:
+        """What these trials have been charged. A rung is charged as it begins."""
+        return math.fsum(map(self._charge, trials))
+
+    def begun(self, trial: Trial) -> Trial:
+        """Charge a new trial for its first rung."""
+        if math.isinf(self.total) or self._formula(trial.settings) is None:
+            return trial
+        return self.climbed(trial.with_changes(charged_seconds=0.0), self._ladder[trial.rung])
+
+    def climbed(self, trial: Trial, rung: Rung) -> Trial:
+        """Let a trial begin a rung, and charge it for that."""
+        if trial.charged_seconds is not None:
+            charged = trial.charged_seconds + self.cost(trial, rung)
+            trial = trial.with_changes(charged_seconds=charged)
+        return trial.with_changes(state="running", rung=rung.number)
+
+    def cost(self, trial: Trial, rung: Rung) -> float:
+        """The cost of the fits that a rung adds to those of the trial's last one."""
+        fits, whole = self._ladder.count_fits(rung), self._whole_cost(trial, rung)
+        if trial.reached and (last := self._ladder[trial.reached]).share == rung.share:
+            return whole * (fits - self._ladder.count_fits(last)) / fits
+        return whole
+
+    def new_trials(self, told: Sequence[Trial]) -> float:
+        """How many more trials can begin. `told` are those whose first scores may be used."""
+        if math.isinf(self.total):
+            return math.inf
+        if self.total <= self._journal.round.spent_budget:
             return 0
-        leaders = ranked(self._study.in_state("waiting"))[: self.most_finalists]
-        costs = [self.to_complete(trial) for trial in leaders]
-        one = min(_MOST_FOR_FINALS * fresh, min(costs, default=0))
-        return self.left - max(one, min(_FINALS_SHARE * fresh, sum(costs)))
+        if not (trials := list(self._journal.trials.values())):
+            return 1
+        rung = self._ladder.first_rung(trials[-1].number + 1)
+        usual = statistics.fmean(self._whole_cost(trial, rung) for trial in trials[-20:])
+        ours = self._of_this_round(trials)
+        spent = math.fsum(self._whole_cost(t, self._ladder.first_rung(t.number)) for t in ours)
+        purse = (
+            _NEW_TRIALS_SHARE * self._for_search(told) if self._ladder.rungs[1:] else self._fresh
+        )
+        return (purse - spent) // max(usual, 1e-3) if math.isfinite(usual + spent) else 0
 
-    @property
-    def left_to_begin(self) -> float:
-        """The same, less what lets the latest leaders climb as high as the earlier ones."""
-        rungs = self._plan.rungs
-        below = [trial for trial in self._study.in_state("waiting") if trial.rung < len(rungs) - 1]
-        climbs = sum(self.cost(trial, rungs[-2]) for trial in below)
-        fresh = self.total - self._study.closed_budget
-        return self.left_to_search - min(climbs, _LAST_CLIMBS_SHARE * max(0, fresh))
-
-    def share_of(self, rung: Rung) -> float:
-        """How much of all that is spent or promised goes to one rung."""
-        higher = (t for t in self._study.trials if t.rung >= rung.number)
-        there = (t for t in higher if t.rung == rung.number or rung.number in t.objective_by_rung)
-        fits = self._plan.count_fits(rung)
-        seconds = sum(fits * rung.share * _seconds_per_fit([trial]) for trial in there)
-        return float(seconds / max(self.total - self.left, 1e-9))
-
-    def cost(self, trial: Trial | None, rung: Rung) -> float:
-        """What a rung would add. A trial that is yet to be timed is taken for a usual one."""
-        fits = self._plan.count_fits(rung)
-        if trial and trial.rungs:
-            last = self._plan.rungs[trial.rungs[-1].rung - 1]
-            reused = self._plan.count_fits(last) if last.share == rung.share else 0
-            return (fits - reused) * rung.share * _seconds_per_fit([trial])
-        return fits * rung.share * _seconds_per_fit(self._recent())
-
-    def to_complete(self, trial: Trial) -> float:
-        """What must be left for it to become a finalist."""
-        return _MARGIN * self.cost(trial, self._plan.rungs[-1])
+    def for_climbs(self, rung: Rung) -> float:
+        """What may be spent on the trials that go on from a rung."""
+        if rung.group:  # other trials are running meanwhile, so what is left depends on timing
+            return _EARLY_CLIMBS_SHARE * self._fresh
+        trials = list(self._journal.trials.values())
+        return self._for_search(trials) - self.spent(self._of_this_round(trials))
 
     def penalty(self, trial: Trial) -> float:
         """A factor on the errors of a trial that would take more than its part of the finals.
 
         Short fits flatter large networks, which would otherwise use up the search's time too.
         """
-        affordable = _FINALS_SHARE * self.total / max(self._plan.spec.top, _FEWEST_FINALISTS)
-        whole = self._plan.count_fits(self._plan.rungs[-1]) * _seconds_per_fit([trial])
+        affordable = _FINALS_SHARE * self.total / max(self._top, FINALISTS_PER_PLACE)
+        whole = self._whole_cost(trial, self._ladder.rungs[-1])
         return float(max(1, whole / affordable) ** _COST_EXPONENT)
 
-    def _recent(self) -> list[Trial]:
-        timed = (trial for trial in reversed(self._study.trials) if trial.rungs)
-        return list(itertools.islice(timed, _RECENT_TRIALS))
+    @property
+    def _fresh(self) -> float:
+        """The budget of this round: what the earlier ones have left."""
+        first = self._journal.round.first_trial
+        return self.total - self.spent(
+            [t for t in self._journal.trials.values() if t.number < first]
+        )
 
+    def _of_this_round(self, trials: Sequence[Trial]) -> list[Trial]:
+        return [trial for trial in trials if trial.number >= self._journal.round.first_trial]
 
-def _seconds_per_fit(trials: Sequence[Trial]) -> float:
-    """For a fit of all its epochs, judged by each trial's last rung."""
-    timed = [t.rungs[-1].seconds_per_epoch * t.params["max_epochs"] for t in trials if t.rungs]
-    return statistics.fmean(timed or [0])
+    def _for_search(self, told: Sequence[Trial]) -> float:
+        """This round's budget, less what it would take to complete the leaders among `told`."""
+        fresh, scored = self._fresh, [trial for trial in self._of_this_round(told) if trial.rungs]
+        count = FINALISTS_PER_PLACE * self._top
+        if len(scored) < count:
+            return (1 - _FINALS_SHARE) * fresh
+        leaders = heapq.nsmallest(count, scored, key=lambda trial: trial.rungs[0].objective)
+        costs = [self._whole_cost(trial, self._ladder.rungs[-1]) for trial in leaders]
+        one = min(_MOST_FOR_ONE_FINALIST * fresh, *costs)
+        return fresh - max(one, min(_FINALS_SHARE * fresh, math.fsum(costs)))
+
+    def _charge(self, trial: Trial) -> float:
+        if trial.charged_seconds is not None:
+            return trial.charged_seconds
+        running = self.cost(trial, self._ladder[trial.rung]) if trial.state == "running" else 0
+        return trial.fit_seconds + (running if math.isfinite(running) else 0)
+
+    def _whole_cost(self, trial: Trial, rung: Rung) -> float:
+        """The cost of all of a rung's fits. It is infinite if nothing is known of it yet."""
+        fits = self._ladder.count_fits(rung)
+        if trial.charged_seconds is not None:
+            if (key := (trial.number, rung.number)) not in self._known_costs:
+                self._known_costs[key] = fits * (self._formula(rung.shorten(trial.settings)) or 0)
+            return self._known_costs[key]
+        if not trial.rungs and not trial.is_open:
+            return trial.fit_seconds
+        timed = [trial] if trial.rungs else [t for t in self._journal.trials.values() if t.rungs]
+        seconds = [t.rungs[-1].seconds_per_epoch * t.params["max_epochs"] for t in timed]
+        return fits * float(rung.share) * statistics.fmean(seconds) if seconds else math.inf

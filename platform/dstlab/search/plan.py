@@ -26,11 +26,9 @@ from dstlab.data.table.periods import HOUR, Period
 from dstlab.data.table.steps import spans_of, step_name
 from dstlab.errors import InputError
 from dstlab.plugins.source import UsersCode
-from dstlab.record.fits import FitJob
-from dstlab.record.schema import Trial
-from dstlab.search.keys import FitKeys, digest
-from dstlab.search.rungs import Rung, ladder
+from dstlab.search.ladder import Ladder, digest
 from dstlab.spec.spec import AutomaticFolds, Spec
+from dstlab.training.cost import fit_cost
 from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -70,27 +68,27 @@ class Plan:
         code = UsersCode.named_in([*spec.space.choices("cell"), *spec.space.inputs])
         return cls(spec, dataset, hash_data(spec, table, folds), code)
 
-    @property
-    def fold_numbers(self) -> range:
-        return range(1, len(self.dataset.folds) + 1)
+    @functools.cached_property
+    def ladder(self) -> Ladder:
+        return Ladder(self.spec, self.dataset.folds, self.data_hash, self.code.digest)
+
+    def fit_cost(self, settings: Settings) -> float | None:
+        """The seconds that one fit takes on the reference core, or None for a user's module."""
+        train, validation, test = self._rows_per_fold
+        return fit_cost(
+            settings,
+            inputs=self.dataset.features.width(settings.all_inputs),
+            outputs=len(self.spec.task.leads) if self.spec.joint else 0,
+            train_rows=train,
+            validation_rows=validation,
+            test_rows=test,
+        )
 
     @functools.cached_property
-    def rungs(self) -> tuple[Rung, ...]:
-        return ladder(self.spec, self.dataset.folds)
-
-    def count_fits(self, rung: Rung) -> int:
-        return len(rung.folds) * rung.seeds * len(self.spec.leads_by_network)
-
-    def jobs_of(self, trial: Trial, rung: Rung) -> list[FitJob]:
-        settings = rung.shorten(Settings(**trial.params))
-        return [job for fold in rung.folds for job in self.jobs(settings, fold, rung.seeds)]
-
-    def jobs(self, settings: Settings, fold: int, seeds: int) -> list[FitJob]:
-        return self._keys.jobs(settings, fold, seeds)
-
-    @functools.cached_property
-    def _keys(self) -> FitKeys:
-        return FitKeys(self.spec, self.dataset.folds, self.data_hash, self.code.digest)
+    def _rows_per_fold(self) -> list[int]:
+        folds = range(1, len(self.dataset.folds) + 1)
+        totals = (sum(len(self.dataset.rows(fold, subset)) for fold in folds) for subset in SUBSETS)
+        return [total // len(folds) for total in totals]
 
 
 def _years(period: Period) -> range:
@@ -118,9 +116,8 @@ def _check_covered(
 
 
 def _listed(items: Sequence[object], most: int = 30) -> str:
-    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (
-        len(items) > most
-    )
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def _check_scorable(dataset: Dataset, leads: tuple[int, ...]) -> None:

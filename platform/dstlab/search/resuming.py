@@ -1,64 +1,66 @@
 """Decide whether a command starts a sweep, resumes it, or conflicts with it."""
 
 import logging
+import math
 import uuid
 from typing import Any
 
-from dstlab.data.table.targets import DST
 from dstlab.errors import InputError
-from dstlab.evaluation.selection import Objective, usual_storms
+from dstlab.migrations.sweeps import with_stored_objective
 from dstlab.record.schema import Manifest
 from dstlab.record.versions import versions
-from dstlab.record.workspace import Workspace
 from dstlab.search.plan import Plan
-from dstlab.search.starts import leaders_of
 from dstlab.spec.spec import Spec
 
 _log = logging.getLogger(__name__)
 
+_DEFAULT_PARALLEL = 8
 # No stored fit or ranking depends on these. Folds and inputs count by what they come to.
 _FREE = ("top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
 
 
-def manifest_for(workspace: Workspace, name: str, plan: Plan, *, simulated: bool) -> Manifest:
-    """A new manifest, or the stored one with this command's spec."""
-    spec, path = plan.spec, workspace.manifest(name)
-    source = spec.search.start_from
-    if not path.exists():
-        return Manifest(
-            id=uuid.uuid4().hex,
-            name=name,
-            spec=spec,
-            folds=plan.dataset.folds,
-            data_hash=plan.data_hash,
-            users_code=plan.code.hashes,
-            simulated=simulated,
-            versions=versions(),
-            leaders=leaders_of(workspace, source) if source else (),
-        )
+def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: bool) -> Manifest:
+    return Manifest(
+        id=uuid.uuid4().hex,
+        name=name,
+        spec=plan.spec,
+        folds=plan.dataset.folds,
+        data_hash=plan.data_hash,
+        users_code=plan.code.hashes,
+        code_digest=plan.code.digest,
+        simulated=simulated,
+        versions=versions(),
+        presets=presets,
+    )
 
-    stored = Manifest.read(path)
-    kept = stored.spec.objective
-    if stored.storms_as_dsts and kept != spec.objective and _took_storms_for_dsts(kept, spec):
-        spec = spec.model_copy(update={"objective": kept})
-        if kept.storm_weight > 1:
-            _log.warning("This sweep keeps its storm hours: %s.", kept.describe_storms())
+
+def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> Manifest:
+    """The stored manifest with this command's spec, unless that describes another sweep."""
+    spec = with_stored_objective(plan.spec, stored)
     old, new = _fixed(stored.spec), _fixed(spec)
-    changes = [key for key in old | new if old.get(key) != new.get(key)]
-    changes += ["folds"] * (stored.folds != plan.dataset.folds)
-    changes += ["the code of your modules or inputs"] * (stored.users_code != plan.code.hashes)
-    changes += ["the data's values or hours"] * (stored.data_hash != plan.data_hash)
-    if changes:
+    differs = {key: old.get(key) != new.get(key) for key in old | new} | {
+        "folds": stored.folds != plan.dataset.folds,
+        "the code of your modules or inputs": stored.users_code != plan.code.hashes,
+        "the data's values or hours": stored.data_hash != plan.data_hash,
+    }
+    if changes := [what for what, has_changed in differs.items() if has_changed]:
         raise InputError(
-            f'The sweep "{name}" cannot resume, because these have changed: {", ".join(changes)}. '
-            "Restore them, or start another sweep with --name."
+            f'The sweep "{stored.name}" cannot resume, because these have changed: '
+            f"{', '.join(changes)}. Restore them, or start another sweep with --name."
         )
     if updated := [key for key, value in versions().items() if stored.versions.get(key) != value]:
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
-    leaders = stored.leaders
-    if source != stored.spec.search.start_from:
-        leaders = leaders_of(workspace, source) if source else ()
-    return stored.model_copy(update={"spec": spec, "leaders": leaders})
+    update = {"spec": spec, "code_digest": plan.code.digest, "presets": presets or stored.presets}
+    return stored.model_copy(update=update)
+
+
+def default_parallel(plan: Plan, cores: int) -> int | None:
+    """How many trials must run at once to fill so many cores. A plain grid needs no limit."""
+    search = plan.spec.search
+    if search.sampler == "grid" and not search.prune and not plan.spec.has_budget:
+        return None
+    rung = plan.ladder.rungs[0 if search.prune else -1]
+    return max(_DEFAULT_PARALLEL, math.ceil(cores / plan.ladder.count_fits(rung)))
 
 
 def _fixed(spec: Spec) -> dict[str, Any]:
@@ -75,11 +77,3 @@ def _fixed(spec: Spec) -> dict[str, Any]:
         "search.sampler": spec.search.sampler,
         "search.prune under a budget": spec.has_budget and spec.search.prune,  # it sets the rungs
     }
-
-
-def _took_storms_for_dsts(stored: Objective, spec: Spec) -> bool:
-    """Whether this is how release 1.0 read the same spec. Its trials were ranked by that."""
-    read = spec.objective.model_copy(update={"storm_side": "below"})
-    unsaid = usual_storms(spec.task.target).items() <= dict(read).items()
-    as_for_dst = read.model_copy(update={"storm_share": None, **usual_storms(DST)})
-    return stored == read or (unsaid and stored == as_for_dst)

@@ -1,22 +1,25 @@
 """What stored fits say of a trial, and of the sweep as a whole."""
 
-import functools
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from dstlab.data.features.folds import Subset, untouched_folds
-from dstlab.evaluation.scores import Scores, rms
+from dstlab.data.features.folds import Fold, Subset, periods_of, untouched_folds
+from dstlab.data.features.task import Task
+from dstlab.evaluation.scores import Basis, Scores, rms
+from dstlab.evaluation.selection import best_team, shortlist
 from dstlab.evaluation.storms import flattening
 from dstlab.model.fold_models import FoldModel
-from dstlab.record.fits import FitStore, StoredFit
+from dstlab.record.fits import FitJob, StoredFit
 from dstlab.record.schema import RungScore, Sweep, Trial
-from dstlab.search.choosing import FoldModels, pooled, scoring_basis
-from dstlab.search.plan import Plan
-from dstlab.search.rungs import Rung
-from dstlab.training.settings import Settings
+from dstlab.search.ladder import Ladder, Rung
+
+_ADVICE = {  # by whether the sweep has a budget
+    True: " A larger objective.storm_weight favours networks that reach further.",
+    False: " The preset auto searches for networks that reach further.",
+}
 
 
 class _Errors(NamedTuple):
@@ -29,32 +32,34 @@ class _Errors(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, plan: Plan, fits: FitStore) -> None:
-        self._plan, self._spec, self._fits = plan, plan.spec, fits
-        self._errors = functools.lru_cache(maxsize=4096)(self._fold_errors)
+    """Scores trials from their fits. `fits` finds a stored fit, in the workspace or in MLflow."""
 
-    def scored(self, trial: Trial, rung: Rung, spent_seconds: float) -> Trial:
-        """A trial that has run a rung: complete if that was the last, and otherwise waiting."""
-        settings = rung.shorten(Settings(**trial.params))
-        by_fold = [self._errors(settings, fold, rung.seeds) for fold in rung.folds]
+    def __init__(self, ladder: Ladder, fits: Callable[[FitJob], StoredFit]) -> None:
+        self._ladder, self._spec, self._fits = ladder, ladder.spec, fits
+
+    def scored(self, trial: Trial, spent_seconds: float) -> Trial:
+        """Score a trial whose rung has all its fits. It is then complete, or waiting."""
+        rung = self._ladder[trial.rung]
+        models = [self._models([trial], fold, rung) for fold in rung.folds]
+        by_fold = [_mean([self._errors(model) for model in leads]) for leads in models]
         update: dict[str, Any] = {"state": "waiting"}
         if self._spec.has_budget:
-            fits = [self._fits[job].record for job in self._plan.jobs_of(trial, rung)]
+            fits = [self._fits(job).record for job in self._ladder.jobs(trial, rung)]
+            epochs = fits[0].job.settings.max_epochs
             result = RungScore(
                 rung=rung.number,
                 folds=len(rung.folds),
                 seeds=rung.seeds,
-                epochs=settings.max_epochs,
-                seconds_per_epoch=statistics.fmean(f.cost for f in fits) / settings.max_epochs,
+                epochs=epochs,
+                seconds_per_epoch=statistics.fmean(fit.cpu_seconds for fit in fits) / epochs,
                 spent_seconds=spent_seconds,
                 **_mean(by_fold)._asdict(),
             )
-            update["rungs"] = (*trial.rungs, result)
-        if rung == self._plan.rungs[-1] or not self._spec.has_budget:
+            update["rungs"] = (*(each for each in trial.rungs if each.rung < rung.number), result)
+        if rung == self._ladder.rungs[-1] or not self._spec.has_budget:
             update["fold_val_rmse"] = tuple(errors.val_rmse for errors in by_fold)
             update["fold_objective"] = tuple(errors.objective for errors in by_fold)
-        if rung == self._plan.rungs[-1]:
-            models = [self._models(settings, fold, rung.seeds) for fold in rung.folds]
+        if rung == self._ladder.rungs[-1]:
             fitted = [cast(StoredFit, fit) for leads in models for m in leads for fit in m.fits]
             update |= self._pooled_scores(models) | {
                 "state": "complete",
@@ -62,39 +67,24 @@ class Scorer:
                 "objective": _mean(by_fold).objective,
                 "train_rmse": statistics.fmean(f.record.scores["train"].rmse or 0 for f in fitted),
             }
-        return trial.model_copy(update=update)
+        return trial.with_changes(**update)
 
-    def validation_hours(self, trial: Trial, rung: Rung) -> pd.DataFrame:
-        """Those of all its fold models at a rung, one after another."""
-        settings = rung.shorten(Settings(**trial.params))
-        models = (self._models(settings, fold, rung.seeds) for fold in rung.folds)
-        return pooled((model for leads in models for model in leads), "validation")
-
-    def predictions(self, teams: Sequence[Sequence[Trial]]) -> pd.DataFrame:
-        """For the validation rows at the longest lead, of each fold's team of complete trials."""
-        trials = {trial.number: trial for team in teams for trial in team}
-        models = self._fold_models(trials)
-        by_fold = (models.of([t.number for t in team], k)[-1] for k, team in enumerate(teams, 1))
-        return pooled(by_fold, "validation")
-
-    def summarised(self, sweep: Sweep, trials: Sequence[Trial]) -> Sweep:
+    def summarised(self, sweep: Sweep, trials: Mapping[int, Trial]) -> Sweep:
         """Pick each fold's best trials by validation error, and only then look at test hours."""
-        complete = [trial for trial in trials if trial.state == "complete"]
-        if not complete:
+        if not (complete := [trial for trial in trials.values() if trial.state == "complete"]):
             return sweep
-        models, folds = self._fold_models(trials), self._plan.fold_numbers
-        best = tuple(models.best_trials(complete, fold, self._spec.top) for fold in folds)
+        best = self.best_trials(complete, self._spec.top)
         update: dict[str, Any] = {
             "complete_trials": len(complete),
             "best_val_rmse": min(trial.val_rmse or 0 for trial in complete),
             "best_trials": best,
         }
         if best != sweep.best_trials:
-            by_fold = [models.of(team, fold) for fold, team in zip(folds, best, strict=True)]
+            by_fold = self.fold_models([[trials[number] for number in team] for team in best])
             update |= self._pooled_scores(by_fold)
             hours = pooled((leads[0] for leads in by_fold), "validation")
             flat = flattening(hours["observed"], hours["predicted"], self._spec.task.target)
-            update["warnings"] = (flat + self._advice,) if flat else ()
+            update["warnings"] = (flat + _ADVICE[self._spec.has_budget],) if flat else ()
             if len(sweep.leads) > 1:
                 update["test_by_lead"] = {
                     lead: self._score(pooled((leads[k] for leads in by_fold), "test"), "test")
@@ -102,41 +92,66 @@ class Scorer:
                 }
         return sweep.model_copy(update=update)
 
-    @property
-    def _advice(self) -> str:
-        if self._spec.has_budget:
-            return " A larger objective.storm_weight favours networks that reach further."
-        return " The preset auto searches for networks that reach further."
+    def best_trials(self, complete: Sequence[Trial], top: int) -> tuple[tuple[int, ...], ...]:
+        """For each fold, the `top` trials whose mean is best on that fold's validation hours.
 
-    def _fold_models(self, trials: Sequence[Trial] | Mapping[int, Trial]) -> FoldModels:
-        def fits(number: int, fold: int) -> list[StoredFit]:
-            return self._stored(Settings(**trials[number].params), fold, self._spec.seeds)
+        Under a budget there are fewer, if one more would make their mean worse.
+        """
+        last, only_gains = self._ladder.rungs[-1], self._spec.has_budget
+        trials, teams = {trial.number: trial for trial in complete}, []
+        for fold in last.folds:
+            numbers = shortlist({t.number: t.fold_objective[fold - 1] for t in complete}, top)
+            team = tuple(numbers)
+            if len(numbers) > (1 if only_gains else top):
+                hours = {
+                    k: pooled(self._models([trials[k]], fold, last), "validation") for k in team
+                }
+                predicted = {k: frame["predicted"].to_numpy() for k, frame in hours.items()}
+                observed, objective = hours[numbers[0]]["observed"], self._spec.objective
+                team = best_team(observed, predicted, top, objective, only_gains=only_gains)
+            teams.append(team)
+        return tuple(teams)
 
-        return FoldModels(self._spec, fits)
+    def fold_models(self, teams: Sequence[Sequence[Trial]]) -> list[list[FoldModel]]:
+        """By fold and lead, the models that average each fold's team of complete trials."""
+        last = self._ladder.rungs[-1]
+        return [self._models(team, fold, last) for fold, team in enumerate(teams, 1)]
 
-    def _stored(self, settings: Settings, fold: int, seeds: int) -> list[StoredFit]:
-        return [self._fits[job] for job in self._plan.jobs(settings, fold, seeds)]
+    def validation_hours(self, trial: Trial, rung: Rung) -> pd.DataFrame:
+        """The validation predictions of a trial's fold models at a rung, one after another."""
+        models = (self._models([trial], fold, rung) for fold in rung.folds)
+        return pooled((model for leads in models for model in leads), "validation")
 
-    def _models(self, settings: Settings, fold: int, seeds: int) -> list[FoldModel]:
-        return FoldModels(self._spec, lambda *_: self._stored(settings, fold, seeds)).of([0], fold)
+    def _models(self, trials: Sequence[Trial], fold: int, rung: Rung) -> list[FoldModel]:
+        """One for each lead, with all of each trial's seeds, or with its best seed."""
+        chosen: dict[int, list[StoredFit]] = {lead: [] for lead in self._spec.task.leads}
+        for trial in trials:
+            fits = [self._fits(job) for job in self._ladder.jobs(trial, rung, fold)]
+            for lead, members in chosen.items():
+                seeds = [fit for fit in fits if lead in fit.record.job.leads]
+                if self._spec.combine == "best":
+                    seeds = [min(seeds, key=lambda fit: fit.record.scores["validation"].rmse or 0)]
+                members += seeds
+        numbers = tuple(trial.number for trial in trials)
+        return [
+            FoldModel(self._spec.task.at_lead(lead), fold, numbers, tuple(members))
+            for lead, members in chosen.items()
+        ]
 
-    def _fold_errors(self, settings: Settings, fold: int, seeds: int) -> _Errors:
-        objective, errors = self._spec.objective, []
-        for model in self._models(settings, fold, seeds):
-            hours = model.predictions("validation")
-            pair = hours["observed"], hours["predicted"]
-            measures = objective.of(*pair), objective.overall(*pair), objective.storm_rmse(*pair)
-            errors.append(_Errors(rms(pair[1] - pair[0]), *measures))
-        return _mean(errors)
+    def _errors(self, model: FoldModel) -> _Errors:
+        objective, hours = self._spec.objective, model.predictions("validation")
+        pair = hours["observed"], hours["predicted"]
+        measures = objective.of(*pair), objective.overall(*pair), objective.storm_rmse(*pair)
+        return _Errors(rms(pair[1] - pair[0]), *measures)
 
     def _score(self, rows: pd.DataFrame, subset: Subset) -> Scores:
-        basis = scoring_basis(self._spec.task, self._plan.dataset.folds, subset)
+        basis = scoring_basis(self._spec.task, self._ladder.folds, subset)
         return basis.score(rows.set_index("time"))
 
     def _pooled_scores(self, by_fold: list[list[FoldModel]]) -> dict[str, Any]:
         longest = [leads[-1] for leads in by_fold]
         tests = [model.predictions("test") for model in longest]
-        untouched = [tests[fold - 1] for fold in untouched_folds(self._plan.dataset.folds)]
+        untouched = [tests[fold - 1] for fold in untouched_folds(self._ladder.folds)]
         hours = pooled(longest, "validation")
         return {
             "validation": self._score(hours, "validation"),
@@ -146,6 +161,16 @@ class Scorer:
             "test": self._score(pd.concat(tests), "test"),
             "test_untouched": self._score(pd.concat(untouched), "test") if untouched else None,
         }
+
+
+def pooled(models: Iterable[FoldModel], subset: Subset) -> pd.DataFrame:
+    return pd.concat(model.predictions(subset) for model in models)
+
+
+def scoring_basis(task: Task, folds: Sequence[Fold], subset: Subset) -> Basis:
+    """Periods count only if there are events among them. A mean of years would say nothing new."""
+    periods = periods_of(folds, subset)
+    return Basis(task.target, task.step, periods if any(p.is_event for p in periods) else ())
 
 
 def _mean(errors: Sequence[_Errors]) -> _Errors:

@@ -1,4 +1,4 @@
-"""Points that are the best one but for one setting.
+"""A sampler that proposes the best point so far, with one setting changed.
 
 Left alone, a Gaussian process and TPE both stay with whichever values did well first, since they
 know the others only from random points that were bad for other reasons.
@@ -15,13 +15,41 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
-from optuna.trial import FrozenTrial
+from optuna.samplers import TPESampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
 
 _NUDGE = 0.05  # of a range
 
 
+class VariationSampler(TPESampler):
+    """TPE draws only the settings that the best trial lacks, after a move to another block."""
+
+    def __init__(self, seed: int, random_trials: int) -> None:
+        super().__init__(seed=seed, n_startup_trials=random_trials, constant_liar=True)
+        self._random, self._random_trials = np.random.default_rng(seed), random_trials
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        return min(_scored(study), key=lambda each: each.value or 0).distributions
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        running = study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+        return vary_best(_scored(study), running, self._random_trials, self._random)
+
+
+def _scored(study: Study) -> list[FrozenTrial]:
+    return study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+
+
 def vary_best(
-    scored: Sequence[FrozenTrial], random_trials: int, random: np.random.Generator
+    scored: Sequence[FrozenTrial],
+    running: Sequence[FrozenTrial],
+    random_trials: int,
+    random: np.random.Generator,
 ) -> dict[str, Any]:
     """The best trial's parameters, with one moved to another level and the other ranges nudged.
 
@@ -31,13 +59,13 @@ def vary_best(
     best = min(scored, key=lambda trial: trial.value or 0)
     by_rank = sorted(scored[random_trials:], key=lambda trial: trial.value or 0)
     ranks: dict[tuple[str, int], int] = {}
-    for rank, trial in enumerate(by_rank):
+    for rank, trial in enumerate([*by_rank, *running]):
         for name, value in trial.params.items():
             ranks.setdefault((name, _level(value, trial.distributions[name])), rank)
 
     params = dict(best.params)
     moves: dict[tuple[str, int], Any] = {}
-    for name, span in best.distributions.items():
+    for name, span in sorted(best.distributions.items()):
         here = _level(params[name], span)
         if isinstance(span, FloatDistribution | IntDistribution):
             values: Sequence[Any] = [_value(share, span) for share in (0, 0.5, 1)]

@@ -52,13 +52,23 @@ def preset_texts() -> dict[str, str]:
     }
 
 
-def load_spec(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any]) -> Spec:
-    """Read a preset, a YAML file or a mapping. Overrides have dotted keys, like search.trials."""
-    document = dict(source) if isinstance(source, Mapping) else _read(str(source))
+def load_spec(
+    source: PathLike | Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    presets: Mapping[str, str] | None = None,
+) -> Spec:
+    """Read a preset, a YAML file or a mapping.
+
+    Args:
+        overrides: Values for dotted keys, such as search.trials.
+        presets: The text of each preset by name. By default they are today's.
+    """
+    presets = preset_texts() if presets is None else presets
+    document = dict(source) if isinstance(source, Mapping) else _read(str(source), presets)
     document = _plain(document, [_MAX_VALUES])
     for key, value in overrides.items():
         _assign(document, key.split("."), _plain(value, [_MAX_VALUES]), key)
-    beside = not isinstance(source, Mapping) and str(source) not in preset_texts()
+    beside = not isinstance(source, Mapping) and str(source) not in presets
     for key in ("folds", "holdout"):
         own = beside and not any(each.partition(".")[0] == key for each in overrides)
         folder = Path(str(source)).expanduser().parent if own else Path()
@@ -90,8 +100,8 @@ def parse_override(text: str) -> tuple[str, Any]:
     return key.strip(), _parse_yaml(value, f"--set {key}")
 
 
-def _read(source: str) -> dict[str, Any]:
-    presets, path = preset_texts(), Path(source).expanduser()
+def _read(source: str, presets: Mapping[str, str]) -> dict[str, Any]:
+    path = Path(source).expanduser()
     if source in presets:
         text = presets[source]
     elif path.is_file():

@@ -62,10 +62,13 @@ class Space:
         return list(dict.fromkeys(v for b in self.blocks for v in _values(b.get(name, default))))
 
     @property
+    def has_only_built_in_cells(self) -> bool:
+        return set(self.choices("cell")) <= set(CELLS)
+
+    @property
     def only_descends_built_in_cells(self) -> bool:
         walks = any(block.get("walk_steps", (0,)) != (0,) for block in self.blocks)
-        built_in = set(self.choices("cell")) <= set(CELLS)
-        return built_in and self.choices("method") == ["gradient"] and not walks
+        return self.has_only_built_in_cells and self.choices("method") == ["gradient"] and not walks
 
     @property
     def searched(self) -> tuple[str, ...]:

@@ -63,6 +63,8 @@ class Search(_Section):
     prune: bool = True
     seed: int = Field(0, ge=0, strict=True)
     max_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
+    parallel: int | None = Field(None, ge=1, le=MAX_POINTS, strict=True)
+    max_fit_minutes: float | None = Field(None, gt=0, le=10**6, strict=True, allow_inf_nan=False)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -1,1 +1,1 @@
-"""What is stored about a sweep: in the workspace, and in MLflow."""
+"""Copy sweeps to MLflow, where people browse them, and read them back from there."""

@@ -24,6 +24,8 @@ from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 
 STORE_FAILURES = (MlflowException, SQLAlchemyError, OSError)
+# MLflow passes on the errors of these libraries for artifact stores as they are.
+_STORAGE_LIBRARIES = ("azure", "boto3", "botocore", "google", "paramiko", "s3transfer", "urllib3")
 _LASTING_CODES = (
     *("INVALID_PARAMETER_VALUE", "INVALID_STATE", "RESOURCE_DOES_NOT_EXIST"),
     *("PERMISSION_DENIED", "UNAUTHENTICATED", "CUSTOMER_UNAUTHORIZED"),
@@ -74,8 +76,12 @@ def _create_database(workspace: Workspace) -> None:
     draft.rename(workspace.database)
 
 
-def will_not_pass(error: Exception) -> bool:
-    """Whether the store is there, and refuses."""
+def is_store_failure(error: Exception) -> bool:
+    return isinstance(error, STORE_FAILURES) or _library_of(error) in _STORAGE_LIBRARIES
+
+
+def is_refusal(error: Exception) -> bool:
+    """Whether the store is there and refuses, so that trying again would not help."""
     if isinstance(error, HTTPError) and error.response is not None:  # for an artifact
         return error.response.status_code in (400, 401, 403, 405, 413, 422)
     if isinstance(error, RestException) and error.error_code == "BAD_REQUEST":
@@ -99,6 +105,21 @@ def store_errors() -> Iterator[None]:
             yield
     except (MlflowException, RequestException, SQLAlchemyError) as error:
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
+    except Exception as error:
+        missing = (error.name or "") if isinstance(error, ImportError) else ""
+        if missing.partition(".")[0] in _STORAGE_LIBRARIES:
+            package = "boto3" if missing.startswith("boto") else missing
+            raise InputError(
+                f"MLflow keeps its artifacts in a store that needs the package {package}, which "
+                "is not installed. Install it, and run the same command again."
+            ) from None
+        if _library_of(error) in _STORAGE_LIBRARIES:
+            raise DstlabError(f"The artifact store failed: {describe_failure(error)}") from error
+        raise
+
+
+def _library_of(error: Exception) -> str:
+    return type(error).__module__.partition(".")[0]
 
 
 def without_retries() -> contextlib.AbstractContextManager[None]:

@@ -13,7 +13,8 @@ import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
 
 from dstlab.record.schema import Manifest
-from dstlab.tracking.layout import COMMAND, TABLE_FILE
+from dstlab.record.workspace import TABLE_FILE
+from dstlab.tracking.layout import COMMAND
 
 
 def origin_tags() -> dict[str, str]:

@@ -1,81 +1,238 @@
-"""Read a sweep's files back from MLflow. This needs none of the workspace that ran it."""
+"""Read a sweep's record from the workspace, or from MLflow if the workspace lacks it."""
 
+import functools
+import logging
+import shutil
+import tempfile
+import weakref
 from pathlib import Path
 
 import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Run
-from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
-from dstlab.errors import DstlabError
-from dstlab.record.fits import StoredFit
+from dstlab.errors import InputError, suggest
+from dstlab.migrations import sweeps as migration
+from dstlab.record import workspace as files
+from dstlab.record.fits import FIT_FILE, FitJob, FitStore, StoredFit
+from dstlab.record.journal import Journal
 from dstlab.record.schema import Manifest, Sweep
-from dstlab.record.workspace import MANIFEST_FILE, Workspace
+from dstlab.record.workspace import Workspace
+from dstlab.search.ladder import Ladder
+from dstlab.search.scoring import Scorer
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs
-from dstlab.tracking.summaries import MEND, find_sweep
-from dstlab.training.settings import LENGTHS
+
+_log = logging.getLogger(__name__)
+
+_MEND = "Restore them in MLflow, or run the sweep's command again, which records them anew."
 
 
-def sweep_run(client: MlflowClient, sweep: Sweep) -> Run:
-    for run in search_runs(client, None, level="sweep", sweep_id=sweep.id):
-        return run
-    raise DstlabError(f'The run of the sweep "{sweep.name}" has just been deleted.')
+class NoSuchSweepError(InputError):
+    pass
 
 
 class SweepReader:
-    """One recorded sweep. A server's artifacts are downloaded into the caller's folder."""
+    """One sweep. It goes by its own name, whatever its run and its experiment are called.
 
-    def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
-        self.summary = find_sweep(workspace, name)
-        self._client, self._run = client, sweep_run(client, self.summary)
-        self.run_id: str = self._run.info.run_id
-        self.experiment: str = self._run.info.experiment_id
+    Attributes:
+        run: Its run in MLflow, unless that was deleted or is in another store.
+        is_local: Whether the workspace has the latest state of this sweep.
+    """
 
-    def manifest(self, downloads: Path) -> Manifest:
-        path = self._download(self._run, MANIFEST_FILE, downloads)
-        return Manifest.read(path)
-
-    def table(self, downloads: Path) -> pd.DataFrame:
-        """The table that the sweep was given."""
-        return pd.read_parquet(self._download(self._run, layout.TABLE_FILE, downloads))
-
-    def fits(
-        self, manifest: Manifest, trial: int, fold: int, downloads: Path
-    ) -> dict[str, StoredFit]:
-        """A trial's fits on one fold, without those of shorter rungs, by the id of each's run."""
-        params = next(each.params for each in self.summary.trials if each.number == trial)
-        lengths = {name: str(params[name]) for name in LENGTHS}
-        marks = {"sweep_id": manifest.id, "trial": trial, "fold": fold, "state": "complete"}
-        runs = {
-            run.data.tags[layout.KEY]: run  # one that was restored may have been recorded again
-            for run in search_runs(self._client, self.experiment, **marks)
-            if layout.KEY in run.data.tags and lengths.items() <= run.data.params.items()
-        }
-        fits = {
-            run.info.run_id: StoredFit.open(self._download(run, "", downloads))
-            for run in runs.values()
-        }
-        if len(fits) != (expected := manifest.spec.seeds * len(manifest.spec.leads_by_network)):
-            raise DstlabError(
-                f"Trial {trial} has {len(fits)} of its {expected} runs on fold {fold}, "
-                f"so the others were deleted. {MEND}"
+    def __init__(
+        self, client: MlflowClient, workspace: Workspace, name: str, runs: list[Run] | None = None
+    ) -> None:
+        """`runs` are those of all sweeps, if the caller has them already."""
+        self._client, self._workspace, self.name = client, workspace, name
+        runs = sweep_runs(client) if runs is None else runs
+        own = workspace.read_manifest(name)
+        same = [run for run in runs if own and run.data.tags.get(layout.SWEEP_ID) == own.id]
+        self.run: Run | None = next(iter(same or [r for r in runs if _name_of(r) == name]), None)
+        if not own and not self.run:
+            known = {*workspace.sweep_names(), *filter(None, map(_name_of, runs))}
+            raise NoSuchSweepError(
+                f'There is no sweep named "{name}". {suggest(name, sorted(known))}'
             )
-        return fits
+        launch = self.run and self.run.data.tags.get(layout.LAUNCH)
+        self.is_local = bool(own and (not self.run or (same and launch in (None, *own.launches))))
 
-    def attached(self, path: str, downloads: Path) -> Path | None:
-        """A folder that `attach` has stored, if it has."""
-        found = artifacts_at(self._client, self._run.info.artifact_uri).list_artifacts(path)
-        return self._download(self._run, path, downloads) if found else None
+    @functools.cached_property
+    def manifest(self) -> Manifest:
+        manifest = Manifest.read(self._required(files.MANIFEST_FILE))
+        return migration.with_code_digest(manifest, self.code)
+
+    @functools.cached_property
+    def journal(self) -> Journal:
+        if self.manifest.launches:
+            return Journal.read(self._required(files.JOURNAL_FILE))
+        study = self._workspace.sweep_folder(self.name) / files.STUDY_FILE
+        trial_runs = (run.data.tags for run in self._runs_of("trial"))
+        tags = self.run.data.tags if self.run else {}
+        return migration.journal_of(
+            self.manifest,
+            tags,
+            study if self.is_local else None,
+            trial_runs,
+            self.scorer.summarised,
+        )
+
+    @functools.cached_property
+    def summary(self) -> Sweep:
+        is_running = self.is_running  # first, since a sweep may end at any moment
+        return self.journal.as_it_stands(is_running=is_running)
+
+    @property
+    def is_running(self) -> bool:
+        """Only the workspace that runs a sweep can tell that its driver was killed."""
+        if self.is_local:
+            return self._workspace.is_running(self.name)
+        return bool(self.run and self.run.info.status == "RUNNING")
+
+    @functools.cached_property
+    def scorer(self) -> Scorer:
+        return Scorer(Ladder.of(self.manifest), functools.cache(self._fit))
+
+    @functools.cached_property
+    def fit_runs(self) -> dict[str, Run]:
+        """The runs of its finished fits, by their keys."""
+        ended = (run for run in self._runs_of("fit") if run.info.status in ("FINISHED", "FAILED"))
+        return {run.data.tags[layout.KEY]: run for run in ended if layout.KEY in run.data.tags}
+
+    @property
+    def run_id(self) -> str:
+        return self._required_run.info.run_id
+
+    @property
+    def experiment(self) -> str:
+        return self._required_run.info.experiment_id
+
+    def table(self) -> pd.DataFrame:
+        """The table that the sweep was given."""
+        return pd.read_parquet(self._required(files.TABLE_FILE))
+
+    def code(self) -> dict[str, bytes]:
+        """The files of the user's own modules and inputs."""
+        if not (folder := self._file(files.CODE_FOLDER)):
+            return {}
+        return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.py")}
+
+    def attached(self, path: str) -> Path | None:
+        """Download a file or folder among the artifacts of the sweep's run, if it is there."""
+        if not self.run:
+            return None
+        listed = artifacts_at(self._client, self.run.info.artifact_uri).list_artifacts(
+            path.rpartition("/")[0] or None
+        )
+        return self._download(self.run, path) if path in (each.path for each in listed) else None
 
     def attach(self, folder: Path, path: str) -> None:
         """Store a folder among the artifacts of the sweep's run."""
-        artifacts_at(self._client, self._run.info.artifact_uri).log_artifacts(str(folder), path)
+        artifacts = artifacts_at(self._client, self._required_run.info.artifact_uri)
+        artifacts.log_artifacts(str(folder), path)
 
-    def _download(self, run: Run, path: str, downloads: Path) -> Path:
+    def restore_fits(self) -> None:
+        """Copy into the workspace the fits that only MLflow has."""
+        for key, run in self.fit_runs.items():
+            if not (self._workspace.fits / key).exists():
+                folder = self._download(run, "")
+                if (folder / FIT_FILE).exists():
+                    found = {
+                        path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()
+                    }
+                    FitStore(self._workspace.fits).add(StoredFit.open(folder).record.job, found)
+                shutil.rmtree(folder)
+
+    def require_not_running_elsewhere(self, verb: str, *, take_over: bool) -> None:
+        if not self.is_local and self.is_running and not take_over:
+            raise InputError(
+                f'MLflow shows that the sweep "{self.name}" is running from another workspace. If '
+                f"that workspace is lost or its process has ended, add --take-over to {verb} it."
+            )
+
+    @property
+    def _required_run(self) -> Run:
+        if not self.run:
+            raise InputError(
+                f'The runs of the sweep "{self.name}" are deleted, damaged or in another store. '
+                + _MEND
+            )
+        return self.run
+
+    def _runs_of(self, level: str) -> list[Run]:
+        if not self.run:
+            return []
+        return list(
+            search_runs(self._client, self.experiment, level=level, sweep_id=self.manifest.id)
+        )
+
+    def _fit(self, job: FitJob) -> StoredFit:
+        if self.is_local and job in (store := FitStore(self._workspace.fits)):
+            return store[job]
+        if run := self.fit_runs.get(job.key):
+            return StoredFit.open(self._download(run, ""))
+        raise InputError(f'Some fits of the sweep "{self.name}" have lost their runs. {_MEND}')
+
+    def _file(self, name: str) -> Path | None:
+        path = self._workspace.sweep_folder(self.name) / name
+        return path if self.is_local and path.exists() else self.attached(name)
+
+    def _required(self, name: str) -> Path:
+        if path := self._file(name):
+            return path
+        raise InputError(
+            f'Neither this workspace nor MLflow has the file {name} of the sweep "{self.name}". '
+            f"Run the sweep's command in its own workspace, or remove it with `dstlab delete`."
+        )
+
+    def _download(self, run: Run, path: str) -> Path:
+        (folder := self._downloads / run.info.run_id).mkdir(exist_ok=True)
         artifacts = artifacts_at(self._client, run.info.artifact_uri)
-        if isinstance(artifacts, LocalArtifactRepository):  # they are read where they are
-            return Path(artifacts.download_artifacts(path))
-        folder = downloads / run.info.run_id
-        folder.mkdir(exist_ok=True)
         return Path(artifacts.download_artifacts(path, str(folder)))
+
+    @functools.cached_property
+    def _downloads(self) -> Path:
+        folder = tempfile.mkdtemp(prefix="dstlab-sweep-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder)
+
+
+def sweep_runs(client: MlflowClient, sweep_id: str | None = None) -> list[Run]:
+    """The runs of all sweeps, newest first, or the run of one sweep."""
+    only = {"sweep_id": sweep_id} if sweep_id else {}
+    return list(search_runs(client, None, level="sweep", **only))
+
+
+def list_sweeps(client: MlflowClient, workspace: Workspace) -> list[SweepReader]:
+    """Those in MLflow, newest first, and then those of the workspace whose runs were deleted."""
+    runs, found = sweep_runs(client), []
+    own = (name for name in workspace.sweep_names() if workspace.is_recorded_here(name))
+    for name in dict.fromkeys([*filter(None, map(_name_of, runs)), *own]):
+        try:
+            if (sweep := SweepReader(client, workspace, name, runs)).summary:
+                found.append(sweep)
+        except InputError as error:
+            _log.warning("%s It is left out.", error)
+    return found
+
+
+def find_own_sweep(
+    client: MlflowClient, workspace: Workspace, name: str, *, take_over: bool
+) -> SweepReader | None:
+    """The sweep that a launch under this name would resume, if there is one."""
+    try:
+        sweep = SweepReader(client, workspace, name)
+    except NoSuchSweepError:
+        return None
+    if (own := workspace.read_manifest(name)) and own.id != sweep.manifest.id:
+        raise InputError(
+            f'The tracking store has another sweep named "{name}" than this workspace has. '
+            "Choose another --name, --workspace or --tracking-uri."
+        )
+    sweep.require_not_running_elsewhere("resume", take_over=take_over)
+    return sweep
+
+
+def _name_of(run: Run) -> str | None:
+    name = run.data.tags.get(layout.SWEEP) or migration.name_in(run.data.tags)
+    return name if name and files.is_valid_name(name) else None

@@ -1,11 +1,17 @@
-"""Change where MLflow's database says that files are. Its API has no call for that."""
+"""The only SQL that dstlab writes into MLflow's tables. It follows files that have moved.
+
+MLflow stores the absolute path of every artifact, and its API has no call to change one. Without
+this, a workspace could not be moved or copied.
+"""
 
 import contextlib
 import sqlite3
+from collections.abc import Iterator
 from urllib.parse import unquote
 
 import sqlalchemy
 
+from dstlab.errors import DstlabError
 from dstlab.record.workspace import Workspace
 from dstlab.tracking.layout import SPARE
 
@@ -31,7 +37,11 @@ _ELSEWHERE = f"""
 
 def follow_move(workspace: Workspace) -> None:
     """Point a workspace's database at its own artifacts, if it points at another folder's."""
-    with contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database, database:
+    with (
+        _explaining(workspace),
+        contextlib.closing(sqlite3.connect(workspace.database, timeout=30)) as database,
+        database,
+    ):
         uris = [
             uri
             for (uri,) in database.execute(_ELSEWHERE, {"here": workspace.artifacts.as_uri() + "/"})
@@ -43,6 +53,19 @@ def follow_move(workspace: Workspace) -> None:
                     f"WHERE {test} AND substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
                     {"old": old, "new": new},
                 )
+
+
+@contextlib.contextmanager
+def _explaining(workspace: Workspace) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        advice = (
+            " If MLflow has changed its tables, upgrade dstlab." if "no such" in str(error) else ""
+        )
+        raise DstlabError(
+            f"Cannot check the paths in {workspace.database}: {error}.{advice}"
+        ) from None
 
 
 def _move_of(uri: str, workspace: Workspace) -> tuple[str, str] | None:

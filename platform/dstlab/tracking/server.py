@@ -15,29 +15,28 @@ import psutil
 from dstlab.errors import DstlabError, InputError
 from dstlab.record.workspace import Workspace
 from dstlab.tracking import links
-from dstlab.tracking.summaries import find_sweep, list_sweeps
+from dstlab.tracking.client import connect, store_errors
+from dstlab.tracking.reader import SweepReader, list_sweeps
+from dstlab.tracking.recorder import offer_trials_view
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120
 
 
+@store_errors()
 def landing_page(workspace: Workspace, names: Sequence[str]) -> str:
     """The page of one sweep's trials, by default the newest's, or of several side by side."""
-    from dstlab.tracking.client import connect, store_errors  # slow to import
-    from dstlab.tracking.reader import sweep_run
-    from dstlab.tracking.recorder import offer_trials_view
-
-    sweeps = [find_sweep(workspace, name) for name in names] or list_sweeps(workspace)[:1]
-    with store_errors():
-        client = connect(workspace)
-        runs = [sweep_run(client, sweep).info for sweep in sweeps]
-        if len(runs) > 1:
-            return links.to_comparison([r.run_id for r in runs], [r.experiment_id for r in runs])
-        if not runs:
-            return links.to_experiments()
-        if links.VIEW_TAG not in client.get_experiment(runs[0].experiment_id).tags:
-            offer_trials_view(client, runs[0].experiment_id, runs[0].run_id, sweeps[0])
-        return links.to_trials(runs[0].experiment_id)
+    client = connect(workspace)
+    sweeps = [SweepReader(client, workspace, name) for name in names]
+    sweeps = sweeps or [sweep for sweep in list_sweeps(client, workspace) if sweep.run][:1]
+    if len(sweeps) > 1:
+        return links.to_comparison([s.run_id for s in sweeps], [s.experiment for s in sweeps])
+    if not sweeps:
+        return links.to_experiments()
+    (sweep,) = sweeps
+    if links.VIEW_TAG not in client.get_experiment(sweep.experiment).tags:
+        offer_trials_view(client, sweep.experiment, sweep.run_id, sweep.summary)
+    return links.to_trials(sweep.experiment)
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from dstlab.evaluation.permutation import input_importance
 from dstlab.record.workspace import Workspace
 from dstlab.reporting.importance import importances
 from dstlab.reporting.lesson_figures import pareto_front
-from dstlab.search.assembly import assemble
+from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect
 from dstlab.tracking.reader import SweepReader
 

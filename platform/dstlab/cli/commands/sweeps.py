@@ -19,6 +19,14 @@ from dstlab.errors import DstlabError, InputError, suggest
 
 app = typer.Typer()
 
+TakeOver = Annotated[
+    bool,
+    Option(
+        "--take-over",
+        help="Go ahead although MLflow shows that the sweep is running from another workspace.",
+    ),
+]
+
 
 @app.command()
 @with_groups
@@ -38,6 +46,7 @@ def sweep(
         int | None,
         Option(min=1, metavar="N", help="The most cores to use. Default: all."),
     ] = None,
+    take_over: TakeOver = False,
     as_json: Json = False,
     *,
     hints: Hints,
@@ -54,6 +63,7 @@ def sweep(
             overrides=dict(map(parse_override, overrides or ())),
             ray_address=ray_address,
             cpus=cpus,
+            take_over=take_over,
             on_progress=on_progress,
             **stores,
         )
@@ -104,6 +114,7 @@ def delete(
     yes: Annotated[
         bool, Option("--yes", help="Do not ask first, as it does on a terminal.")
     ] = False,
+    take_over: TakeOver = False,
     as_json: Json = False,
     *,
     stores: Arguments,
@@ -111,7 +122,7 @@ def delete(
     """Delete a sweep, its runs, and the fits that no other uses. Registered models stay."""
     if not yes and sys.stdin.isatty():
         typer.confirm(f'Delete the sweep "{name}" for good?', abort=True, err=True)
-    output.show(dstlab.delete(name, **stores), views.deletion, as_json)
+    output.show(dstlab.delete(name, take_over=take_over, **stores), views.deletion, as_json)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
     from dstlab.record.schema import Sweep, Trial
-    from dstlab.search.deletion import Deletion
+    from dstlab.tracking.deletion import Deletion
 
 
 _MOST_SHOWN = 200
@@ -59,12 +59,14 @@ def sweep(result: Sweep) -> View:
     shown, cost = result.trials[:_MOST_SHOWN], ""
     if result.core_minutes:
         shown = shown[: max(_SHOWN_UNDER_A_BUDGET, result.complete_trials)]
-        spent = sum(trial.fit_seconds for trial in result.trials) / 60
-        cost = f", in {spent:.1f} of {result.core_minutes:g} core-minutes"
+        charged = sum(trial.charged_seconds or trial.fit_seconds for trial in result.trials) / 60
+        cost = f", in {charged:.1f} of {result.core_minutes:g} core-minutes"
+        cost += f" ({sum(t.fit_seconds for t in result.trials) / 60:.1f} of measured CPU time)"
+    parallel = f" search.parallel is {result.parallel}." if result.parallel else ""
     yield (
         f"Sweep {result.name}{simulated_label(result.simulated)}: "
         f"{result.state.replace('_', ' ')}. "
-        f"{result.complete_trials} of {result.planned_trials} trials complete{cost}.\n"
+        f"{result.complete_trials} of {result.planned_trials} trials complete{cost}.{parallel}\n"
     )
     yield Leaderboard(result, shown)
     if hidden := len(result.trials) - len(shown):

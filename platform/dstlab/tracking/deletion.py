@@ -14,18 +14,14 @@ from mlflow import MlflowClient
 from mlflow.entities import Experiment, Run, ViewType
 
 from dstlab.errors import InputError
-from dstlab.plugins.source import UsersCode
 from dstlab.record.fits import FitStore
 from dstlab.record.schema import Manifest
 from dstlab.record.workspace import Workspace
-from dstlab.search.keys import FitKeys
-from dstlab.search.rungs import ladder
-from dstlab.search.sampling import quiet_optuna
-from dstlab.search.study import Study
+from dstlab.search.ladder import Ladder
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, every, search_runs
-from dstlab.tracking.summaries import find_sweep
-from dstlab.training.settings import Settings
+from dstlab.tracking.purge import purge
+from dstlab.tracking.reader import SweepReader, sweep_runs
 
 _log = logging.getLogger(__name__)
 
@@ -41,19 +37,23 @@ class Deletion:
 
 
 def delete_sweep(
-    client: MlflowClient, workspace: Workspace, name: str, model_locations: Collection[str]
+    client: MlflowClient,
+    workspace: Workspace,
+    name: str,
+    model_locations: Collection[str],
+    *,
+    take_over: bool,
 ) -> Deletion:
     """A run that holds one of the `model_locations` stays. If cut short, it can be repeated."""
-    path = workspace.manifest(name)
-    if not path.exists():
-        return Deletion(name, _delete_recorded(client, workspace, name, model_locations), 0, 0)
+    if not (manifest := workspace.read_manifest(name)):
+        runs = _delete_recorded(client, workspace, name, model_locations, take_over=take_over)
+        return Deletion(name, runs, 0, 0)
+    _check_store(client, workspace, manifest)
+    sweep = SweepReader(client, workspace, name, sweep_runs(client, manifest.id))
+    sweep.require_not_running_elsewhere("delete", take_over=take_over)
+    others = filter(None, map(workspace.read_manifest, set(workspace.sweep_names()) - {name}))
+    alike = [other for other in others if other.data_hash == manifest.data_hash]
     with contextlib.ExitStack() as locks:
-        manifest = Manifest.read(path)
-        _check_store(client, workspace, manifest)
-        others = (
-            Manifest.read(workspace.manifest(n)) for n in workspace.sweep_names() if n != name
-        )
-        alike = [other for other in others if other.data_hash == manifest.data_hash]
         for each in (manifest, *alike):
             try:
                 locks.enter_context(workspace.driver_lock(each.name).acquire(timeout=0))
@@ -63,8 +63,8 @@ def delete_sweep(
                     f'The sweep "{each.name}" is running{why}. Stop it first.'
                 ) from None
         try:
-            own = _keys(workspace, manifest)
-            shared = own & set().union(*(_keys(workspace, other) for other in alike))
+            own = _keys(client, workspace, name)
+            shared = own & set().union(*(_keys(client, workspace, other.name) for other in alike))
         except InputError as error:
             _log.warning("Its fits stay, as there is no telling which are used. %s", error)
             own = shared = set()
@@ -72,22 +72,22 @@ def delete_sweep(
         FitStore(workspace.fits).remove(own - shared)
         if not any(each.is_file() for each in (workspace.artifacts / name).rglob("*")):
             shutil.rmtree(workspace.artifacts / name, ignore_errors=True)
-        shutil.rmtree(path.parent)
+        shutil.rmtree(workspace.sweep_folder(name))
     return Deletion(name, runs, len(own - shared), len(shared))
 
 
 def _delete_recorded(
-    client: MlflowClient, workspace: Workspace, name: str, kept: Collection[str]
+    client: MlflowClient, workspace: Workspace, name: str, kept: Collection[str], *, take_over: bool
 ) -> int:
-    """One that this workspace did not run. Only its name may be left, in MLflow's bin."""
+    """Delete a sweep that only MLflow has. Its name may be all that is left, in MLflow's bin."""
     experiment = client.get_experiment_by_name(layout.EXPERIMENT_PREFIX + name)
     if experiment and experiment.lifecycle_stage != "active":
         _free_name(client, experiment, uuid.uuid4().hex)
         return 0
-    sweep = find_sweep(workspace, name)
-    if sweep.state == "running":
-        raise InputError(f'The sweep "{name}" runs elsewhere. Delete it from its own workspace.')
-    return _delete_runs(client, name, sweep.id, kept)
+    sweep = SweepReader(client, workspace, name)
+    sweep.require_not_running_elsewhere("delete", take_over=take_over)
+    sweep_id = client.get_run(sweep.run_id).data.tags.get(layout.SWEEP_ID, "")
+    return _delete_runs(client, name, sweep_id if sweep_id.isalnum() else sweep.manifest.id, kept)
 
 
 def _check_store(client: MlflowClient, workspace: Workspace, manifest: Manifest) -> None:
@@ -105,31 +105,12 @@ def _check_store(client: MlflowClient, workspace: Workspace, manifest: Manifest)
             raise InputError(f'The runs of "{name}" belong to the workspace {folder.parents[1]}.')
 
 
-def _keys(workspace: Workspace, manifest: Manifest) -> set[str]:
-    """Those of the stored fits that its trials have, or would have at a higher rung."""
-    path, spec = workspace.sweep_folder(manifest.name) / "study.db", manifest.spec
-    with quiet_optuna(), contextlib.closing(Study(path, manifest.name, spec)) as study:
-        trials = [Settings(**trial.params) for trial in study.trials]
-    keys = FitKeys(spec, manifest.folds, manifest.data_hash, _code_digest(manifest))
-    store = FitStore(workspace.fits)
-    return {
-        job.key
-        for rung in ladder(spec, manifest.folds)
-        for settings in map(rung.shorten, trials)
-        for fold in rung.folds
-        for job in keys.jobs(settings, fold, rung.seeds)
-        if job in store
-    }
-
-
-def _code_digest(manifest: Manifest) -> str:
-    """That of all its user's files, which is a module's own if there is just one."""
-    if len(hashes := set(filter(None, manifest.users_code.values()))) < 2:
-        return "".join(hashes)
-    code = UsersCode.named_in(manifest.users_code)
-    if code.hashes != manifest.users_code:
-        raise InputError(f'The code of the sweep "{manifest.name}" has changed.')
-    return code.digest
+def _keys(client: MlflowClient, workspace: Workspace, name: str) -> set[str]:
+    """Those of the stored fits that a sweep's trials have, or would have at a higher rung."""
+    sweep, store = SweepReader(client, workspace, name, runs=[]), FitStore(workspace.fits)
+    ladder, trials = Ladder.of(sweep.manifest), sweep.journal.trials.values()
+    jobs = (job for trial in trials for rung in ladder.rungs for job in ladder.jobs(trial, rung))
+    return {job.key for job in jobs if job in store}
 
 
 def _delete_runs(client: MlflowClient, name: str, sweep_id: str, kept: Collection[str]) -> int:
@@ -162,7 +143,7 @@ def _delete_run(client: MlflowClient, run: Run) -> None:
     artifacts.delete_artifacts()
     if run.info.lifecycle_stage == "active":
         client.delete_run(run.info.run_id)
-    _purge(client, "run", run.info.run_id)
+    purge(client, "run", run.info.run_id)
 
 
 def _free_name(client: MlflowClient, experiment: Experiment, sweep_id: str) -> None:
@@ -182,10 +163,4 @@ def _free_name(client: MlflowClient, experiment: Experiment, sweep_id: str) -> N
     if not (was_active and in_use):
         client.delete_experiment(number)
     if not (rest or in_use):
-        _purge(client, "experiment", number)
-
-
-def _purge(client: MlflowClient, kind: str, number: str) -> None:
-    """As `mlflow gc` does, which would empty all of the bin too. A server leaves this to that."""
-    if purge := getattr(client._tracking_client.store, f"_hard_delete_{kind}", None):
-        purge(number)
+        purge(client, "experiment", number)

@@ -2,12 +2,12 @@
 
 import contextlib
 import dataclasses
-import functools
 import hashlib
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -23,10 +23,9 @@ from dstlab.model.model_files import load_ensemble, save_ensemble
 from dstlab.record.fits import StoredFit
 from dstlab.record.schema import Manifest
 from dstlab.record.versions import code_hash
-from dstlab.search.choosing import FoldModels, scoring_basis
+from dstlab.search.scoring import scoring_basis
 from dstlab.spec.spec import MAX_TOP
 from dstlab.tracking.reader import SweepReader
-from dstlab.tracking.summaries import MEND
 from dstlab.training.results import Epoch
 
 
@@ -101,8 +100,6 @@ def assemble(
     summary = sweep.summary
     if not summary.complete_trials:
         raise InputError(f'The sweep "{summary.name}" has no complete trial yet.')
-    if lost := ", ".join(map(str, summary.lost_best_trials)):
-        raise InputError(f'The best of "{summary.name}" (trial {lost}) has lost its runs. {MEND}')
     if top is not None and not 1 <= top <= min(MAX_TOP, summary.complete_trials):
         raise InputError(
             f"--top must be from 1 to {min(MAX_TOP, summary.complete_trials)}, not {top}: "
@@ -115,30 +112,22 @@ def assemble(
 def _assemble(
     sweep: SweepReader, top: int | None, lag: int | None, correction: bool | None, downloads: Path
 ) -> Assembly:
-    manifest, table = sweep.manifest(downloads), sweep.table(downloads)
+    manifest, table = sweep.manifest, sweep.table()
     if correction is not None:
         spec = manifest.spec.model_copy(update={"correction": correction})
         manifest = manifest.model_copy(update={"spec": spec})
-    curves, run_ids, models = {}, {}, []
-
-    @functools.cache
-    def fits(trial: int, fold: int) -> list[StoredFit]:
-        runs = sweep.fits(manifest, trial, fold, downloads)
-        for run_id, fit in runs.items():
-            curves[fit.key], run_ids[fit.key] = fit.record.curve, run_id
-        return list(runs.values())
-
-    choice = FoldModels(manifest.spec, fits)
-    for fold in range(1, len(manifest.folds) + 1):
-        trials = sweep.summary.best_trials[fold - 1]
-        if top not in (None, manifest.spec.top) or len(trials) > manifest.spec.top:
-            trials = choice.best_trials(sweep.summary.trials, fold, top or manifest.spec.top)
-        models += choice.of(trials, fold)
+    trials, teams = sweep.journal.trials, sweep.summary.best_trials
+    if top not in (None, manifest.spec.top):
+        complete = [trial for trial in trials.values() if trial.state == "complete"]
+        teams = sweep.scorer.best_trials(complete, top)
+    by_fold = sweep.scorer.fold_models([[trials[number] for number in team] for team in teams])
+    models = [model for leads in by_fold for model in leads]
+    fits = [cast(StoredFit, fit) for model in models for fit in model.fits]
+    curves = {fit.key: fit.record.curve for fit in fits}
+    run_ids = {key: run.info.run_id for key, run in sweep.fit_runs.items() if key in curves}
     ensemble = _built_once(sweep, manifest, models, table, downloads)
-    hours, code = hours_tested(ensemble, models, table, lag), {}
-    if folder := sweep.attached("code", downloads):
-        code = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.py")}
-    return Assembly(manifest, table, ensemble, hours, lag, curves, run_ids, code)
+    hours = hours_tested(ensemble, models, table, lag)
+    return Assembly(manifest, table, ensemble, hours, lag, curves, run_ids, sweep.code())
 
 
 def _built_once(
@@ -152,7 +141,7 @@ def _built_once(
     stages = manifest.spec.model_dump(include={"correction", "gaussian_process"})
     choice = code_hash(), stages, [model.trials for model in models]
     path = f"ensembles/{hashlib.sha256(repr(choice).encode()).hexdigest()[:16]}"
-    if kept := sweep.attached(path, folder):
+    if kept := sweep.attached(path):
         with contextlib.suppress(InputError):  # its upload was cut short
             return load_ensemble(kept, manifest.name)
     card = Card(sweep=manifest.name, simulated=manifest.simulated, members=())

@@ -1,5 +1,6 @@
 """Where effort goes, on made-up fits whose costs and errors are known."""
 
+import math
 import time
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from rehearsal import Rehearsal
 
 from dstlab import InputError
-from dstlab.search.rungs import on_one_scale
+from dstlab.search.ladder import on_one_scale
+from dstlab.record.fits import FitFailure
 
 STORM = np.r_[np.zeros(99), 1]
 
@@ -33,7 +35,7 @@ def complete(sweep):
 
 
 def minutes_spent(sweep):
-    return sum(trial.fit_seconds for trial in sweep.trials) / 60
+    return sum(trial.charged_seconds for trial in sweep.trials) / 60
 
 
 @pytest.fixture
@@ -44,7 +46,7 @@ def rehearse(tmp_path, wind):
 @pytest.mark.parametrize("cores", [2, 200])
 def test_a_budget_is_spent_and_kept_and_ends_with_the_best_complete(rehearse, cores):
     rehearsal = rehearse(by_weight)
-    sweep = rehearsal.run(spec(1.2), cores=cores)
+    sweep = rehearsal.run(spec(1.2, parallel=max(8, cores)), cores=cores)
 
     assert sweep.state == "complete"
     assert 1.2 - 10 / 60 < minutes_spent(sweep) <= 1.2  # within the cost of one more finalist
@@ -73,18 +75,36 @@ def test_a_budget_counts_across_drivers_that_die_and_can_be_raised(rehearse):
     assert {t.number for t in complete(first)} < {t.number for t in complete(second)}
 
 
-def test_a_budget_is_kept_if_the_finalists_run_slower_than_their_rungs(rehearse):
+def test_what_the_formula_cannot_price_is_charged_its_cpu_time(rehearse):
     rehearsal = rehearse(by_weight)
-    steady = rehearsal.cost
-    rehearsal.cost = lambda settings: steady(settings) * (1.25 if closing() else 1)
-
-    def closing():
-        latest = rehearsal.progress[-1].sweep.trials if rehearsal.progress else ()
-        return any(trial.rung == 4 for trial in latest)
-
-    sweep = rehearsal.run(spec(1))
+    rehearsal.is_priced = False
+    sweep = rehearsal.run(spec(1), cores=200)
     assert sweep.complete_trials > 1
-    assert minutes_spent(sweep) <= 1
+    assert {trial.charged_seconds for trial in sweep.trials} == {None}
+    assert 50 < sum(trial.fit_seconds for trial in sweep.trials) <= 60
+
+
+@pytest.mark.parametrize("is_priced", [True, False])
+def test_a_trial_that_is_tried_again_is_charged_once(rehearse, is_priced):
+    def errors(job):
+        fails = job.fold == 3 and sum(rehearsal.trained.values()) < 8
+        return FitFailure("failed: MemoryError", will_retry=True) if fails else by_weight(job)
+
+    rehearsal = rehearse(errors)
+    rehearsal.is_priced, one = is_priced, spec(60, trials=1, prune=False)
+    (failed,) = rehearsal.run(one, cores=1).trials
+    assert (failed.state, failed.will_retry, len(rehearsal.fits)) == ("failed", True, 6)
+    (trial,) = rehearsal.run(one).trials
+    assert (trial.state, trial.charged_seconds) == ("complete", 9 if is_priced else None)
+    measured = sum(fit.record.cpu_seconds for fit in rehearsal.fits.values())
+    assert trial.fit_seconds == pytest.approx(measured)
+
+
+def test_no_more_trials_begin_than_parallel_allows(rehearse):
+    driver = rehearse(by_weight).driver(spec(None, parallel=4))
+    while job := driver.wanted_fit(lambda: True):
+        driver.start_fit(job)
+    assert list(driver.journal.trials) == [0, 1, 2, 3]
 
 
 def test_a_budget_cannot_be_added_to_a_sweep_or_taken_from_it(rehearse):
@@ -109,13 +129,14 @@ def test_the_time_left_respects_the_budget_and_the_deadline(rehearse):
     rehearsal = rehearse(by_weight)
     rehearsal.run(spec(1000), fits=3, deadline=time.monotonic() + 600)
     assert 0 < rehearsal.progress[-1].seconds_left <= 600
-    rehearsal.run(spec(0.3))
+    rehearsal.run(spec(0.3), deadline=math.inf)
     assert all(progress.core_minutes_spent <= 0.3 for progress in rehearsal.progress)
-    assert rehearsal.progress[-1].seconds_left < rehearsal.progress[4].seconds_left
+    spent = [progress.core_minutes_spent for progress in rehearsal.progress]
+    assert spent[-1] > spent[4] > 0
 
 
 def test_a_sweep_whose_trials_all_fail_gives_up_within_its_budget(rehearse):
-    sweep = rehearse(lambda job: None).run(spec(60), cores=0)
+    sweep = rehearse(lambda job: None).run(spec(60, parallel=1))
     assert (sweep.state, len(sweep.trials)) == ("failed", 20)
 
 
@@ -159,7 +180,7 @@ def test_given_points_come_first_within_the_space_and_are_not_pruned_early(rehea
     start = [{"storm_weight": 0.9}, {"storm_weight": 7, "window": 24}]
     sweep = rehearse(by_weight).run(spec(1, start=start))
     given = sorted(sweep.trials, key=lambda trial: trial.number)[:2]
-    assert [(t.params["storm_weight"], t.rung) for t in given] == [(0.9, 3), (1, 3)]
+    assert [(t.params["storm_weight"], t.rung >= 3) for t in given] == [(0.9, True), (1, True)]
     assert (
         "start.1 lies outside the space, so it has storm_weight 1 for 7; window 120" in caplog.text
     )
@@ -169,7 +190,7 @@ def test_without_a_budget_a_trial_is_judged_on_the_same_folds_as_its_rivals(rehe
     by_fold = {1: (5, 20, 5), 2: (7, 24, 7), 3: (6.5, 0, 0), 4: (5.5, 25, 0), 5: (5.5, 21, 9)}
     rehearsal = rehearse(lambda job: np.full(100, by_fold[job.settings.window][job.fold - 1]))
     space = {"storm_weight": 0, "window": list(by_fold)}
-    sweep = rehearsal.run(spec(None, space, sampler="grid"), cores=0)
+    sweep = rehearsal.run(spec(None, space, sampler="grid"))
     ends = {t.params["window"]: (t.state, len(t.fold_val_rmse)) for t in sweep.trials}
     assert [ends[k] for k in (3, 4, 5)] == [("pruned", 1), ("pruned", 2), ("complete", 3)]
 
@@ -180,16 +201,16 @@ def test_scores_of_lower_rungs_are_scaled_as_those_that_climbed_changed():
 
 
 @pytest.mark.parametrize(
-    ("search", "more_trials", "cores"),
+    ("search", "cores"),
     [
-        ({"trials": 7}, 100, 7 * 3),  # the first fold's seeds
-        ({"trials": 7, "prune": False}, 100, 7 * 3 * 3),
-        ({"trials": 7}, 2, 2 * 3),
-        ({"core_minutes": 40}, 100, 40),
-        ({"core_minutes": 40, "trials": 7}, 100, 7),
-        ({"core_minutes": 40}, 5, 5),
+        ({"trials": 7}, 9 + 6 * 3),  # one whole trial, and the first fold's seeds of the others
+        ({"trials": 7, "prune": False}, 7 * 9),
+        ({"trials": 70, "parallel": 3}, 9 + 2 * 3),
+        ({"core_minutes": 40, "parallel": 30}, 30),
+        ({"core_minutes": 40, "trials": 7}, 7),
     ],
 )
-def test_a_sweep_asks_for_the_cores_that_its_work_can_use(rehearse, search, more_trials, cores):
-    with rehearse(by_weight).driver(spec(1) | {"search": search}) as driver:
-        assert driver.usable_cores(more_trials) == cores
+def test_a_sweep_asks_for_the_cores_that_its_work_can_use(rehearse, search, cores):
+    driver = rehearse(by_weight).driver(spec(1) | {"search": search})
+    driver.wanted_fit(lambda: True)
+    assert driver.usable_cores() == cores
