@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dstnets.cells import CELLS
+from dstnets.cells import CELLS, get_cell
 from dstnets.head import Head
 from dstnets.kernels import unroll
 from dstnets.kernels.cache import kernel
@@ -14,16 +14,17 @@ from dstnets.kernels.lanes import LANES, Floats
 from dstnets.kernels.single import predict_single
 from dstnets.kernels.unroll import Buffers, Errors
 
+_CELLS = {name: get_cell(name) for name in CELLS}
 _PREDICT, _DIFFERENTIATE = (
     {
         name: kernel(template, name, step=cell.fused_step, step_back=cell.fused_step_back)
-        for name, cell in CELLS.items()
+        for name, cell in _CELLS.items()
     }
     for template in (unroll.predict, unroll.differentiate)
 )
 _PREDICT_SINGLE = {
     name: kernel(predict_single, name, step=c.fused_step, gates=c.gates, saved=c.saved)
-    for name, c in CELLS.items()
+    for name, c in _CELLS.items()
 }
 _MOST_SINGLES = 3  # more sequences are faster as a tile
 NO_STATES = np.empty((0, 0, 0), np.float32)
@@ -40,7 +41,7 @@ class Kernels(threading.local):
 
     def __init__(self, cell: str, inputs: int, units: int) -> None:
         self._cell, self._inputs, self._units = cell, inputs, units
-        self._width, self._rows = inputs + 1 + units, CELLS[cell].gates * units
+        self._rows, self._width = _CELLS[cell].shape(inputs, units)
         self._kept: Buffers | None = None
         self.taped_by: object = None
 
@@ -96,7 +97,7 @@ class Kernels(threading.local):
     def _one_by_one(self, weights: Floats, x: Floats, scored: int) -> tuple[Floats, Floats]:
         """The outputs of a head of one, and the states."""
         fed, h = (-(-size // LANES) * LANES for size in (self._inputs + 1, self._units))
-        zeros = _aligned(fed + h, CELLS[self._cell].gates, h)
+        zeros = _aligned(fed + h, _CELLS[self._cell].gates, h)
         zeros.fill(0)
         y = np.empty((len(x), scored), np.float32)
         states = np.empty((len(x), scored, self._units), np.float32)
@@ -108,7 +109,7 @@ class Kernels(threading.local):
         self.taped_by = taped_by
         if self._kept is None or len(self._kept.tape) != slots:
             self._kept = Buffers(
-                _aligned(slots, self._width + CELLS[self._cell].saved * self._units, LANES),
+                _aligned(slots, self._width + _CELLS[self._cell].saved * self._units, LANES),
                 _aligned(self._width, self._rows),
                 _aligned(-(-self._rows // LANES), self._width, LANES),
             )

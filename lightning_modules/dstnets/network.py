@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from dstnets.cells import CELLS
+from dstnets.cells import get_cell
 from dstnets.fused import Fused
 from dstnets.head import Head
 from dstnets.losses import drift, mean_loss, squared_error
@@ -69,17 +69,11 @@ class Network(nn.Module):
         dropout = torch.tensor(rates).float().repeat_interleave(torch.tensor(self._mask_sizes))
         self.register_buffer("dropout", dropout, persistent=False)
 
-        # Glorot input weights and orthogonal recurrent ones, as in Keras, which the papers used.
-        biases = torch.tensor(CELLS[cell].initial_biases).float().repeat_interleave(hidden_units)
-        w = nn.init.xavier_uniform_(torch.empty(len(biases), inputs), generator=generator)
-        u = nn.init.orthogonal_(torch.empty(len(biases), hidden_units), generator=generator)
-        if (memory := CELLS[cell].initial_memory) is not None:
-            u = memory * torch.eye(hidden_units)
+        matrix = get_cell(cell).initial_weights(inputs, hidden_units, generator)
         v = nn.init.xavier_uniform_(torch.empty(outputs, hidden_units), generator=generator)
-        matrix = torch.cat([w, biases[:, None], u], dim=1)
         readout = nn.functional.pad(v[:, None], (0, 1, 0, drivers))
         free_matrix, free_readout = torch.ones_like(matrix), torch.ones_like(readout)
-        free_matrix[:, inputs] = free_readout[:, 0, -1] = bias
+        free_matrix[get_cell(cell).bias_mask(inputs, hidden_units)] = free_readout[:, 0, -1] = bias
         self.register_buffer("free", _join(free_matrix, free_readout), persistent=False)
         self.weights = nn.Parameter(_join(matrix, readout) * self.free)
         self._cell_size, self._kernels = matrix.numel(), Fused(cell, inputs, hidden_units)
@@ -140,11 +134,11 @@ class Network(nn.Module):
     def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
         input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
         matrix, readout = weights.tensor_split([self._cell_size])
-        dropped, cell = x * input_mask[:, None] if self.has_dropout else x, CELLS[self.cell]
+        dropped, cell = x * input_mask[:, None] if self.has_dropout else x, get_cell(self.cell)
         if self._can_fuse(x):
             h = self._kernels.states(weights, x, masks, scored)
         else:
-            matrix = matrix.view(-1, self.inputs + 1 + self.hidden_units)
+            matrix = matrix.view(cell.shape(self.inputs, self.hidden_units))
             state, history = (torch.zeros_like(hidden_mask),) * cell.states, []
             for x_t in dropped.unbind(dim=1):
                 state = cell.step(matrix, x_t, state, recurrent_mask)

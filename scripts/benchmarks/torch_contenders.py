@@ -16,7 +16,7 @@ from workload import HOURS, INPUTS, Timer, Workload, gatherer, repeat, series, s
 from dstlab.data.features.sequences import Sequences
 from dstlab.training.batches import Batch, Batches
 from dstnets.bursts import BurstModule, Bursts
-from dstnets.cells import CELLS
+from dstnets.cells import get_cell
 from dstnets.fused import Fused
 from dstnets.network import Network
 from dstnets.optimizer import Optimisation
@@ -93,7 +93,7 @@ def torch_nn(work: Workload) -> Timer:
 
 def torch_loop(work: Workload) -> Timer:
     """The inputs' product is made once for all steps, and each step adds to it in one call."""
-    n, rows = work.units, CELLS[work.cell].gates * work.units
+    n, rows = work.units, get_cell(work.cell).gates * work.units
     layers = nn.ModuleList([nn.Linear(INPUTS, rows), nn.Linear(n, rows, bias=False)])
 
     def states(x: Tensor) -> Tensor:

@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.errors import InputError, suggest
 from dstlab.spec.messages import parse
-from dstlab.training.settings import CELLS, INPUT_LISTS, MODULE_PREFIX, Settings
+from dstlab.training.settings import INPUT_LISTS, MODULE_PREFIX, Settings
+from dstnets.cells import CELLS
 
 MAX_POINTS = 100_000
 

@@ -8,8 +8,8 @@ from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.errors import suggest
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.scaling import Method
+from dstnets.cells import CELLS
 
-CELLS = ("elman", "gru", "linear", "lstm", "sigmoid")
 MODULE_PREFIX = "module_"
 INPUT_LISTS = ("inputs", "drivers")  # the settings whose one value is a list
 LENGTHS = ("max_epochs", "walk_steps")  # those that say how long a fit trains

@@ -5,7 +5,6 @@ import pytest
 import torch
 from pytorch_lightning import LightningModule
 
-import dstnets.cells
 from dstlab.data.features.arrays import build_features
 from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.data.features.task import Task
@@ -13,7 +12,8 @@ from dstlab.training.fit import fit
 from dstlab.training.genetic import breed
 from dstlab.training.inference import Runner
 from dstlab.training.results import DivergedError
-from dstlab.training.settings import CELLS, Settings
+from dstlab.training.settings import Settings
+from dstnets.cells import CELLS, get_cell
 
 TRAIN, VALIDATION = np.arange(200, 17000), np.arange(17000, 22000)
 
@@ -48,7 +48,7 @@ def train(table, features):
 
 
 def test_every_cell_that_a_spec_can_name_exists():
-    assert set(CELLS) == set(dstnets.cells.CELLS)
+    assert [get_cell(name).gates for name in CELLS] == [1, 3, 1, 4, 1]
 
 
 @pytest.mark.parametrize(
