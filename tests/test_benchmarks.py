@@ -22,6 +22,11 @@ def test_steps():
     assert rows[2:6] == ["dstlab", "dstlab's kernel alone", "torch.nn", "torch loop"]
 
 
+def test_cost():
+    rows = [line.split("|")[1].strip() for line in run("cost").splitlines()]
+    assert rows[2:] == ["Usual", "max_epochs: 1", "All"]
+
+
 def test_sweeps():
     """The parts that reach into dstlab. The others only time its commands."""
     results = json.loads(run("sweeps", "--json", "predict", "hours", "scale", "cores"))
