@@ -57,3 +57,8 @@ class JointNetwork(Network):
         (gradient,) = torch.autograd.grad(outputs, self.weights, torch.cat(slopes, dim=-1))
         self.weights.grad = gradient
         return weighted.flatten().dot(errors.flatten()).item(), count
+
+
+def build_network(cell: str, *, leads: int = 0, **network: Any) -> Network:
+    """Return a `JointNetwork` for this many leads, or a plain `Network` if `leads` is 0."""
+    return JointNetwork(cell, leads=leads, **network) if leads else Network(cell, **network)

@@ -1,17 +1,19 @@
-"""A LightningModule for each RNN variant."""
+"""The LightningModules: one class for each kind of recurrent cell. Sweeps train these too."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
+import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
+from dstnets.batch_groups import Batch, BatchGroup, GroupedBatches
+from dstnets.cells import CELLS
+from dstnets.joint import build_network
 from dstnets.losses import Loss, mean_loss, squared_error
 from dstnets.network import Network
 from dstnets.optimizer import Method, Optimisation, Schedule
-
-_Batch = Sequence[Tensor]
 
 
 class SequenceModule(LightningModule):
@@ -31,13 +33,13 @@ class SequenceModule(LightningModule):
         """The outputs at the last `scored` steps, by default all."""
         return self.network(x, x.shape[1] if scored is None else scored)
 
-    def training_step(self, batch: _Batch, batch_idx: int = 0) -> Tensor:
+    def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor | None:
         return self._logged_loss("train_loss", batch)
 
-    def validation_step(self, batch: _Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
+    def validation_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self._logged_loss("val_loss", batch)
 
-    def test_step(self, batch: _Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
+    def test_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self._logged_loss("test_loss", batch)
 
     def predict_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
@@ -46,14 +48,14 @@ class SequenceModule(LightningModule):
         return self(x, rest[0].shape[1] if rest else None)
 
     def configure_optimizers(self) -> Any:
-        return self.optimisation.configure(
-            self.parameters(), self.trainer.estimated_stepping_batches
-        )
+        return self.optimisation.configure(self.parameters(), self._count_updates())
 
-    def _logged_loss(self, name: str, batch: _Batch) -> Tensor:
-        x, y, *counted = batch
-        if y.ndim < 2:
-            raise ValueError(f"y must have the shape (batch, last steps), not {tuple(y.shape)}")
+    def _count_updates(self) -> float:
+        """The number of times that this training run will update the weights."""
+        return self.trainer.estimated_stepping_batches
+
+    def _logged_loss(self, name: str, batch: Batch) -> Tensor:
+        x, y, *counted = _checked(batch)
         loss = mean_loss(self.loss, self(x, y.shape[1]), y, *counted)
         self.log(name, loss, prog_bar=True, batch_size=len(x), sync_dist=not self.training)
         return loss
@@ -62,45 +64,159 @@ class SequenceModule(LightningModule):
 class RecurrentModule(SequenceModule):
     """One recurrent layer and a linear head.
 
+    By default Lightning optimises the module, so any loss, device and strategy can be used. For a
+    small network on one CPU, `manual_updates=True` is faster, and is how sweeps train.
+
     Args:
+        inputs: The number of values that the network reads at each time step.
+        hidden_units: The size of its state.
+        cell: One of the class's `cells`. The default is the class's own `cell`.
+        learning_rate, weight_decay, optimizer, schedule, gradient_clip: See `Optimisation`.
         loss: Gives a loss for each step, from the outputs and y. A checkpoint does not hold it.
+        manual_updates: Use Lightning's manual optimisation, with the gradient of the squared error
+            from `Network.backpropagate`. For one output, that is a single call of a compiled
+            kernel. The training loader may then also be a `GroupedBatches`.
+        leads: If above 0, the network is a `JointNetwork` that predicts this many leads at once,
+            and y has the shape (batch, last steps, leads). This needs `manual_updates`.
+        drift_discount: A sequence's mean error makes up a part of its loss. This is the fraction of
+            that part to ignore. It needs `manual_updates`.
+        huber: An error larger than this, in y's unit, pulls on the weights no harder than one of
+            this size. This needs `manual_updates`.
         network: `outputs`, the dropouts, and the other arguments of `Network`.
     """
 
-    cell: ClassVar[str]
+    cell: str
+    cells: ClassVar[tuple[str, ...]] = CELLS
+    manual_updates = False
+    network: Network
 
     def __init__(
         self,
         inputs: int,
         hidden_units: int = 32,
         *,
+        cell: str | None = None,
         learning_rate: float = 1e-3,
         weight_decay: float = 0,
         optimizer: Method = "adam",
         schedule: Schedule = "constant",
+        gradient_clip: float | None = None,
         loss: Loss = squared_error,
+        manual_updates: bool = False,
+        leads: int = 0,
+        drift_discount: float = 0,
+        huber: float | None = None,
         **network: Any,
     ) -> None:
+        if cell is not None and cell not in self.cells:
+            raise ValueError(f"cell must be one of {self.cells}, not {cell!r}")
+        if manual_updates and (loss is not squared_error or network.get("outputs", 1) != 1):
+            raise ValueError("manual_updates needs the default loss and outputs=1")
+        if not manual_updates and (leads or drift_discount or huber):
+            raise ValueError("leads, drift_discount and huber need manual_updates=True")
         super().__init__(
-            Network(self.cell, inputs=inputs, hidden_units=hidden_units, **network),
-            Optimisation(optimizer, learning_rate, schedule, weight_decay=weight_decay),
+            build_network(
+                cell or self.cell, leads=leads, inputs=inputs, hidden_units=hidden_units, **network
+            ),
+            Optimisation(optimizer, learning_rate, schedule, gradient_clip, weight_decay),
             loss,
         )
         self.save_hyperparameters(ignore=["loss", "generator"])
+        self.cell, self.drift_discount, self.huber = self.network.cell, drift_discount, huber
+        self.manual_updates, self.automatic_optimization = manual_updates, not manual_updates
+        self._epoch_squares = self._epoch_weight = 0.0
+
+    @property
+    def epoch_mean_square(self) -> float:
+        """With `manual_updates`, the weighted mean squared error of this epoch's batches so far."""
+        return self._epoch_squares / (self._epoch_weight or 1)
+
+    def on_fit_start(self) -> None:
+        alone_on_cpu = self.trainer.world_size == 1 and self.device.type == "cpu"
+        if self.manual_updates and not alone_on_cpu:
+            raise ValueError('manual_updates needs a Trainer with accelerator="cpu" and devices=1')
+
+    def on_train_epoch_start(self) -> None:
+        self._epoch_squares = self._epoch_weight = 0.0
+
+    def training_step(self, batch: Batch | BatchGroup, batch_idx: int = 0) -> Tensor | None:
+        if not self.manual_updates:
+            if isinstance(batch, BatchGroup):
+                raise ValueError("GroupedBatches needs a module with manual_updates=True")
+            return super().training_step(batch, batch_idx)
+        self._update_manually(batch if isinstance(batch, BatchGroup) else [batch])
+        self.log("train_loss", self.epoch_mean_square, prog_bar=True, batch_size=1)
+        return None
 
     def configure_optimizers(self) -> Any:
         rate = self.hparams["learning_rate"]  # Lightning's Tuner changes it there
         self.optimisation = dataclasses.replace(self.optimisation, learning_rate=rate)
         return super().configure_optimizers()
 
+    def _update_manually(self, batches: Iterable[Batch]) -> None:
+        # Lightning counts a step when its wrapper of the optimiser is called. The wrapper is slow,
+        # so only the first update of a group goes through it.
+        optimizer: Any = self.optimizers()
+        plain_optimizer: Any = self.optimizers(use_pl_optimizer=False)
+        scheduler: Any = self.lr_schedulers()
+        for batch in batches:
+            x, y, *counted = _checked(batch)
+            weights = counted[0].to(y.dtype) if counted else torch.ones_like(y)
+            if weights.any():
+                squares, weight = self.network.backpropagate(
+                    x, y, weights, self.drift_discount, self.huber
+                )
+                self._epoch_squares += squares
+                self._epoch_weight += weight
+            else:
+                self.network.weights.grad = None
+            optimizer.step()
+            optimizer = plain_optimizer
+            if scheduler is not None:
+                scheduler.step()
+
+    def _count_updates(self) -> float:
+        steps = super()._count_updates()
+        if not self.manual_updates or self.optimisation.schedule == "constant":
+            return steps
+        loader = self.trainer.train_dataloader
+        if loader is None:  # without max_epochs, the Trainer loads it only after this
+            raise ValueError(
+                "with manual_updates, a one_cycle schedule needs a Trainer with max_epochs"
+            )
+        if isinstance(loader, GroupedBatches):
+            return loader.count_batches(int(steps), int(self.trainer.num_training_batches))
+        return steps
+
 
 class ElmanModule(RecurrentModule):
+    """An Elman network, h' = f(Wx + Uh + b). f is tanh, unless `cell` is "linear" or "sigmoid"."""
+
     cell = "elman"
+    cells = ("elman", "linear", "sigmoid")
 
 
 class GRUModule(RecurrentModule):
+    """A network of gated recurrent units."""
+
     cell = "gru"
+    cells = ("gru",)
 
 
 class LSTMModule(RecurrentModule):
+    """A long short-term memory network."""
+
     cell = "lstm"
+    cells = ("lstm",)
+
+
+def module_class(cell: str) -> type[RecurrentModule]:
+    """Return the class that trains a cell. One without a class of its own gets the base class."""
+    classes = ElmanModule, GRUModule, LSTMModule
+    return next((each for each in classes if cell in each.cells), RecurrentModule)
+
+
+def _checked(batch: Batch) -> Batch:
+    if (y := batch[1]).ndim < 2:
+        raise ValueError(f"y must have the shape (batch, last steps), not {tuple(y.shape)}")
+    return batch

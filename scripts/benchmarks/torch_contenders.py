@@ -15,23 +15,22 @@ from workload import HOURS, INPUTS, Timer, Workload, gatherer, repeat, series, s
 
 from dstlab.data.features.sequences import Sequences
 from dstlab.training.batches import Batch, Batches
-from dstnets.bursts import BurstModule, Bursts
+from dstnets.batch_groups import GroupedBatches
 from dstnets.cells import get_cell
 from dstnets.fused import Fused
-from dstnets.network import Network
-from dstnets.optimizer import Optimisation
+from dstnets.modules import RecurrentModule, module_class
 
 _TURN_STEPS = 64
 
 
-def _network(work: Workload) -> Network:
+def _module(work: Workload) -> RecurrentModule:
     dropouts = dict.fromkeys(("recurrent_dropout", "hidden_dropout"), work.dropout)
-    return Network(work.cell, inputs=INPUTS, hidden_units=work.units, **dropouts)
+    return module_class(work.cell)(INPUTS, work.units, manual_updates=True, **dropouts)
 
 
 def dstlab(work: Workload) -> Timer:
-    """Times an epoch of one burst, from Lightning's hook before it to the one after."""
-    (x, y), module = series(), BurstModule(_network(work), Optimisation())
+    """Times an epoch of one group of batches, from Lightning's hook before it to the one after."""
+    (x, y), module = series(), _module(work)
     sequences, random = Sequences(x, work.window, work.stride), np.random.default_rng(1)
     batches = Batches(sequences, y, np.arange(HOURS), size=work.batch, random=random)
     endless = itertools.chain.from_iterable(itertools.repeat(batches))
@@ -59,14 +58,14 @@ def dstlab(work: Workload) -> Timer:
         trainer = Trainer(
             accelerator="cpu", max_epochs=1, callbacks=[Clock()], logger=False, **quiet
         )
-        trainer.fit(module, Bursts(Turn()))
+        trainer.fit(module, GroupedBatches(Turn(), _TURN_STEPS))
         return (stamps[-1] - stamps[-2]) / _TURN_STEPS
 
     return turn
 
 
 def kernel(work: Workload) -> Timer:
-    fused, weights = Fused(work.cell, INPUTS, work.units), _network(work).weights
+    fused, weights = Fused(work.cell, INPUTS, work.units), _module(work).network.weights
     x, y = map(torch.from_numpy, gatherer(work)())
     masks, counted = torch.ones(work.batch, INPUTS + 2 * work.units), torch.ones_like(y)
     return repeat(lambda: fused.mean_square(weights, x, masks, y, counted, 0))

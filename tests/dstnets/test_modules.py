@@ -11,8 +11,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from torch.utils.data import DataLoader, TensorDataset
 
 import dstnets
-from dstnets.bursts import BurstModule, Bursts
-from dstnets.network import Network
+from dstnets.batch_groups import GroupedBatches
 from dstnets.optimizer import Optimisation
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning.*")
@@ -109,14 +108,85 @@ def test_a_target_of_the_wrong_shape_is_never_broadcast(y):
         trainer(max_steps=1).fit(dstnets.GRUModule(2, 4), loader(X, y))
 
 
-def test_bursts_make_the_same_updates_as_single_steps():
-    single = dstnets.GRUModule(2, 4, schedule="one_cycle")
-    network = Network("gru", inputs=2, hidden_units=4)
-    network.load_state_dict(single.network.state_dict())
-    batches = loader(X, Y, torch.ones_like(Y))
-    trainer(max_epochs=6).fit(single, batches)
-    trainer(max_epochs=6).fit(BurstModule(network, single.optimisation), Bursts(batches, 3))
-    torch.testing.assert_close(network.weights, single.network.weights)
+@pytest.mark.parametrize("group_size", [None, 1, 3, 64])
+def test_manual_updates_are_the_same_as_lightnings_own(group_size):
+    automatic = dstnets.GRUModule(2, 4, schedule="one_cycle")
+    manual = dstnets.GRUModule(2, 4, schedule="one_cycle", manual_updates=True)
+    manual.load_state_dict(automatic.state_dict())
+    batches = loader(X, Y)
+    trainer(max_epochs=6).fit(automatic, batches)
+    trainer(max_epochs=6).fit(
+        manual, GroupedBatches(batches, group_size) if group_size else batches
+    )
+    torch.testing.assert_close(manual.network.weights, automatic.network.weights)
+
+
+@pytest.mark.parametrize(
+    ("limits", "steps", "updates"),
+    [({"max_steps": 15}, 15, 7 * 4 + 3), ({"limit_train_batches": 1}, 10, 10 * 3)],
+)
+def test_a_group_is_one_step_of_the_trainer_and_the_schedule_spans_every_update(
+    limits, steps, updates
+):
+    """An epoch of four batches has a group of three and a group of one."""
+    module = dstnets.GRUModule(2, 4, schedule="one_cycle", manual_updates=True)
+    fitting = trainer(max_epochs=10, **limits)
+    fitting.fit(module, GroupedBatches(loader(X, Y), 3))
+    schedule = fitting.lr_scheduler_configs[0].scheduler
+    assert fitting.global_step == steps
+    assert schedule.last_epoch == schedule.total_steps == updates
+
+
+def test_manual_updates_log_the_epochs_loss_and_take_any_mask():
+    module = dstnets.GRUModule(2, 4, learning_rate=0, manual_updates=True)
+    counted = (torch.arange(64) >= 16)[:, None].expand(64, 4)  # nothing counts in the first batch
+    fitting = trainer(max_epochs=2)
+    fitting.fit(module, loader(X, Y, counted))
+    expected = (module(X, 4) - Y)[16:].square().mean().item()
+    assert fitting.callback_metrics["train_loss"].item() == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "y"),
+    [
+        ({"cell": "linear"}, Y),
+        ({"cell": "sigmoid", "manual_updates": True, "huber": 1.0}, Y),
+        ({"leads": 2, "manual_updates": True}, torch.stack([Y, -Y], dim=-1)),
+    ],
+)
+def test_a_checkpoint_holds_the_cell_and_the_leads(options, y, tmp_path):
+    module, fitting = dstnets.ElmanModule(2, 4, **options), trainer(max_steps=3)
+    fitting.fit(module, loader(X, y))
+    fitting.save_checkpoint(tmp_path / "last.ckpt")
+    loaded = dstnets.ElmanModule.load_from_checkpoint(tmp_path / "last.ckpt", weights_only=True)
+    assert loaded.cell == options.get("cell", "elman")
+    assert loaded(X, 4).shape == y.shape
+    assert torch.equal(loaded(X), module(X))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cell": "lstm"}, "cell must be one of"),
+        ({"huber": 1.0}, "need manual_updates"),
+        ({"leads": 2}, "need manual_updates"),
+        ({"drift_discount": 0.5}, "need manual_updates"),
+        ({"manual_updates": True, "loss": torch.sub}, "default loss"),
+        ({"manual_updates": True, "outputs": 2}, "outputs=1"),
+    ],
+)
+def test_options_that_would_be_ignored_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        dstnets.GRUModule(2, 4, **options)
+
+
+def test_groups_need_manual_updates_and_their_schedule_needs_epochs():
+    groups = GroupedBatches(loader(X, Y))
+    with pytest.raises(ValueError, match="manual_updates=True"):
+        trainer(max_epochs=1).fit(dstnets.GRUModule(2, 4), groups)
+    module = dstnets.GRUModule(2, 4, schedule="one_cycle", manual_updates=True)
+    with pytest.raises(ValueError, match="max_epochs"):
+        trainer(max_steps=5).fit(module, groups)
 
 
 def test_an_unknown_optimiser_is_refused():

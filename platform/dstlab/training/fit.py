@@ -9,18 +9,18 @@ import torch
 
 from dstlab.data.features.arrays import Features
 from dstlab.data.features.sequences import Cells, Layout, Sequences, rows_of
+from dstlab.plugins.loading import is_import_path
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.genetic import Losses, evolve
-from dstlab.training.gradient import descend
+from dstlab.training.gradient import build_module, train_built_in, train_users_network
 from dstlab.training.inference import inference_batch_size, output_base
 from dstlab.training.keeper import Keeper
-from dstlab.training.networks import new_network, one_core
+from dstlab.training.networks import one_core, seeded
 from dstlab.training.random_walk import walk
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
 from dstlab.training.users_modules import UsersNetwork
-from dstnets.joint import JointNetwork
 from dstnets.network import Network
 
 
@@ -60,17 +60,27 @@ def fit(
     random = np.random.default_rng(seed)
     shuffled = Batches(x, y, train, size=settings.batch_size, weights=weights, random=random)
     keeper = Keeper(settings, float(target_scaling.spread[0]), on_epoch)
-    untrained = new_network(settings, features, int(random.integers(2**63)), len(joint_leads))
-    with one_core(), untrained as network:
-        if isinstance(network, JointNetwork):
-            network.error_unit.fill_(error_unit)
-        if isinstance(network, UsersNetwork):
+    network_seed = int(random.integers(2**63))
+    if is_import_path(settings.cell):
+        with one_core(), seeded(network_seed):
+            network = UsersNetwork(settings, features.width(settings.all_inputs))
             network.refuse_looking_ahead(next(iter(validating)).x[:4])
-        if settings.method == "gradient":
-            descend(network, settings, shuffled, validating, keeper, error_unit)
-        if isinstance(network, Network) and (settings.method == "genetic" or settings.walk_steps):
-            in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
-            _search(network, in_order, validating, settings, keeper, random)
+            if settings.method == "gradient":
+                train_users_network(network, settings, shuffled, validating, keeper)
+    else:
+        with one_core():
+            module = build_module(
+                settings,
+                features,
+                seed=network_seed,
+                joint_leads=len(joint_leads),
+                error_unit=error_unit,
+            )
+            if settings.method == "gradient":
+                train_built_in(module, settings, shuffled, validating, keeper)
+            if settings.method == "genetic" or settings.walk_steps:
+                in_order = Batches(x, y, train, size=size, weights=weights, phase=phase)
+                _search(module.network, in_order, validating, settings, keeper, random)
     return TrainedNetwork(settings, keeper.weights, input_scaling, target_scaling, joint_leads)
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pytorch_lightning import Callback, LightningModule, Trainer
@@ -12,40 +12,68 @@ from pytorch_lightning.plugins.environments import (  # type: ignore[attr-define
 )
 from torch import nn
 
+from dstlab.data.features.arrays import Features
 from dstlab.training.batches import Batches, mean_square
 from dstlab.training.keeper import Keeper
+from dstlab.training.networks import network_arguments
 from dstlab.training.settings import OPTIMISATION, Settings
 from dstlab.training.users_modules import UsersNetwork, defines
-from dstnets.bursts import BurstModule, Bursts
-from dstnets.modules import SequenceModule
-from dstnets.network import Network
+from dstnets.batch_groups import GroupedBatches
+from dstnets.joint import JointNetwork
+from dstnets.modules import RecurrentModule, SequenceModule, module_class
 from dstnets.optimizer import Optimisation
 
 
-def descend(
-    network: nn.Module,
-    settings: Settings,
-    train: Batches,
-    validation: Batches,
-    keeper: Keeper,
-    error_unit: float,
+def build_module(
+    settings: Settings, features: Features, *, seed: int, joint_leads: int, error_unit: float
+) -> RecurrentModule:
+    """Return the untrained public module of `dstnets` for a built-in cell.
+
+    `error_unit` is the standard deviation of the scaled target.
+    """
+    module = module_class(settings.cell)(
+        **network_arguments(settings, features, seed, joint_leads),
+        **settings.model_dump(include=OPTIMISATION),
+        manual_updates=True,
+        drift_discount=settings.drift_discount,
+        huber=settings.huber and settings.huber * error_unit,
+    )
+    if isinstance(module.network, JointNetwork):
+        module.network.error_unit.fill_(error_unit)
+    return module
+
+
+def train_built_in(
+    module: RecurrentModule, settings: Settings, train: Batches, validation: Batches, keeper: Keeper
 ) -> None:
-    """`error_unit` is the standard deviation of the scaled target."""
-    optimisation = Optimisation(**settings.model_dump(include=OPTIMISATION))
-    module: Any = SequenceModule(network, optimisation)
-    loaders: list[Any] = [train]
-    if isinstance(network, Network):
-        huber = settings.huber and settings.huber * error_unit
-        module = BurstModule(network, optimisation, settings.drift_discount, huber)
-        loaders = [Bursts(train)]
-    elif isinstance(network, UsersNetwork) and defines(type(network.module), "training_step"):
+    """Train a module from `build_module`, and hand each epoch to the keeper."""
+    scoring = _ScoreEpochs(module.network, lambda: module.epoch_mean_square, validation, keeper)
+    _run_trainer(module, [GroupedBatches(train)], settings, scoring)
+
+
+def train_users_network(
+    network: UsersNetwork, settings: Settings, train: Batches, validation: Batches, keeper: Keeper
+) -> None:
+    """Train a user's module by its own `training_step` if it has one, or else by ours."""
+    module: Any
+    if defines(type(network.module), "training_step"):
         module, loaders = network.module, [train, validation]
+    else:
+        optimisation = Optimisation(**settings.model_dump(include=OPTIMISATION))
+        module, loaders = SequenceModule(network, optimisation), [train]
+    scoring = _ScoreEpochs(network, lambda: mean_square(network, train), validation, keeper)
+    _run_trainer(module, loaders, settings, scoring)
+
+
+def _run_trainer(
+    module: LightningModule, loaders: Sequence[Any], settings: Settings, scoring: Callback
+) -> None:
     with _quiet_lightning():
         Trainer(
             accelerator="cpu",
             devices=1,
             max_epochs=settings.max_epochs,
-            callbacks=[_Score(network, train, validation, keeper)],
+            callbacks=[scoring],
             plugins=[LightningEnvironment()],  # one process, also inside a SLURM or MPI job
             num_sanity_val_steps=0,
             logger=False,
@@ -55,20 +83,25 @@ def descend(
         ).fit(module, *loaders)
 
 
-class _Score(Callback):
+class _ScoreEpochs(Callback):
     """Hands each epoch's mean squared errors to the keeper, whatever the module's own loss."""
 
-    def __init__(self, network: nn.Module, train: Batches, validation: Batches, keeper: Keeper):
-        self._network, self._train, self._validation = network, train, validation
+    def __init__(
+        self,
+        network: nn.Module,
+        train_loss: Callable[[], float],
+        validation: Batches,
+        keeper: Keeper,
+    ) -> None:
+        self._network, self._train_loss, self._validation = network, train_loss, validation
         self._keeper = keeper
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         network = self._network.eval()
-        ours = isinstance(pl_module, BurstModule)
-        train = pl_module.epoch_loss() if ours else mean_square(network, self._train)  # type: ignore[operator]
+        train = self._train_loss()
         validation = float(mean_square(network, self._validation))
         weights = {name: tensor.numpy() for name, tensor in network.train().state_dict().items()}
-        if not ours and not defines(type(pl_module), "validation_step"):
+        if not defines(type(pl_module), "validation_step"):
             pl_module.log("val_loss", validation)  # for a scheduler to monitor
         self._keeper.add(float(train), validation, weights)
         trainer.should_stop = self._keeper.should_stop

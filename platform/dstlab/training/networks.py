@@ -1,8 +1,8 @@
 """The torch module that settings describe."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import torch
 
@@ -13,27 +13,28 @@ from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
 from dstlab.training.settings import INPUT_LISTS, Architecture, Settings
 from dstlab.training.users_modules import UsersNetwork
-from dstnets.joint import JointNetwork
-from dstnets.network import Network
+from dstnets.joint import JointNetwork, build_network
+
+
+def network_arguments(
+    settings: Settings, features: Features, seed: int, joint_leads: int
+) -> dict[str, Any]:
+    """Return the arguments that describe a built-in network to `dstnets`."""
+    return {
+        "inputs": features.width(settings.all_inputs),
+        "drivers": features.width(settings.drivers),
+        "leads": joint_leads,
+        "generator": torch.Generator().manual_seed(seed),
+        **settings.model_dump(include={"fused", *Architecture.model_fields} - {*INPUT_LISTS}),
+    }
 
 
 @contextlib.contextmanager
-def new_network(
-    settings: Settings, features: Features, seed: int, joint_leads: int = 0
-) -> Iterator[torch.nn.Module]:
-    """An untrained network. Within the block, its randomness depends on the seed alone."""
-    inputs = features.width(settings.all_inputs)
-    if is_import_path(settings.cell):
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            yield UsersNetwork(settings, inputs)
-    else:
-        yield (functools.partial(JointNetwork, leads=joint_leads) if joint_leads else Network)(
-            inputs=inputs,
-            drivers=features.width(settings.drivers),
-            generator=torch.Generator().manual_seed(seed),
-            **settings.model_dump(include={"fused", *Architecture.model_fields} - {*INPUT_LISTS}),
-        )
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch's global generator, which a user's module draws from, and restore it after."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
 
 
 @contextlib.contextmanager
@@ -41,9 +42,8 @@ def restored(
     trained: TrainedNetwork, features: Features, dropout_seed: int | None
 ) -> Iterator[Callable[[Floats, int], Floats]]:
     """A function of sequences and their count of scored steps, which gives all of the outputs."""
-    settings = trained.settings
-    untrained = new_network(settings, features, dropout_seed or 0, len(trained.joint_leads))
-    with one_core(), torch.no_grad(), untrained as network:
+    settings, seed = trained.settings, dropout_seed or 0
+    with one_core(), torch.no_grad(), _new_network(trained, features, seed) as network:
         try:
             network.load_state_dict({name: torch.tensor(a) for name, a in trained.weights.items()})
         except RuntimeError as error:
@@ -51,6 +51,19 @@ def restored(
         network.train(dropout_seed is not None)
         run = network.with_quantiles if isinstance(network, JointNetwork) else network
         yield lambda x, scored: run(torch.from_numpy(x), scored).numpy()
+
+
+@contextlib.contextmanager
+def _new_network(
+    trained: TrainedNetwork, features: Features, seed: int
+) -> Iterator[torch.nn.Module]:
+    """A network without its LightningModule, since Lightning takes seconds to import."""
+    settings = trained.settings
+    if is_import_path(settings.cell):
+        with seeded(seed):
+            yield UsersNetwork(settings, features.width(settings.all_inputs))
+    else:
+        yield build_network(**network_arguments(settings, features, seed, len(trained.joint_leads)))
 
 
 @contextlib.contextmanager

@@ -3,8 +3,9 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import torch
-from pytorch_lightning import LightningModule
+from pytorch_lightning import LightningModule, Trainer
 
+import dstnets
 from dstlab.data.features.arrays import build_features
 from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.data.features.task import Task
@@ -62,6 +63,31 @@ def test_every_cell_that_a_spec_can_name_exists():
 def test_a_fit_explains_most_of_the_variance(train, table, changes):
     _, curve = train(learning_rate=0.02, **changes)
     assert min(epoch.val_rmse for epoch in curve) < 0.6 * table["dst"].iloc[VALIDATION].std()
+
+
+@pytest.mark.parametrize(
+    ("cell", "name"),
+    [
+        ("elman", "ElmanModule"),
+        ("linear", "ElmanModule"),
+        ("sigmoid", "ElmanModule"),
+        ("gru", "GRUModule"),
+        ("lstm", "LSTMModule"),
+    ],
+)
+def test_a_fit_trains_the_public_module_of_its_cell(train, monkeypatch, cell, name):
+    trained, real_fit = [], Trainer.fit
+
+    def spy(trainer, module, *loaders):
+        trained.append(module)
+        real_fit(trainer, module, *loaders)
+
+    monkeypatch.setattr(Trainer, "fit", spy)
+    network, _ = train(cell=cell, max_epochs=1)
+    (module,) = trained
+    assert type(module) is getattr(dstnets, name)
+    assert module.cell == cell
+    np.testing.assert_equal(network.weights["weights"], module.network.weights.detach().numpy())
 
 
 def test_early_stopping_keeps_the_best_epoch(train, table, features):
