@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dstlab.data.table.periods import HOUR, Period, place_among
 from dstlab.data.table.steps import hours_in
-from dstlab.data.table.targets import DST, DST_LEVELS, Target
+from dstlab.data.table.targets import DST, Target
 
 
 class Scores(BaseModel):
@@ -19,8 +19,9 @@ class Scores(BaseModel):
         bias: The mean of predicted minus observed.
         corr: Pearson's r.
         efficiency: The prediction efficiency, 1 - MSE / variance of the observations.
-        severe_rmse: The RMSE over the `severe_hours` observed beyond the target's severe level, or
-            Dst's if it has none. They are too few to move the overall RMSE, and matter most.
+        severe_rmse: The RMSE over the `severe_hours` observed beyond the target's severe level.
+            They are too few to move the overall RMSE, and matter most. A target without storm
+            levels, such as a user's own column, has no severe hours.
         hours: The time that its `rows` cover.
         bfe: The binned forecasting error: the mean, over bins of the observed value, of each one's
             MAE. For Dst and SYM-H they are 10 nT wide.
@@ -84,7 +85,8 @@ def score(
     truth, guess = np.asarray(observed, float), np.asarray(predicted, float)
     if not len(truth):
         return Scores()
-    error, severe = guess - truth, target.beyond(truth, (target.levels or DST_LEVELS).severe)
+    error, levels = guess - truth, target.levels
+    severe = target.beyond(truth, levels.severe) if levels else np.zeros(len(truth), bool)
     varies = np.ptp(truth) > 0
     return Scores(
         rmse=rms(error),
@@ -96,7 +98,7 @@ def score(
         severe_rmse=rms(error[severe]) if severe.any() else None,
         severe_hours=hours_in(severe.sum(), step),
         rows=len(truth),
-        bfe=_bfe(truth, error, target.bin_width / 5) if target.levels else None,
+        bfe=_bfe(truth, error, target.bin_width / 5) if levels else None,
     )
 
 

@@ -57,7 +57,7 @@ def find_storms(
     for run in np.split(disturbed, np.flatnonzero(apart) + 1):
         if target.beyond(pairs[run, 0], levels.storm).any():
             rows = times.slice_indexer(times[run[0]] - _MARGIN, times[run[-1]] + _MARGIN)
-            storms.append(_score(times[rows], pairs[rows, 0], pairs[rows, 1], target.sign, step))
+            storms.append(_score(times[rows], pairs[rows, 0], pairs[rows, 1], target, step))
     return tuple(sorted(storms, key=lambda storm: -target.sign * storm.observed_peak))
 
 
@@ -77,10 +77,10 @@ def flattening(observed: ArrayLike, predicted: ArrayLike, target: Target) -> str
 
 
 def _score(
-    times: pd.Index, observed: Series, predicted: Series, sign: int, step: pd.Timedelta
+    times: pd.Index, observed: Series, predicted: Series, target: Target, step: pd.Timedelta
 ) -> Storm:
-    peak, guess = (int(np.argmax(sign * values)) for values in (observed, predicted))
-    scores = score(observed, predicted)
+    peak, guess = (int(np.argmax(target.sign * values)) for values in (observed, predicted))
+    scores = score(observed, predicted, target, step)
     return Storm(
         start=times[0],
         end=times[-1],

@@ -123,3 +123,18 @@ def test_kps_storms_go_up_and_include_their_level():
     assert [group.hours for group in result.reliability.values()] == [200, 198, 2, 1]
     assert result.storm_odds[5][-1].stated == pytest.approx(norm.cdf(2))
     assert (result.bins[0].low, result.bins[0].high, kp.odds_column(5)) == (1, 2, "p_above_5")
+
+
+@pytest.mark.parametrize(
+    ("name", "severe_hours", "severe_rmse"),
+    [("my_index", 0, None), ("bz_gsm", 0, None), ("dst_star", 2, 5), ("al", 1, 7)],
+)
+def test_severe_hours_go_by_the_targets_own_level_or_there_are_none(
+    name, severe_hours, severe_rmse
+):
+    """Dst* is severe below -200 nT and AL below -1,150 nT. The other two have no levels."""
+    times = pd.date_range("2001", periods=3, freq="h", tz="UTC")
+    hours = pd.DataFrame({"observed": [0, -300, -1200], "predicted": [0, -301, -1207]}, times)
+    entry = Predicted("model", target_named(name), {0: hours.assign(std=1.0)}, simulated=False)
+    (result,) = compare([entry]).models
+    assert (result.severe_hours, result.severe_rmse) == (severe_hours, severe_rmse)
