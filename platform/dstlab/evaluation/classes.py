@@ -16,7 +16,7 @@ _Series = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Point:
+class RocPoint:
     """The true and false positive rates, if a probability of `percent` or more is an alarm."""
 
     percent: int
@@ -31,10 +31,10 @@ class Roc:
 
     hours: float
     expected_hours: float
-    points: tuple[Point, ...]
+    points: tuple[RocPoint, ...]
 
     @property
-    def best(self) -> Point | None:
+    def best(self) -> RocPoint | None:
         """The point nearest to a perfect forecast."""
         return min(self.points, key=lambda p: math.hypot(p.fpr, 1 - p.tpr), default=None)
 
@@ -56,7 +56,7 @@ def class_rocs(observed: _Series, forecast: Distribution, basis: Basis) -> dict[
         points = []
         for percent in THRESHOLDS_PERCENT if 0 < happened.sum() < len(observed) else ():
             alarm = stated >= percent / 100
-            points.append(Point(percent, alarm[happened].mean(), alarm[~happened].mean()))
+            points.append(RocPoint(percent, alarm[happened].mean(), alarm[~happened].mean()))
         expected = float(stated.sum()) * (basis.step / HOUR)
         rocs[name] = Roc(basis.hours(happened.sum()), expected, tuple(points))
     return rocs

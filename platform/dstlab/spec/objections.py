@@ -36,9 +36,9 @@ def _idle_settings(space: Space) -> Iterator[str]:
     changed = [name for name in block if name not in defaults or block[name] != (defaults[name],)]
     for cell in space.choices("cell"):
         if is_import_path(cell):
-            from dstlab.training.users_modules import idle_settings  # it imports torch
+            from dstlab.training.users_modules import ignored_settings  # it imports torch
 
-            for name in filter(idle_settings(cell).__contains__, changed):
+            for name in filter(ignored_settings(cell).__contains__, changed):
                 yield (
                     f'space.{name} would do nothing to "{cell}". To give it an argument of that '
                     f"name, set space.{MODULE_PREFIX}{name}."

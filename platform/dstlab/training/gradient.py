@@ -14,10 +14,10 @@ from torch import nn
 
 from dstlab.data.features.arrays import Features
 from dstlab.training.batches import Batches, mean_square
-from dstlab.training.keeper import Keeper
+from dstlab.training.epoch_tracker import EpochTracker
 from dstlab.training.networks import network_arguments
 from dstlab.training.settings import OPTIMISATION, Settings
-from dstlab.training.users_modules import UsersNetwork, defines
+from dstlab.training.users_modules import UsersNetwork, overrides
 from dstnets.batch_groups import GroupedBatches
 from dstnets.joint import JointNetwork
 from dstnets.modules import RecurrentModule, SequenceModule, module_class
@@ -44,24 +44,32 @@ def build_module(
 
 
 def train_built_in(
-    module: RecurrentModule, settings: Settings, train: Batches, validation: Batches, keeper: Keeper
+    module: RecurrentModule,
+    settings: Settings,
+    train: Batches,
+    validation: Batches,
+    tracker: EpochTracker,
 ) -> None:
-    """Train a module from `build_module`, and hand each epoch to the keeper."""
-    scoring = _ScoreEpochs(module.network, lambda: module.epoch_mean_square, validation, keeper)
+    """Train a module from `build_module`, and hand each epoch to the tracker."""
+    scoring = _ScoreEpochs(module.network, lambda: module.epoch_mean_square, validation, tracker)
     _run_trainer(module, [GroupedBatches(train)], settings, scoring)
 
 
 def train_users_network(
-    network: UsersNetwork, settings: Settings, train: Batches, validation: Batches, keeper: Keeper
+    network: UsersNetwork,
+    settings: Settings,
+    train: Batches,
+    validation: Batches,
+    tracker: EpochTracker,
 ) -> None:
     """Train a user's module by its own `training_step` if it has one, or else by ours."""
     module: Any
-    if defines(type(network.module), "training_step"):
+    if overrides(type(network.module), "training_step"):
         module, loaders = network.module, [train, validation]
     else:
         optimisation = Optimisation(**settings.model_dump(include=OPTIMISATION))
         module, loaders = SequenceModule(network, optimisation), [train]
-    scoring = _ScoreEpochs(network, lambda: mean_square(network, train), validation, keeper)
+    scoring = _ScoreEpochs(network, lambda: mean_square(network, train), validation, tracker)
     _run_trainer(module, loaders, settings, scoring)
 
 
@@ -84,27 +92,27 @@ def _run_trainer(
 
 
 class _ScoreEpochs(Callback):
-    """Hands each epoch's mean squared errors to the keeper, whatever the module's own loss."""
+    """Hands each epoch's mean squared errors to the tracker, whatever the module's own loss."""
 
     def __init__(
         self,
         network: nn.Module,
         train_loss: Callable[[], float],
         validation: Batches,
-        keeper: Keeper,
+        tracker: EpochTracker,
     ) -> None:
         self._network, self._train_loss, self._validation = network, train_loss, validation
-        self._keeper = keeper
+        self._tracker = tracker
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         network = self._network.eval()
         train = self._train_loss()
         validation = float(mean_square(network, self._validation))
         weights = {name: tensor.numpy() for name, tensor in network.train().state_dict().items()}
-        if not defines(type(pl_module), "validation_step"):
+        if not overrides(type(pl_module), "validation_step"):
             pl_module.log("val_loss", validation)  # for a scheduler to monitor
-        self._keeper.add(float(train), validation, weights)
-        trainer.should_stop = self._keeper.should_stop
+        self._tracker.add(float(train), validation, weights)
+        trainer.should_stop = self._tracker.should_stop
 
 
 @contextlib.contextmanager

@@ -96,9 +96,9 @@ def _as_function(
     """By the kernels alone where they can, since torch takes seconds to import."""
     settings = trained.settings
     if settings.needs_torch or dropout_seed is not None:
-        from dstlab.training.networks import restored
+        from dstlab.training.networks import restore_network
 
-        with restored(trained, features, dropout_seed) as network:
+        with restore_network(trained, features, dropout_seed) as network:
             yield network
         return
     outputs = len(trained.joint_leads) * (1 + len(QUANTILES)) or 1

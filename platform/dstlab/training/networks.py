@@ -1,4 +1,4 @@
-"""The torch module that settings describe."""
+"""Build the torch network that a fit's settings describe, and restore a trained one."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -38,10 +38,10 @@ def seeded(seed: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def restored(
+def restore_network(
     trained: TrainedNetwork, features: Features, dropout_seed: int | None
 ) -> Iterator[Callable[[Floats, int], Floats]]:
-    """A function of sequences and their count of scored steps, which gives all of the outputs."""
+    """Yield the network as a function from sequences and a number of scored steps to outputs."""
     settings, seed = trained.settings, dropout_seed or 0
     with one_core(), torch.no_grad(), _new_network(trained, features, seed) as network:
         try:

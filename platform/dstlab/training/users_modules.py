@@ -13,7 +13,7 @@ _BUILT_IN_ONLY = {"method", "fused", "drift_discount", "huber", *GradientFree.mo
 _BUILT_IN_ONLY |= Architecture.model_fields.keys() - {"inputs", "cell", "hidden_units"}
 
 
-def defines(kind: Any, method: str) -> bool:
+def overrides(kind: Any, method: str) -> bool:
     """Whether a class is a LightningModule that has its own form of a method."""
     if not (isinstance(kind, type) and hasattr(kind, method)):
         return False
@@ -23,14 +23,14 @@ def defines(kind: Any, method: str) -> bool:
     return issubclass(kind, LightningModule) and getattr(kind, method) is not ours
 
 
-def idle_settings(path: str) -> set[str]:
-    """Those that would do nothing to a user's module."""
-    trains_itself = defines(load_object(path), "training_step")
+def ignored_settings(path: str) -> set[str]:
+    """Return the names of the settings that have no effect on the user's module at `path`."""
+    trains_itself = overrides(load_object(path), "training_step")
     return _BUILT_IN_ONLY | (OPTIMISATION if trains_itself else set())
 
 
 class UsersNetwork(nn.Module):
-    """Its module maps (batch, steps, inputs) to (batch, steps), without looking ahead."""
+    """Wraps a user's module, which must map (batch, steps, inputs) to (batch, steps)."""
 
     def __init__(self, settings: Settings, inputs: int) -> None:
         super().__init__()

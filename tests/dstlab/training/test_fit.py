@@ -10,7 +10,7 @@ from dstlab.data.features.arrays import build_features
 from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.data.features.task import Task
 from dstlab.training.fit import fit
-from dstlab.training.genetic import breed
+from dstlab.training.gradient_free import breed
 from dstlab.training.inference import Runner
 from dstlab.training.results import DivergedError
 from dstlab.training.settings import Settings

@@ -8,7 +8,7 @@ from dstlab.training.scaling import Floats
 from dstlab.training.settings import Settings
 
 
-class Keeper:
+class EpochTracker:
     """Reports each epoch, keeps the `weights` of the best by validation, and says when to stop."""
 
     def __init__(
@@ -19,7 +19,7 @@ class Keeper:
         self.weights: dict[str, Floats] = {}
 
     def add(self, train_loss: float, val_loss: float, weights: dict[str, Floats]) -> None:
-        """The losses are mean squared errors of the scaled target."""
+        """Record an epoch. The losses are mean squared errors of the scaled target."""
         train, validation = (self._spread * math.sqrt(loss) for loss in (train_loss, val_loss))
         fitness = 1 / max(train**2, 1e-30) if self._settings.method == "genetic" else None
         self._last = epoch = Epoch(self._last.number + 1, train, validation, fitness)
