@@ -1,6 +1,7 @@
 """Launch sweeps."""
 
 import contextlib
+import itertools
 import logging
 import sys
 from collections.abc import Callable, Mapping
@@ -16,6 +17,7 @@ from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
 from dstlab.errors import DstlabError, InputError
+from dstlab.migrations.data_readings import readings_of_older_releases
 from dstlab.record.schema import Manifest, Progress, Sweep
 from dstlab.record.workspace import Workspace, check_name
 from dstlab.search.plan import Plan, hash_data
@@ -82,7 +84,8 @@ def _table(data: Data | None, spec: Spec, manifest: Path) -> pd.DataFrame:
     table = with_target(merge(parts, hints, timing), target)
     stored = Manifest.read(manifest) if manifest.exists() else None
     if stored and hash_data(spec, table, stored.folds) != stored.data_hash:
-        for how, earlier in earlier_readings(parts, hints):
+        readings = readings_of_older_releases(parts, hints), earlier_readings(parts, hints)
+        for how, earlier in itertools.chain(*readings):
             with contextlib.suppress(InputError):
                 then = with_target(merge(earlier, hints, timing), target)
                 if hash_data(spec, then, stored.folds) == stored.data_hash:
