@@ -52,7 +52,7 @@ def train_built_in(
 ) -> None:
     """Train a module from `build_module`, and hand each epoch to the tracker."""
     scoring = _ScoreEpochs(module.network, lambda: module.epoch_mean_square, validation, tracker)
-    _run_trainer(module, [GroupedBatches(train)], settings, scoring)
+    _run_trainer(module, [GroupedBatches(train)], settings, scoring, barebones=True)
 
 
 def train_users_network(
@@ -74,8 +74,14 @@ def train_users_network(
 
 
 def _run_trainer(
-    module: LightningModule, loaders: Sequence[Any], settings: Settings, scoring: Callback
+    module: LightningModule,
+    loaders: Sequence[Any],
+    settings: Settings,
+    scoring: Callback,
+    *,
+    barebones: bool = False,
 ) -> None:
+    """`barebones` turns off `self.log`, which only a user's scheduler or callback would read."""
     with _quiet_lightning():
         Trainer(
             accelerator="cpu",
@@ -83,6 +89,7 @@ def _run_trainer(
             max_epochs=settings.max_epochs,
             callbacks=[scoring],
             plugins=[LightningEnvironment()],  # one process, also inside a SLURM or MPI job
+            barebones=barebones,
             num_sanity_val_steps=0,
             logger=False,
             enable_checkpointing=False,
