@@ -1,6 +1,7 @@
 """What a release stored, later ones must open."""
 
 import json
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -11,10 +12,10 @@ import pytest
 
 import dstlab
 from dstlab.data.sources.loading import load_table
-from dstlab.record.fits import FitStore
+from dstlab.record.fits import FitStore, StoredFit
 from dstlab.record.workspace import Workspace
 from dstlab.search.plan import Plan
-from dstlab.search.resuming import manifest_for
+from dstlab.search.resuming import new_manifest
 from dstlab.spec.loading import load_spec
 from dstlab.training.settings import Settings
 
@@ -113,7 +114,7 @@ def test_its_settings_keep_the_order_that_their_keys_are_made_in(workspace):
 def test_a_failure_that_it_stored_is_no_result_unless_the_fit_diverged(workspace):
     store, folder = FitStore(workspace / "fits"), next(workspace.glob("fits/*"))
     record, files = (
-        store.read(folder.name).record,
+        StoredFit.open(folder).record,
         {f.name: f.read_bytes() for f in folder.iterdir()},
     )
     (folder / "weights.safetensors").unlink()
@@ -138,7 +139,7 @@ def test_a_sweep_that_would_now_be_refused_resumes_with_warnings_and_its_own_obj
 
     # As 1.0 left it, had it been killed before its first trial.
     plan, place = Plan.of(load_spec(spec, {}), load_table(table)), Workspace.locate(tmp_path)
-    then = manifest_for(place, "sweep", plan, simulated=True).model_dump(mode="json")
+    then = new_manifest("sweep", plan, {}, simulated=True).model_dump(mode="json")
     then["objective"] = then["spec"]["objective"] = {"storm_weight": 3.0, "storm_level": -100.0}
     place.sweep_folder("sweep").mkdir(parents=True)
     place.manifest("sweep").write_text(json.dumps(then | {"format": 1}))
@@ -162,3 +163,79 @@ def test_a_users_own_model_named_operational_stays_theirs(workspace, mlflow_of):
     assert dstlab.load_model("operational", workspace=workspace).corrected
     mlflow_of(workspace).rename_registered_model("old", "operational")
     assert dstlab.load_model("operational", workspace=workspace).name == "operational version 1"
+
+
+UNFINISHED = pytest.mark.parametrize("number", ["2-unfinished"])
+
+
+def outline(trials):
+    return {t["number"]: (t["state"], t["rung"], t["val_rmse"], t["fit_seconds"]) for t in trials}
+
+
+@UNFINISHED
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_grid_reads_the_same_from_the_workspace_or_from_mlflow(workspace, then, lost):
+    for folder in ("sweeps", "fits") if lost else ():
+        shutil.rmtree(workspace / folder)
+    now, before = dstlab.status("grid", workspace=workspace), then["status"]["grid"]
+    now = now.model_dump(mode="json")
+    assert outline(now.pop("trials")) == outline(before.pop("trials"))
+    assert before.items() <= now.items()
+    assert not dstlab.promote("grid", model="old", workspace=workspace).new
+    rows = dstlab.predict("old", table_of(workspace, "grid"), workspace=workspace)
+    assert rows[["dst_pred", "dst_std"]].mean().tolist() == pytest.approx(then["predictions"], 1e-4)
+
+
+@UNFINISHED
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_killed_sweep_with_a_budget_resumes(shared_ray, workspace, then, runs_of, lost):
+    table, spec = table_of(workspace, "budget"), then["specs"]["budget"]
+    fits = {path: path.read_text() for path in workspace.glob("fits/*/fit.json")}
+    if lost:
+        recorded = {run.data.tags["dstlab.key"] for run in runs_of(workspace, "budget", "fit")}
+        fits = {path: text for path, text in fits.items() if path.parent.name in recorded}
+        for folder in ("sweeps", "fits"):
+            shutil.rmtree(workspace / folder)
+    before = dstlab.status("budget", workspace=workspace)
+    assert before.state == ("running" if lost else "interrupted")
+    assert {t["number"] for t in then["status"]["budget"]["trials"]} <= {
+        t.number for t in before.trials
+    }
+
+    after = dstlab.sweep(spec, table, name="budget", take_over=lost, workspace=workspace)
+    assert (after.state, after.id, len(after.trials)) == ("complete", before.id, 26)
+    kept = {trial.number: trial for trial in after.trials}
+    for trial in before.trials:
+        assert kept[trial.number].params == trial.params
+        assert kept[trial.number].rungs[: len(trial.rungs)] == trial.rungs
+        assert kept[trial.number].charged_seconds is None  # so it is charged its recorded time
+    assert fits == {path: path.read_text() for path in fits}
+    runs = [
+        run for level in ("sweep", "trial", "fit") for run in runs_of(workspace, "budget", level)
+    ]
+    assert "RUNNING" not in {run.info.status for run in runs}
+    assert dstlab.promote("budget", workspace=workspace).new
+
+
+@UNFINISHED
+def test_a_sweep_of_a_released_preset_resumes_after_the_preset_has_changed(
+    workspace, then, monkeypatch
+):
+    monkeypatch.setattr("dstlab.api.sweeping.preset_texts", lambda: {"demo": "space: {window: 5}"})
+    before, table = dstlab.status("preset", workspace=workspace), table_of(workspace, "preset")
+    for _ in range(2):
+        options = {"name": "preset", "overrides": then["overrides"], "cpus": 1}
+        assert dstlab.sweep("demo", table, workspace=workspace, **options).trials == before.trials
+
+
+@UNFINISHED
+def test_a_summary_that_a_killed_driver_left_behind_its_trials_is_mended(
+    workspace, then, runs_of, mlflow_of
+):
+    (run,) = runs_of(workspace, "grid", "sweep")
+    blank = {"state": "running", "complete_trials": 0, "best_trials": [], "test": None}
+    stale = json.loads(run.data.tags["dstlab.record"]) | blank
+    mlflow_of(workspace).set_tag(run.info.run_id, "dstlab.record", json.dumps(stale))
+    now = dstlab.status("grid", workspace=workspace)
+    assert (now.state, now.complete_trials) == ("interrupted", 3)
+    assert now.test.rmse == pytest.approx(then["status"]["grid"]["test"]["rmse"])

@@ -85,16 +85,16 @@ def test_a_sweep_gets_its_nodes_at_once_and_lets_them_go(head, folder):
 def test_the_demand_ends_with_a_driver_that_is_killed(head):
     script = """
 import ray, time
-from dstlab.compute.demand import Demand
+from dstlab.compute.cores import Cores
 ray.init()
-demand = Demand()
+cores = Cores(None)
 while True:
-    demand.ask(1000)
+    cores.count(usable=lambda: 1000)
     time.sleep(1)
 """
     head.start("python", "-c", script, log="killed")
     wait_until(lambda: workers(head) == 3, "all nodes")
-    for process in head.processes("Demand()"):
+    for process in head.processes("Cores(None)"):
         process.kill()
     wait_until(lambda: not workers(head), "the nodes to go")
     time.sleep(5)  # in which the autoscaler would start others

@@ -102,7 +102,7 @@ def new_cluster(network, folder):
 
 
 def training(worker):
-    return wait_until(lambda: worker.processes("ray::run"), f"a fit on {worker.name}")[0]
+    return wait_until(lambda: worker.processes("ray::FitActor"), f"a fit on {worker.name}")[0]
 
 
 def test_workers_join_and_die_in_mid_sweep(new_cluster, stores, folder, undisturbed):
@@ -114,13 +114,12 @@ def test_workers_join_and_die_in_mid_sweep(new_cluster, stores, folder, undistur
     second = cluster.add_worker()
     training(second)
     sweep.await_fits(2)
-    wait_until(lambda: cluster.head.processes(".train"), "a trial")[0].kill()
-    sweep.await_fits(2)
+    assert not cluster.head.processes("ray::FitActor")  # so its memory does not grow with the cores
     training(first)
     first.kill()
 
     assert sweep.outcome() == undisturbed
-    assert "Ray lost trial" in sweep.stderr
+    assert "A worker died" in sweep.stderr
 
 
 def test_a_sweep_resumes_after_its_head_is_killed(new_cluster, stores, folder, undisturbed):
@@ -151,6 +150,36 @@ def test_training_goes_on_through_an_outage(network, stores, folder, undisturbed
     assert sweep.outcome() == undisturbed
     assert "The tracking store failed" in sweep.stderr
     assert "The tracking store is back" in sweep.stderr
+
+
+def test_a_job_that_is_stopped_closes_its_runs_and_a_colleague_takes_it_over(
+    network, new_cluster, stores, folder, undisturbed
+):
+    cluster = new_cluster(jobs=True)
+    cluster.add_worker()
+    sweep = Sweep(cluster.head, folder, "stopped", uri=stores.uri)
+    address = ["--address", f"http://{cluster.head.address}:8265"]
+    submit = [
+        "ray",
+        "job",
+        "submit",
+        *address,
+        "--submission-id=a",
+        "--no-wait",
+        "--",
+        *sweep.command,
+    ]
+    wait_until(lambda: not cluster.head.run(*submit, expect=None).returncode, "jobs")
+    wait_until(lambda: sweep.count_fits() > 10, "fits")
+    cluster.head.run("ray", "job", "stop", *address, "a")
+    assert sweep.audit()["running"] == []
+    cluster.kill()
+
+    elsewhere = folder / "elsewhere"
+    sweep = Sweep(network.add("colleague"), folder, "stopped", workspace=elsewhere, uri=stores.uri)
+    recorded = len(sweep.audit()["fits"])
+    assert recorded > 0
+    assert sweep.start().outcome() == undisturbed | {"trained": undisturbed["trained"] - recorded}
 
 
 def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(

@@ -1,6 +1,6 @@
 """One sweep, run as a command on a host, to be disturbed and then checked.
 
-Its budget is ample and its trials too few to prune, so each climbs every rung whatever the timing.
+Its budget is ample and its trials too few to prune, so each climbs every rung.
 """
 
 import json
@@ -76,14 +76,14 @@ class Sweep:
         stdout, _ = self._process.communicate(timeout=400)
         return self._process.returncode, json.loads(stdout) if stdout else None
 
+    def audit(self):
+        script, quiet = Path(__file__).with_name("audit.py"), {"MLFLOW_DISABLE_TELEMETRY": "true"}
+        return json.loads(self.host.run("python", script, self.uri, self.name, **quiet).stdout)
+
     def outcome(self):
         """Wait for it to complete, and return all that a disturbance must not change."""
         status, result = self.wait()
         assert (status, "Traceback" in self.stderr) == (0, False), self.stderr
-        audit = Path(__file__).with_name("audit.py")
-        record = self.host.run(
-            "python", audit, self.uri, self.name, MLFLOW_DISABLE_TELEMETRY="true"
-        )
         untimed = {"seconds_per_epoch": None, "spent_seconds": None}
         trials = [
             trial | {"fit_seconds": None, "rungs": [rung | untimed for rung in trial["rungs"]]}
@@ -93,5 +93,5 @@ class Sweep:
             "result": result | {"id": None, "name": None, "trials": trials},
             "stored": self.count_fits(),
             "trained": self._fits_at_start + int(re.search(r"trained (\d+) fits", self.stderr)[1]),
-            **json.loads(record.stdout),
+            **self.audit(),
         }

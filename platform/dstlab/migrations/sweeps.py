@@ -14,6 +14,7 @@ from typing import Any
 from dstlab.data.table.targets import DST
 from dstlab.errors import InputError
 from dstlab.evaluation.selection import usual_storms
+from dstlab.migrations.scores import without_severe_scores
 from dstlab.plugins.source import UsersCode
 from dstlab.record.journal import Journal, Round
 from dstlab.record.schema import Manifest, Sweep, Trial
@@ -49,6 +50,9 @@ def journal_of(
     if summary.complete_trials != sum(trial.state == "complete" for trial in trials.values()):
         blank = Sweep.of(manifest).model_copy(update={"state": summary.state})
         summary = summarise(blank, trials)
+    if not manifest.spec.task.target.levels:
+        summary = without_severe_scores(summary)
+        trials = {number: without_severe_scores(trial) for number, trial in trials.items()}
     has_ended = not any(trial.is_open for trial in trials.values())
     if summary.state == "complete" and len(trials) < manifest.spec.trials:
         spent_budget = max(spent_budget, 60 * (summary.core_minutes or 0))

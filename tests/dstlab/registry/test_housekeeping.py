@@ -109,15 +109,14 @@ def test_with_the_champion_deleted_the_one_before_it_keeps_the_gate(place):
     assert result.verdict.challenger
 
 
-def test_deleted_best_trials_are_named_and_recorded_anew(place):
-    ((best,),) = place("status", "good").best_trials
-    for run in place.runs(f"tags.`dstlab.trial` = '{best}'"):
+def test_deleted_runs_change_no_result_and_are_recorded_anew(place):
+    before, runs = place("status", "good"), len(place.runs())
+    for run in place.runs(f"tags.`dstlab.trial` = '{before.best_trials[0][0]}'"):
         place.client.delete_run(run.info.run_id)
-    assert f"the best (trial {best})" in place("status", "good").warnings[-1]
-    with pytest.raises(InputError, match=rf"trial {best}\) has lost its runs"):
-        place("promote", "good", model="again")
-    place.sweep("good")
+    assert place("status", "good") == before
     assert not place("promote", "good").new
+    place.sweep("good")
+    assert len(place.runs()) == runs
 
 
 def test_copied_and_renamed_things_go_on_working(place):

@@ -8,8 +8,8 @@ import pytest
 from rehearsal import Rehearsal
 
 from dstlab import InputError
-from dstlab.search.ladder import on_one_scale
 from dstlab.record.fits import FitFailure
+from dstlab.search.ladder import on_one_scale
 
 STORM = np.r_[np.zeros(99), 1]
 

@@ -1,11 +1,10 @@
 """Real sweeps, on a real Ray and MLflow."""
 
-import gc
 import json
+import shutil
 import socket
 import subprocess
 import sys
-import weakref
 
 import numpy as np
 import pandas as pd
@@ -97,9 +96,7 @@ def test_weak_trials_are_pruned_and_diverged_ones_fail(copied, tiny_spec, wind, 
     good = tiny_spec["space"]
     space = [good, good | {"cell": "gru", "learning_rate": [1e-7, 1e30]}]
     overrides = {"space": space, "search.prune": True}
-    for trials in (2, 4):  # so that the good ones are complete before the others report
-        overrides["search.trials"] = trials
-        result = dstlab.sweep(tiny_spec, wind, name="mixed", overrides=overrides, workspace=copied)
+    result = dstlab.sweep(tiny_spec, wind, name="mixed", overrides=overrides, workspace=copied)
 
     assert result.state == "complete"
     assert [trial.state for trial in result.trials] == ["complete", "complete", "pruned", "failed"]
@@ -175,8 +172,8 @@ def test_a_server_that_refuses_or_never_answers_is_named(tiny_spec, wind, tmp_pa
 def test_a_sweep_whose_fits_are_all_stored_starts_no_ray(
     copied, tiny_spec, wind, runs_of, monkeypatch, name
 ):
-    monkeypatch.setattr("dstlab.search.sweep.ray_session", None)
-    result = dstlab.sweep(tiny_spec, wind, name=name, workspace=copied)
+    monkeypatch.setattr("dstlab.compute.session.Cluster.start", None)
+    result = dstlab.sweep(tiny_spec, wind, name=name, cpus=2, workspace=copied)
     assert (result.state, result.test) == ("complete", dstlab.status("tiny", workspace=copied).test)
     assert len(runs_of(copied, name, "fit")) == 12
 
@@ -192,45 +189,57 @@ def test_a_new_sweep_that_mlflow_refuses_leaves_its_name_free(copied, tiny_spec,
     assert result.complete_trials == 2
 
 
-@pytest.mark.slow
-def test_tune_keeps_its_actors_and_forgets_ended_trials(
+def test_each_fit_is_a_tune_trial_on_a_reused_actor_with_one_cpu(
     shared_ray, tiny_spec, wind, tmp_path, monkeypatch
 ):
-    from dstlab.search import tuning
+    from dstlab.compute import tuning
 
-    actors, alive, kept, judge = set(), weakref.WeakSet(), [], tuning._Judge.on_trial_result
+    seen, on_trial_result = [], tuning._Results.on_trial_result
 
-    def watching(self, controller, trial, result):
-        actors.add(result["pid"])
-        alive.add(trial)
-        if result["round_is_over"]:
-            gc.collect()
-            kept.append(len(alive))
-        return judge(self, controller, trial, result)
+    def watching(self, iteration, trials, trial, result, **info):
+        on_trial_result(self, iteration, trials, trial, result, **info)
+        assert "outcome" not in result  # or Tune would keep every fit's files in memory
+        seen.append((trial.trial_id, result["pid"], trial.placement_group_factory.bundles))
 
-    monkeypatch.setattr(tuning._Judge, "on_trial_result", watching)
-    monkeypatch.setattr("dstlab.compute.share.count_cpus", lambda: 2)
-    space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, 21)), "cell": "gru"}
+    monkeypatch.setattr(tuning._Results, "on_trial_result", watching)
+    monkeypatch.setattr(tuning, "_FITS_PER_RUN", 12)
+    space = {"hidden_units": 2, "max_epochs": 1, "window": list(range(1, 7)), "cell": "gru"}
     spec = tiny_spec | {"seeds": 1, "space": space}
-    assert dstlab.sweep(spec, wind, workspace=tmp_path).complete_trials == 20
-    assert max(len(actors), *kept) <= 6
+    assert dstlab.sweep(spec, wind, cpus=1, workspace=tmp_path).complete_trials == 6
+    trials, actors, bundles = zip(*seen, strict=True)
+    assert (len(set(trials)), len(set(actors))) == (18, 2)  # an actor for each run of Tune
+    assert all(bundle == [{"CPU": 1}] for bundle in bundles)
 
 
-@pytest.mark.slow
-def test_starting_ray_imports_no_package_that_mlflow_may_be_importing(tmp_path):
-    script = """
-import pathlib, sys
-import dstlab.search.sweep
-from dstlab.compute.session import ray_session, while_ray_starts
-from dstlab.search.mailbox import Mailbox
-with while_ray_starts(list):
-    before = set(sys.modules)
-    with ray_session(None, pathlib.Path("home").resolve()):
-        Mailbox().warm_up_workers(1)
-print(*{name.partition(".")[0] for name in sys.modules.keys() - before} - sys.stdlib_module_names)
-"""
-    imported = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert {"ray"} <= set(imported.split()) <= {"ray", "colorful", "colorful_orig", "pyarrow"}
+def test_a_sweep_keeps_the_preset_that_it_began_with(copied, tiny_spec, wind, monkeypatch):
+    def sweep(preset, **options):
+        texts = {"little": json.dumps(preset)}
+        monkeypatch.setattr("dstlab.api.sweeping.preset_texts", lambda: texts)
+        return dstlab.sweep("little", wind, workspace=copied, **options)
+
+    assert sweep(tiny_spec, overrides={"search.trials": 1}).complete_trials == 1
+    changed = tiny_spec | {"seeds": 1, "top": 2}
+    resumed = sweep(changed)
+    assert (resumed.complete_trials, resumed.test) == (
+        2,
+        dstlab.status("tiny", workspace=copied).test,
+    )
+    shutil.rmtree(copied / "sweeps" / "little")
+    assert sweep(changed).trials == resumed.trials
+    with pytest.raises(InputError, match=r"cannot resume.*seeds"):
+        sweep(changed, overrides={"seeds": 1})
+    assert len(sweep(changed, name="new").best_trials[0]) == 2
+
+
+def test_parallel_is_chosen_at_the_first_launch_and_kept(copied, tiny_spec, wind):
+    def parallel(**options):
+        spec = tiny_spec | {"search": {"sampler": "grid"}}
+        return dstlab.sweep(spec, wind, workspace=copied, **options).parallel
+
+    assert dstlab.status("tiny", workspace=copied).parallel is None  # a grid without pruning
+    assert (parallel(name="few", cpus=1), parallel(name="many", cpus=40)) == (8, 20)
+    assert parallel(name="many", cpus=1) == 20
+    assert parallel(name="many", overrides={"search.parallel": 3}) == 3
 
 
 @pytest.mark.slow
@@ -254,15 +263,3 @@ dstlab.sweep(json.loads(sys.argv[1]), "wind.parquet")
     added = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
     assert "False TUNE_DISABLE_SIGINT_HANDLER" in added
     assert not [line for line in added if line.startswith("True")]
-
-
-def test_a_worker_starts_without_scipys_signal_and_can_still_import_it():
-    script = """
-import sys
-from dstlab.search.worker import warm_up
-warm_up()
-assert not [name for name in sys.modules if name.startswith("scipy.signal")]
-import scipy
-assert scipy.signal.lfilter([2.0], [1], [3]) == [6]
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)

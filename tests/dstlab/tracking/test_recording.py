@@ -1,32 +1,35 @@
-"""A real recorder and store, with users at work in MLflow meanwhile."""
+"""MLflow's copy of a sweep, with users at work in MLflow and stores that fail."""
 
 import contextlib
 import getpass
-import sqlite3
+import http.server
 import sys
 import threading
-from unittest import mock
 
 import pytest
 
 import dstlab
 from dstlab.data.sources.loading import load_table
-from dstlab.record.schema import Manifest
+from dstlab.record.journal import Journal
 from dstlab.record.workspace import Workspace
 from dstlab.tracking import layout
-from dstlab.tracking.outbox import Outbox
+from dstlab.tracking.mirror import Mirror
 from dstlab.tracking.provenance import origin_tags
 from dstlab.tracking.recorder import Recorder
 
 
 @pytest.fixture
-def outbox(copied, wind, mlflow_of):
-    place = Workspace.locate(copied)
-    recorder = Recorder(
-        mlflow_of(copied), place, Manifest.read(place.manifest("tiny")), load_table(wind)
-    )
-    with contextlib.closing(Outbox()) as opened:
-        opened.deliver_to(recorder)
+def recorder(copied, wind, mlflow_of):
+    place, client = Workspace.locate(copied), mlflow_of(copied)
+    experiment = client.get_experiment_by_name("dstlab/tiny").experiment_id
+    return Recorder(client, experiment, place, place.read_manifest("tiny"), load_table(wind))
+
+
+@pytest.fixture
+def mirror(recorder, copied):
+    journal = Journal.read(path := copied / "sweeps" / "tiny" / "journal.jsonl")
+    journal.start_writing(path)
+    with contextlib.closing(Mirror(recorder, journal)) as opened:
         yield opened
 
 
@@ -50,107 +53,90 @@ def test_the_command_is_recorded_without_a_password(monkeypatch):
     assert origin_tags()["mlflow.source.name"] == "dstlab sweep 'a b' --tracking-uri=x"
 
 
-def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(outbox, copied, runs_of, mlflow_of):
-    client = mlflow_of(copied)
-    trial = (
-        dstlab.status("tiny", workspace=copied).trials[0].model_copy(update={"state": "running"})
-    )
-    runs = [run for level in ("trial", "fit") for run in runs_of(copied, "tiny", level)]
-    own = [run for run in runs if run.data.tags[layout.TRIAL] == str(trial.number)]
-    for run in own:
-        client.delete_run(run.info.run_id)
+def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(
+    recorder, mirror, copied, runs_of, mlflow_of
+):
+    trial = dstlab.status("tiny", workspace=copied).trials[0]
+    recorder.record_trial(trial.with_changes(state="running"), {})
+    for run in (run for level in ("trial", "fit") for run in runs_of(copied, "tiny", level)):
+        if run.data.tags[layout.TRIAL] == str(trial.number):
+            mlflow_of(copied).delete_run(run.info.run_id)
 
-    key = own[-1].data.tags[layout.KEY]
-    outbox.post(lambda recorder: recorder.update_trial(trial, None))
-    outbox.post(lambda recorder: recorder.finish_fit(trial.number, key, 1))
-    outbox.flush(threading.Event())
-    assert (len(runs_of(copied, "tiny", "trial")), len(runs_of(copied, "tiny", "fit"))) == (2, 7)
+    mirror.flush(threading.Event())
+    assert (len(runs_of(copied, "tiny", "trial")), len(runs_of(copied, "tiny", "fit"))) == (2, 12)
 
 
-def test_a_refusal_blocks_nothing_behind_it(outbox, copied, runs_of, mlflow_of):
+def test_a_refusal_blocks_nothing_behind_it(
+    recorder, mirror, copied, runs_of, mlflow_of, monkeypatch
+):
     run, after = runs_of(copied, "tiny", "sweep")[0].info.run_id, []
-    outbox.post(lambda _: mlflow_of(copied).log_param(run, "seeds", "another value"))
-    outbox.post(after.append)
+
+    def refused(*_):
+        mlflow_of(copied).log_param(run, "seeds", "another value")
+
+    monkeypatch.setattr(recorder, "record_trial", refused)
+    monkeypatch.setattr(recorder, "record_sweep", lambda *given: after.append(given))
     with pytest.raises(dstlab.DstlabError, match=r"refused a part.*param"):
-        outbox.flush(threading.Event())
+        mirror.flush(threading.Event())
     assert after
 
 
-def test_a_record_of_any_length_reads_back(outbox, copied):
-    sweep = dstlab.status("tiny", workspace=copied)
-    for length in (20_000, 9000, 10):
-        changed = sweep.model_copy(update={"warnings": ("<b>" + "x" * length,), "best_trials": ()})
-        outbox.post(lambda recorder, sweep=changed: recorder.update_sweep(sweep, None))
-        outbox.flush(threading.Event())
-        assert dstlab.status("tiny", workspace=copied) == changed
-
-
-def contents(client, run):
-    """All but ids and the times of logging."""
-    history = {
-        key: sorted((m.step, m.value) for m in client.get_metric_history(run.info.run_id, key))
-        for key in run.data.metrics
-    }
-    info = dict(run.info) | {"run_id": None, "artifact_uri": None}
-    files = {file.path: file.file_size for file in client.list_artifacts(run.info.run_id)}
-    place = run.info.artifact_uri.replace(run.info.run_id, "")
-    return info, run.data.to_dictionary(), history, run.inputs.to_dictionary(), files, place
-
-
-@pytest.mark.parametrize("schema", ["known", "changed"])
-def test_a_fit_written_to_the_tables_is_what_the_api_makes(
-    copied, wind, runs_of, mlflow_of, monkeypatch, schema
+def test_a_user_in_a_hurry_need_not_wait_for_a_store_that_is_far_behind(
+    recorder, mirror, monkeypatch
 ):
-    client, place = mlflow_of(copied), Workspace.locate(copied)
-    first = runs_of(copied, "tiny", "fit")[0]
-    expected, tags = contents(client, first), first.data.tags
-    client.delete_run(first.info.run_id)
-    if schema == "changed":
-        with contextlib.closing(sqlite3.connect(place.database)) as database:
-            database.execute("ALTER TABLE params ADD COLUMN novelty TEXT")
-    monkeypatch.setattr(client, "create_run", created := mock.Mock(wraps=client.create_run))
-    recorder = Recorder(client, place, Manifest.read(place.manifest("tiny")), load_table(wind))
-    for _ in range(2):
-        recorder.finish_fit(int(tags[layout.TRIAL]), tags[layout.KEY], int(tags[layout.RUNG]))
-
-    (again,) = (r for r in runs_of(copied, "tiny", "fit") if r.info.run_name == first.info.run_name)
-    assert contents(client, again) == expected
-    assert created.call_count == (schema == "changed")
+    monkeypatch.setattr("dstlab.tracking.mirror._HURRIED_SECONDS", 0)
+    hurry, answers = threading.Event(), threading.Event()
+    monkeypatch.setattr(recorder, "record_trial", lambda *_: answers.wait())
+    hurry.set()
+    with pytest.raises(dstlab.DstlabError, match=r"still waiting.*same command completes"):
+        mirror.flush(hurry)
+    mirror.close()
+    answers.set()
 
 
-def test_only_the_newest_entry_on_a_subject_is_delivered():
-    delivered = []
-    with contextlib.closing(Outbox()) as outbox:
-        for number, subject in enumerate([0, None, 1, 0, None]):
-            outbox.post(lambda _, number=number: delivered.append(number), subject)
-        outbox.deliver_to(None)
-        outbox.flush(threading.Event())
-    assert delivered == [1, 2, 3, 4]
+@pytest.fixture
+def bucket(copied, mlflow_of, monkeypatch):
+    """A stand-in for S3, which holds the artifacts of the sweep "away". It can only be written."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_PUT(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            fails = self.path.endswith("weights.safetensors") and server.failures > 0
+            server.failures -= fails
+            server.paths |= set() if fails else {self.path}
+            self.send_response(503 if fails else 200)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.failures, server.paths = 0, set()
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        monkeypatch.setenv("MLFLOW_S3_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_MAX_ATTEMPTS"):
+            monkeypatch.setenv(name, "1")
+        monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        mlflow_of(copied).create_experiment("dstlab/away", "s3://bucket/away")
+        yield server
+        server.shutdown()
 
 
-def test_a_search_that_never_rests_is_still_recorded():
-    delivered = threading.Event()
-    with contextlib.closing(Outbox()) as outbox:
-        outbox.post(lambda _: delivered.set())
-        with outbox.paused():
-            outbox.deliver_to(None)
-            assert not delivered.wait(0.1)
-        for _ in range(10_000):
-            with outbox.paused():
-                pass
-            if delivered.wait(0.005):
-                break
-    assert delivered.is_set()
+def test_recording_goes_on_after_an_s3_store_has_failed(bucket, copied, tiny_spec, wind, caplog):
+    bucket.failures = 2
+    assert dstlab.sweep(tiny_spec, wind, name="away", workspace=copied).state == "complete"
+    assert "The tracking store failed" in caplog.text
+    assert sum(path.endswith("weights.safetensors") for path in bucket.paths) == 12
 
 
-def test_a_user_in_a_hurry_need_not_wait_for_a_record_that_is_far_behind(monkeypatch):
-    monkeypatch.setattr("dstlab.tracking.outbox._HURRIED_SECONDS", 0)
-    (hurry := threading.Event()).set()
-    with contextlib.closing(Outbox()) as outbox:
-        for _ in range(1000):
-            outbox.post(print)
-        with pytest.raises(dstlab.DstlabError, match=r"1,000 records.*same command completes"):
-            outbox.flush(hurry)
+def test_a_missing_boto3_is_named(bucket, copied, tiny_spec, wind, runs_of, monkeypatch):
+    monkeypatch.setitem(sys.modules, "boto3", None)
+    with pytest.raises(dstlab.InputError, match="needs the package boto3"):
+        dstlab.sweep(tiny_spec, wind, name="away", workspace=copied)
+    assert runs_of(copied, "away", "sweep")[0].info.status == "FAILED"
 
 
 def test_only_leading_trials_get_a_storm_plot(
