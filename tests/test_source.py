@@ -38,7 +38,7 @@ def test_only_one_file_reads_a_private_attribute_of_another_object():
         if isinstance(node, ast.Attribute)
         and re.match("_[a-zA-Z]", node.attr)
         and node.attr not in NAMED_TUPLES
-        and ast.unparse(node.value) not in ("self", "cls")
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
         and any(re.search(rf"^(from|import) {each}\b", TEXTS[name], re.M) for each in LIBRARIES)
     }
     assert files == {"dstlab/tracking/purge.py"}

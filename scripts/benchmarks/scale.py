@@ -4,14 +4,13 @@ import functools
 import json
 import multiprocessing
 import os
-import pickle
 import re
 import statistics
 import time
 import urllib.request
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from unittest import mock
 
@@ -26,7 +25,6 @@ from dstlab.evaluation.scores import score
 from dstlab.record.fits import PREDICTED, FitRecord, pack_fit
 from dstlab.record.versions import code_hash
 from dstlab.record.workspace import Workspace
-from dstlab.search.worker import Finished
 from dstlab.training.results import Epoch
 
 _SPACE = {"hidden_units": {"low": 1, "high": 512}, "window": {"low": 1, "high": 2000}}
@@ -34,34 +32,37 @@ _MONTHS = [{name: f"2020-{k + i:02}" for i, name in enumerate(SUBSETS)} for k in
 
 
 class _Sleepers:
-    """Stands in for the workers' code. They import nothing, and the driver makes up their files."""
+    """Stands in for the workers' code. They import no torch, and the driver makes up their files."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds, self.spans = seconds, list[tuple[float, float]]()
 
-    def submitter(self, shared: Any, mailbox: Any) -> Callable[[int, bytes], Any]:
-        import ray
+    def actor(self) -> type:
+        from ray import tune
 
-        from dstlab.search.cluster import fit_task
-
-        self.dataset: Dataset = ray.get(shared)[0]
         seconds = self.seconds
 
-        def sleep(trial: int, job: bytes) -> bytes:
-            started = time.time()
-            time.sleep(seconds)
-            return pickle.dumps((trial, job, started, time.time()))
+        class SleepingActor(tune.Trainable):
+            def setup(self, config: Any, **_: Any) -> None:
+                pass
 
-        task = fit_task(sleep)
-        return lambda trial, job: task.remote(trial, job)
+            def reset_config(self, new_config: Any) -> bool:
+                return True
 
-    def finished(self, trial: int, pickled: bytes, started: float, ended: float) -> Finished:
-        job = pickle.loads(pickled)
-        self.spans.append((started, ended))
+            def step(self) -> dict[str, Any]:
+                started = time.time()
+                time.sleep(seconds)
+                outcome = SimpleNamespace(files=(started, time.time()), cpu_seconds=seconds)
+                return {"outcome": outcome, "done": True}
+
+        return SleepingActor
+
+    def files(self, dataset: Dataset, job: Any, span: tuple[float, float]) -> dict[str, bytes]:
+        self.dataset = dataset
+        self.spans.append(span)
         record, files = self._made_up(job.fold, abs(job.settings.hidden_units - 100) // 26, job)
-        record = record.model_copy(update={"job": job, "started": started})
-        files = files | pack_fit(record, None, {})
-        return Finished(trial, job, self.seconds, self.seconds, files)
+        record = record.model_copy(update={"job": job, "started": span[0]})
+        return files | pack_fit(record, None, {})
 
     @functools.cached_property
     def _kept(self) -> dict[tuple[int, int], tuple[FitRecord, dict[str, bytes]]]:
@@ -110,18 +111,23 @@ def _resident_mb() -> float:
 
 
 def _drive(folder: Path, spec: dict[str, Any], years: int, cpus: int, seconds: float) -> Any:
-    from dstlab.search import driver, mailbox, study, tuning
+    from dstlab.compute import tuning
+    from dstlab.search.driver import Driver
+    from dstlab.search.study import Study
     from dstlab.tracking.recorder import Recorder
 
     os.environ["RAY_OVERRIDE_RESOURCES"] = json.dumps({"CPU": cpus})
-    sleepers, receive = _Sleepers(seconds), driver.Driver.receive
+    sleepers, finish_fit = _Sleepers(seconds), Driver.finish_fit
     proposals, records, memory = list[Any](), list[Any](), list[Any]()
+
+    def with_made_up_files(driver: Driver, job: Any, span: Any, cpu_seconds: float) -> None:
+        finish_fit(driver, job, sleepers.files(driver.plan.dataset, job, span), cpu_seconds)
+
     with (
-        mock.patch.object(tuning, "_submitter", sleepers.submitter),
-        mock.patch.object(mailbox.Mailbox, "warm_up_workers"),
-        mock.patch.object(driver.Driver, "receive", lambda d, m: receive(d, sleepers.finished(*m))),
-        _timing(study.Study, "begin", proposals),
-        _timing(Recorder, "finish_fit", records),
+        mock.patch.object(tuning, "FitActor", sleepers.actor()),
+        mock.patch.object(Driver, "finish_fit", with_made_up_files),
+        _timing(Study, "ask", proposals),
+        _timing(Recorder, "record_trial", records),
     ):
         dstlab.sweep(
             spec,
@@ -220,11 +226,8 @@ def scale(folder: Path, tiny: bool) -> dict[str, float]:
 
 
 def cores(folder: Path, tiny: bool) -> dict[str, float]:
-    """Fits of a minute, with the predictions of 21 years, on a Ray that is told of 256 cores.
-
-    So many workers take 18 GB, and most of a core while they sleep.
-    """
-    cpus, seconds, trials = (4, 1, 3) if tiny else (256, 60, 140)
+    """Fits of half a minute, with the predictions of 21 years, on a Ray that is told of 64 cores."""
+    cpus, seconds, trials = (4, 1, 3) if tiny else (64, 30, 40)
     spec = {"search": {"trials": trials, "prune": False}, "space": _SPACE}
     fits, _, _, memory = _in_new_process(folder, spec, 5 if tiny else 21, cpus, seconds)
     # Two real cores take minutes to start so many processes, so the second half counts too.
@@ -239,5 +242,6 @@ def cores(folder: Path, tiny: bool) -> dict[str, float]:
         "fits": len(fits),
         "share_in_fits": share(*whole),
         "share_in_fits_in_second_half": share(*late),
+        "driver_mb": memory[:, 1].max(),
         "driver_ms_per_fit": 1000 * cpu / max(1, trained),
     }

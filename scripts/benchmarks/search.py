@@ -1,6 +1,7 @@
 """Score against core-minutes in a wide space: a budgeted sweep, one without, and a stock peer."""
 
 import argparse
+import contextlib
 import json
 import os
 import signal
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import dstlab
-from dstlab.compute.session import ray_session
+from dstlab.compute.session import Cluster
 from dstlab.data.sources.loading import load_table
 from dstlab.evaluation.style import COLOURS, MARKERS, panels, save
 from dstlab.record.fits import FitStore
@@ -43,7 +44,8 @@ def run(
     if contender == "peer":
         import search_peer
 
-        with ray_session(None, folder / "ray-home"):
+        with contextlib.closing(Cluster(None, folder / "ray-home")) as cluster:
+            cluster.start()
             return search_peer.search(Plan.of(load_spec(_SPEC, size), table), minutes, seed)
 
     search = {
@@ -92,10 +94,10 @@ def _first_fold(sweep: Sweep, plan: Plan, fits: FitStore) -> list[tuple[float, f
         ),
         key=lambda step: step[:2],
     )
-    jobs = (job for _, rung, trial in steps for job in plan.jobs_of(trial, plan.rungs[rung - 1]))
+    jobs = (job for _, rung, trial in steps for job in plan.ladder.jobs(trial, plan.ladder[rung]))
     for job in dict.fromkeys(jobs):
         record = fits[job].record
-        spent += record.cost / 60
+        spent += record.cpu_seconds / 60
         if job.fold == 1:
             points.append((spent, record.scores["validation"].rmse))
     return points

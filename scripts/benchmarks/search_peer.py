@@ -190,7 +190,9 @@ def search(plan: Plan, core_minutes: float, seed: int) -> dict[str, Any]:
     task, data = ray.remote(_final_fit), ray.put(plan.dataset)
     spent, last_seed, by_seed = sum(clock.by_trial.values()), 0.0, []
     while not by_seed or (len(by_seed) < plan.spec.seeds and spent + last_seed < 60 * core_minutes):
-        fits = ray.get([task.remote(data, config, k, len(by_seed)) for k in plan.fold_numbers])
+        fits = ray.get(
+            [task.remote(data, config, k, len(by_seed)) for k in plan.ladder.rungs[-1].folds]
+        )
         last_seed = sum(each["cpu"] for each in fits)
         spent += last_seed
         by_seed.append(fits)

@@ -15,11 +15,11 @@ from scale import cores, scale
 from waits import predict, report, start
 
 import dstlab
+from dstlab.compute.worker import import_training, load_kernels, run_fit
 from dstlab.data.sources.loading import load_table
+from dstlab.record.schema import Trial
 from dstlab.search.plan import Plan
-from dstlab.search.worker import run_fit, warm_up
 from dstlab.spec.loading import load_spec
-from dstlab.training.settings import Settings
 
 _CORES = len(os.sched_getaffinity(0))
 
@@ -27,14 +27,14 @@ _CORES = len(os.sched_getaffinity(0))
 def _bare(spec: Path, data: Path, share: slice) -> dict[str, float]:
     """A share of a sweep's fits in this process, with no Ray and no stores."""
     plan = Plan.of(load_spec(spec, {}), load_table(data))
-    points = [Settings(**point) for _, point in plan.spec.space.points()]
-    seeds = plan.spec.seeds
-    jobs = [job for p in points for k in plan.fold_numbers for job in plan.jobs(p, k, seeds)]
-    warm_up()
+    trials = [Trial(number=0, state="running", params=p) for _, p in plan.spec.space.points()]
+    jobs = [job for trial in trials for job in plan.ladder.jobs(trial, plan.ladder.rungs[-1])]
+    import_training()
+    load_kernels(plan.dataset, jobs[0])
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of reading the file
     before, started = peak_mb(os.getpid()), time.time()
     for job in jobs[share]:
-        run_fit(plan.dataset, 0, job, lambda _: None)
+        run_fit(plan.dataset, job, [])
     after = peak_mb(os.getpid())
     return {
         "seconds": time.time() - started,
@@ -84,12 +84,14 @@ def busy(folder: Path, tiny: bool) -> dict[str, float]:
         "top=1",
     ] * tiny
     run = run_dstlab(folder, "sweep", "auto", "--data", data, *(f"--set={c}" for c in changes))
-    fits = stored_fits(folder)
+    fits, trials = stored_fits(folder), dstlab.status("auto", workspace=folder / "work").trials
     return {
         "fits": len(fits),
         "median_seconds_per_fit": statistics.median(fit["cpu_seconds"] for fit in fits),
         "sweep_seconds": run["seconds"],
         "share_in_fits": sum(fit["seconds"] for fit in fits) / _CORES / run["seconds"],
+        "cpu_minutes": sum(fit["cpu_seconds"] for fit in fits) / 60,
+        "charged_minutes": sum(trial.charged_seconds for trial in trials) / 60,
         "share_as_fits_cpu_time": sum(f["cpu_seconds"] for f in fits) / _CORES / run["seconds"],
     }
 

@@ -102,10 +102,9 @@ def test_memory_limits_the_workers_unless_a_number_is_asked_for(caplog):
 
 
 @given(st.integers(1, 256), st.integers(0, 2000 * GB), st.integers(0, GB))
-def test_something_always_runs_and_more_than_that_fits_in_memory(cores, memory, inputs):
+def test_one_worker_always_runs_and_any_more_fit_in_memory(cores, memory, inputs):
     allowance = Allowance(cores, memory, inputs)
     beside, alone = allowance.workers_beside_driver(None), allowance.workers_alone()
     assert 1 <= beside <= alone <= cores
-    assert allowance.trials_beside(beside) > beside
     if beside > 1:
-        assert (364 * beside + 200 * allowance.trials_beside(beside)) * 2**20 < memory
+        assert 564 * beside * 2**20 < memory
