@@ -32,7 +32,7 @@ _MONTHS = [{name: f"2020-{k + i:02}" for i, name in enumerate(SUBSETS)} for k in
 
 
 class _Sleepers:
-    """Stands in for the workers' code. They import no torch, and the driver makes up their files."""
+    """Stands in for the workers, which only sleep. The driver makes up their files."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds, self.spans = seconds, list[tuple[float, float]]()
@@ -226,7 +226,7 @@ def scale(folder: Path, tiny: bool) -> dict[str, float]:
 
 
 def cores(folder: Path, tiny: bool) -> dict[str, float]:
-    """Fits of half a minute, with the predictions of 21 years, on a Ray that is told of 64 cores."""
+    """Fits of 30 s, with the predictions of 21 years, on a Ray that is told of 64 cores."""
     cpus, seconds, trials = (4, 1, 3) if tiny else (64, 30, 40)
     spec = {"search": {"trials": trials, "prune": False}, "space": _SPACE}
     fits, _, _, memory = _in_new_process(folder, spec, 5 if tiny else 21, cpus, seconds)

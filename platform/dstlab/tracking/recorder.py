@@ -76,6 +76,7 @@ class Recorder:
         tags = {layout.SWEEP: manifest.name, layout.LAUNCH: manifest.launches[-1]}
         tags[layout.PARALLEL] = str(manifest.parallel or "no limit")
         self._runs.log(run, params=layout.sweep_params(manifest), tags=tags, state="running")
+        self._runs.keep_only(journal.trials)
         offer_trials_view(self._client, self._experiment, run.id, journal.summary)
 
     def record_sweep(self, sweep: Sweep, journal_size: int) -> None:

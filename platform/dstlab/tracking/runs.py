@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,8 +72,13 @@ class SweepRuns:
             raise DstlabError("The sweep's run was deleted in MLflow.")
         self.known = found
         for each in dropped:
-            self.log(each, state="interrupted")
-            self._client.delete_run(each.id)
+            self._delete(each)
+
+    def keep_only(self, trials: Collection[int]) -> None:
+        """Delete the runs of other trials. A lost workspace may have begun some after these."""
+        numbers = set(map(str, trials))
+        for key in [key for key in self.known if key and key[0] not in numbers]:
+            self._delete(self.known.pop(key))
 
     def open(
         self, key: RunKey, name: str, tags: Mapping[str, object] = {}, started: float | None = None
@@ -117,6 +122,10 @@ class SweepRuns:
         elif state and run.state not in OPEN_STATES:
             self._client.update_run(run.id, "RUNNING")
         run.state = state or run.state
+
+    def _delete(self, run: KnownRun) -> None:
+        self.log(run, state="interrupted")
+        self._client.delete_run(run.id)
 
 
 def points(values: Mapping[str, float | None], step: int = 0) -> list[Metric]:
