@@ -30,8 +30,7 @@ def status(
     """A sweep with its trials, ranked by validation error. It may still be running."""
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and (path := place.sweep_folder(name) / JOURNAL_FILE).exists():
-        is_running = place.is_running(name)  # first, since a sweep may end at any moment
-        return Journal.read(path).as_it_stands(is_running=is_running)
+        return Journal.read(path).as_it_stands(lambda: place.is_running(name))
     from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
     from dstlab.tracking.reader import SweepReader
 

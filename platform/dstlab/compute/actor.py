@@ -49,7 +49,8 @@ class FitActor(tune.Trainable):
         if not self.iteration:
             check_worker(self._drivers_versions, worker_versions(), ray.util.get_node_ip_address())
             self._thread.start()
-        self._thread.join(self._request.report_seconds)
+        # The first report comes at once, so that the driver knows which process runs the fit.
+        self._thread.join(self._request.report_seconds if self.iteration else 0)
         if not self._thread.is_alive():
             return {"outcome": self._outcome, "done": True}
         epochs = self._curve[self._reported :]

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import pickle
+import re
 import tempfile
 import time
 from collections import Counter
@@ -42,17 +43,17 @@ def run_fits(
     trainable = tune.with_parameters(
         FitActor, dataset=driver.plan.dataset, code=driver.plan.code, versions=worker_versions()
     )
+    results = _Results(driver, on_epochs)
     while goes_on() and not driver.strategy.is_done:
-        searcher = _FitSearcher(driver, cores, goes_on)
-        with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(_EndOfRun):
-            try:
+        try:
+            with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(_EndOfRun):
                 tune.run(
                     trainable,
                     name="tune",
                     storage_path=scratch,
-                    search_alg=searcher,
+                    search_alg=_FitSearcher(driver, cores, goes_on, results.running),
                     scheduler=_NewestFirst(),
-                    callbacks=[_Results(driver, searcher, on_epochs)],
+                    callbacks=[results],
                     num_samples=-1,
                     resources_per_trial={"cpu": 1},
                     reuse_actors=True,
@@ -60,8 +61,12 @@ def run_fits(
                     raise_on_failed_trial=False,
                     verbose=0,
                 )
-            except tune.TuneError as error:  # it wraps what the driver raised within Tune's loop
-                raise error.__context__ or error from None
+        except tune.TuneError as error:  # it wraps what the driver raised within Tune's loop
+            raise error.__context__ or error from None
+        except RuntimeError as error:
+            if not isinstance(error.__cause__, ray.exceptions.OutOfMemoryError):
+                raise
+            results.on_out_of_memory(str(error.__cause__))
 
 
 class _EndOfRun(Exception):  # noqa: N818
@@ -70,35 +75,41 @@ class _EndOfRun(Exception):  # noqa: N818
 
 @dataclass
 class _RunningFit:
-    """Its times are by `time.monotonic`, and None until its actor is ready."""
+    """Its times are by `time.monotonic`. They and `pid` are None until its actor has begun."""
 
     request: FitRequest
     started: float | None = None
     last_epoch: float | None = None
+    pid: int | None = None
 
 
 class _FitSearcher(Searcher):
     """Hands out the fits that the search wants, and no more of them than there are cores."""
 
-    def __init__(self, driver: Driver, cores: Cores, goes_on: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        cores: Cores,
+        goes_on: Callable[[], bool],
+        running: dict[str, _RunningFit],
+    ) -> None:
         super().__init__()
         self._driver, self._cores, self._goes_on = driver, cores, goes_on
-        self.running: dict[str, _RunningFit] = {}
-        self._fits_left = _FITS_PER_RUN
+        self._running, self._fits_left = running, _FITS_PER_RUN
 
     def suggest(self, trial_id: str) -> dict[str, Any] | None:
         """Tune calls this at every step of its loop, and also while it has no trials."""
         driver, cores = self._driver, self._cores.count(self._driver.usable_cores)
-        has_room = self._fits_left and len(self.running) < cores
+        has_room = self._fits_left and len(self._running) < cores
         if not (job := driver.wanted_fit(self._goes_on) if has_room else None):
-            is_over = not self._fits_left and not self.running
+            is_over = not self._fits_left and not self._running
             if is_over or not self._goes_on() or (not driver.missing and driver.strategy.is_done):
                 raise _EndOfRun
             return None
         report_seconds = max(_LEAST_REPORT_SECONDS, cores / _REPORTS_PER_SECOND)
         request = FitRequest(job, driver.time_limit_minutes(job), report_seconds)
         driver.start_fit(job)
-        self.running[trial_id] = _RunningFit(request)
+        self._running[trial_id] = _RunningFit(request)
         self._fits_left -= 1
         return {"fit": request}
 
@@ -110,14 +121,15 @@ class _FitSearcher(Searcher):
 
 
 class _Results(tune.Callback):
-    """Passes what the actors report to the driver."""
+    """Passes what the actors report to the driver. `running` has the fits by Tune's trial id."""
 
-    def __init__(self, driver: Driver, searcher: _FitSearcher, on_epochs: OnEpochs) -> None:
-        self._driver, self._running, self._on_epochs = driver, searcher.running, on_epochs
+    def __init__(self, driver: Driver, on_epochs: OnEpochs) -> None:
+        self._driver, self._on_epochs = driver, on_epochs
+        self.running: dict[str, _RunningFit] = {}
         self._deaths: Counter[str] = Counter()
 
     def on_trial_start(self, iteration: int, trials: Any, trial: TuneTrial, **_: Any) -> None:
-        fit = self._running[trial.trial_id]
+        fit = self.running[trial.trial_id]
         fit.started = fit.last_epoch = time.monotonic()
 
     def on_trial_result(
@@ -125,28 +137,48 @@ class _Results(tune.Callback):
     ) -> None:
         """What we take out of a result is not kept by Tune."""
         if "epochs" in result:
-            return self._follow(self._running[trial.trial_id], result.pop("epochs"))
-        job, outcome = self._running.pop(trial.trial_id).request.job, result.pop("outcome")
+            self.running[trial.trial_id].pid = result["pid"]
+            return self._follow(self.running[trial.trial_id], result.pop("epochs"))
+        job, outcome = self.running.pop(trial.trial_id).request.job, result.pop("outcome")
         if isinstance(outcome, FitFailure):
             return self._driver.fail_fit(job, outcome)
         return self._driver.finish_fit(job, outcome.files, outcome.cpu_seconds)
 
     def on_trial_error(self, iteration: int, trials: Any, trial: TuneTrial, **_: Any) -> None:
-        fit, error = self._running.pop(trial.trial_id), _error_of(trial)
+        fit, error = self.running.pop(trial.trial_id), _error_of(trial)
         if isinstance(error, DstlabError):
             raise error
         if error and not isinstance(error, ray.exceptions.RayError):
             raise DstlabError(f"A worker could not run a fit: {type(error).__name__}: {error}")
         job, limit = fit.request.job, fit.request.limit_minutes
-        self._deaths[job.key] += 1
         if limit and fit.started and time.monotonic() > fit.started + 60 * limit:
             cause = f"ran past its limit of {limit:g} minutes. To allow more, raise "
             self._driver.fail_fit(job, FitFailure(cause + "search.max_fit_minutes", False, limit))
-        elif self._deaths[job.key] < _MOST_DEATHS:
-            _log.warning("A worker died, and the fit that it was running starts again.")
+        elif "node has died" in str(error):
+            self._count_death(job, "Its node left the cluster")
+        else:
+            self._count_death(job, "It may have run out of memory, or had a segmentation fault")
+
+    def on_out_of_memory(self, report: str) -> None:
+        """Tune ends its whole run when Ray kills one actor for a lack of memory."""
+        fits = list(self.running.values())
+        self.running.clear()
+        killed = [fit for fit in fits if re.search(rf"to kill: .*\bpid={fit.pid}\b", report)]
+        suspects = killed or [fit for fit in fits if not fit.pid] or fits
+        for fit in fits:
+            if fit in suspects:
+                self._count_death(fit.request.job, "Its machine ran out of memory")
+            else:
+                self._driver.requeue_fit(fit.request.job)
+
+    def _count_death(self, job: FitJob, why: str) -> None:
+        self._deaths[job.key] += 1
+        if self._deaths[job.key] < _MOST_DEATHS:
+            _log.warning("A worker died. %s. The fit that it was running starts again.", why)
             self._driver.requeue_fit(job)
         else:
-            self._driver.fail_fit(job, FitFailure(_cause_of_death(trial), will_retry=True))
+            cause = f"failed: the worker process that ran it died {_MOST_DEATHS} times. {why}"
+            self._driver.fail_fit(job, FitFailure(cause, will_retry=True))
 
     def _follow(self, fit: _RunningFit, epochs: list[Epoch]) -> None:
         job, now = fit.request.job, time.monotonic()
@@ -189,13 +221,3 @@ def _error_of(trial: TuneTrial) -> BaseException | None:
     while isinstance(error, ray.exceptions.RayTaskError):
         error = error.cause
     return error
-
-
-def _cause_of_death(trial: TuneTrial) -> str:
-    report = Path(trial.error_file).read_text(errors="replace") if trial.error_file else ""
-    why = "It either ran out of memory or crashed, as in a segmentation fault"
-    if "low on memory" in report:
-        why = "Its machine ran out of memory"
-    elif "node has died" in report:
-        why = "Its node left the cluster"
-    return f"failed: the worker process that ran it died {_MOST_DEATHS} times. {why}"

@@ -100,9 +100,9 @@ class Journal:
         update = {"state": state, "trials": trials, "planned_trials": max(planned, len(trials))}
         return self.summary.model_copy(update=update)
 
-    def as_it_stands(self, *, is_running: bool) -> Sweep:
+    def as_it_stands(self, is_running: Callable[[], bool]) -> Sweep:
         """A driver that was killed could not store that its sweep was interrupted."""
-        was_killed = self.summary.state == "running" and not is_running
+        was_killed = self.summary.state == "running" and not is_running()
         return self.sweep("interrupted" if was_killed else None)
 
     def _apply(self, entry: Entry) -> None:

@@ -16,6 +16,7 @@ from dstlab.training.results import Epoch
 _log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
+_LULL_SECONDS = 0.2
 _SWEEP_SECONDS = 10  # between two uploads of the journal, unless a trial completes
 _PATIENCE_SECONDS, _HURRIED_SECONDS = 600, 20
 
@@ -31,7 +32,7 @@ class Mirror:
         self._changed = dict.fromkeys(journal.trials)  # a set that keeps its order
         self._curves: dict[int, dict[str, list[Epoch]]] = {}  # of running fits, by trial and key
         self._recorded_size, self._recorded_at, self._recorded_complete = 0, -math.inf, 0
-        self._has_closed_runs = False
+        self._has_closed_runs, self._noticed_at = False, -math.inf
         self._failure: str | None = None
         self._refusal: str | None = None
         self._crash: Exception | None = None
@@ -75,6 +76,7 @@ class Mirror:
 
     def _notice(self, trials: Iterable[int]) -> None:
         self._changed.update(dict.fromkeys(trials))
+        self._noticed_at = time.monotonic()
         self._wake.set()
 
     def _run(self) -> None:
@@ -88,11 +90,11 @@ class Mirror:
 
     def _catch_up(self) -> bool:
         """Copy the trials, and then the journal as far as they go. Returns whether that is all."""
-        has_stopped = self._journal.summary.state != "running"
-        size, summary = self._journal.size, self._journal.summary
-        if has_stopped:
+        summary, size = self._journal.summary, self._journal.size
+        if has_stopped := summary.state != "running":
             self._notice(list(self._journal.open_trials))
         for number in list(self._changed):
+            self._await_lull()
             self._close_runs_if_stopped_early()
             del self._changed[number]
             self._attempt(lambda number=number: self._record_trial(number))  # type: ignore[misc]
@@ -104,6 +106,14 @@ class Mirror:
             self._recorded_size, self._recorded_at = size, time.monotonic()
             self._recorded_complete = summary.complete_trials
         return has_stopped
+
+    def _await_lull(self) -> None:
+        """Threads share Python, so a search that never rests gets all but one trial a second."""
+        latest = time.monotonic() + 1
+        while self._journal.summary.state == "running":
+            if (wait := min(self._noticed_at + _LULL_SECONDS, latest) - time.monotonic()) <= 0:
+                return
+            time.sleep(wait)
 
     def _close_runs_if_stopped_early(self) -> None:
         """This comes before all else, since the process may be about to be killed."""

@@ -79,10 +79,8 @@ class SweepReader:
 
     @functools.cached_property
     def summary(self) -> Sweep:
-        is_running = self.is_running  # first, since a sweep may end at any moment
-        return self.journal.as_it_stands(is_running=is_running)
+        return self.journal.as_it_stands(self.is_running)
 
-    @property
     def is_running(self) -> bool:
         """Only the workspace that runs a sweep can tell that its driver was killed."""
         if self.is_local:
@@ -144,7 +142,7 @@ class SweepReader:
                 shutil.rmtree(folder)
 
     def require_not_running_elsewhere(self, verb: str, *, take_over: bool) -> None:
-        if not self.is_local and self.is_running and not take_over:
+        if not self.is_local and self.is_running() and not take_over:
             raise InputError(
                 f'MLflow shows that the sweep "{self.name}" is running from another workspace. If '
                 f"that workspace is lost or its process has ended, add --take-over to {verb} it."
