@@ -20,10 +20,10 @@ from dstlab.data.table.targets import DST
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.probabilistic import coverage_by_forecast
 from dstlab.evaluation.scores import Basis, rms
+from dstlab.live.outlook import outlook
+from dstlab.live.situation import Situation
 from dstlab.model.distribution import Distribution
-from dstlab.model.outlook import outlook
 from dstlab.model.predictions import forecast_leads
-from dstlab.model.situation import Situation
 from dstlab.record.workspace import Workspace
 from dstlab.search.assembly import assemble
 from dstlab.tracking.client import connect

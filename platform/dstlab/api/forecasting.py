@@ -15,10 +15,10 @@ from dstlab.data.sources.remote import noaa
 from dstlab.data.table.periods import HOUR, Moment, instant
 from dstlab.data.table.steps import Timing
 from dstlab.errors import DstlabError, InputError
+from dstlab.live.outlook import Outlook, outlook
+from dstlab.live.situation import Situation
 from dstlab.model.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
 from dstlab.model.model import Model, reads_target
-from dstlab.model.outlook import Outlook, outlook
-from dstlab.model.situation import Situation
 from dstlab.storage.files import PathLike
 
 _log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from dstlab.data.table.periods import HOUR
 from dstlab.data.table.targets import Target, target_named
 from dstlab.evaluation.style import BLUE, COLOURS, INK, label, literal, panels
 from dstlab.evaluation.timeline import draw_intervals
+from dstlab.live.outlook import SHOWN_HOURS, Outlook
 from dstlab.model.distribution import Distribution
-from dstlab.model.outlook import SHOWN_HOURS, Outlook
 
 _WIND = {
     "Field (nT)": {"b": "|B|", "bz_gsm": "Bz"},

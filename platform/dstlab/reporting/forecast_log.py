@@ -17,8 +17,8 @@ from dstlab.data.table.steps import hours_in, parse_step
 from dstlab.evaluation.scores import rms
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
+from dstlab.live.outlook import Outlook
 from dstlab.migrations.formats import Fields, current, upgraded
-from dstlab.model.outlook import Outlook
 from dstlab.model.spread import rounded
 
 SCORED_DAYS = 30

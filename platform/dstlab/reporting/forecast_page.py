@@ -15,8 +15,8 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.evaluation.fan import fan_figure
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
-from dstlab.model.outlook import Outlook
-from dstlab.model.weaknesses import duration
+from dstlab.live.outlook import Outlook
+from dstlab.live.weaknesses import duration
 from dstlab.reporting import forecast_log
 from dstlab.reporting.templates import render
 from dstlab.storage.files import write_atomically

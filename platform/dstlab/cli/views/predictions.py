@@ -13,7 +13,7 @@ from dstlab.evaluation.text import percent
 
 if TYPE_CHECKING:
     from dstlab.evaluation.assessment import Comparison
-    from dstlab.model.outlook import Outlook
+    from dstlab.live.outlook import Outlook
 
 
 def comparison(result: Comparison) -> View:

@@ -9,10 +9,10 @@ from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.periods import HOUR
 from dstlab.data.table.steps import counted
 from dstlab.data.table.targets import DST
+from dstlab.live.situation import Situation
+from dstlab.live.stand_in import StandIn
 from dstlab.model.built_in import OPERATIONAL
 from dstlab.model.model import Evidence, Model
-from dstlab.model.situation import Situation
-from dstlab.model.stand_in import StandIn
 
 RECENT_HOURS = 72
 _FEW_HOURS = 3

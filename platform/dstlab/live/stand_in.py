@@ -10,10 +10,10 @@ from dstlab.data.features.task import Task
 from dstlab.data.table.periods import HOUR, Period
 from dstlab.data.table.targets import DST, SYM_H
 from dstlab.errors import InputError
+from dstlab.live.situation import Situation
 from dstlab.model.built_in import OPERATIONAL, shipped
 from dstlab.model.model import Model
 from dstlab.model.predictions import forecast_leads
-from dstlab.model.situation import Situation
 
 _HELD = 2 * HOUR  # after which the last SYM-H gives way to the estimate of Dst
 _SYM_H_FROM_DST = 9  # nT: their root-mean-square difference, around the storms of 1998 to 2015

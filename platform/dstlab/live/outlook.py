@@ -11,12 +11,12 @@ from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, MINUTE, Period
 from dstlab.data.table.steps import parse_step, step_name
 from dstlab.errors import InputError
-from dstlab.model import weaknesses
+from dstlab.live import weaknesses
+from dstlab.live.situation import Situation
+from dstlab.live.stand_in import StandIn
+from dstlab.live.weaknesses import Weakness
 from dstlab.model.model import Model, reads_target
 from dstlab.model.predictions import as_published, forecast_leads, simulation_warning
-from dstlab.model.situation import Situation
-from dstlab.model.stand_in import StandIn
-from dstlab.model.weaknesses import Weakness
 
 SHOWN_HOURS = 48
 
