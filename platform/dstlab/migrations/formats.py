@@ -26,9 +26,35 @@ def _with_normal_errors(model: Fields) -> Fields:
     return model
 
 
+def _with_lists_of_stages(model: Fields) -> Fields:
+    """Format 2 kept each kind of stage in a field of the members. Format 3 lists them by fold."""
+    folds: dict[tuple[str, int], list[Fields]] = {}
+    for member in model["members"]:
+        folds.setdefault((member.get("role", "main"), member["fold"]), []).append(member)
+    stages: dict[str, dict[str, list[Fields]]] = {}
+    for (role, fold), members in folds.items():
+        stages.setdefault(role, {})[str(fold)] = _stages_of(members)
+    return model | {"stages": stages}
+
+
+def _stages_of(members: list[Fields]) -> list[Fields]:
+    """The stages of one fold, from its members of format 2. The first held the correction."""
+    first, by_lead = members[0], {str(member["task"]["lead"]): member for member in members}
+    stages = [{"kind": "correction", **first["correction"]}] if first.get("correction") else []
+    kind = "calibration" if first.get("calibration") else "spread"
+    stages.append({"kind": kind, "by_lead": {lead: m[kind] for lead, m in by_lead.items()}})
+    if first.get("process"):
+        processes = {
+            lead: {"key": member["process"], "scale": member.get("process_scale", 1.0)}
+            for lead, member in by_lead.items()
+        }
+        stages.append({"kind": "gaussian_process", "by_lead": processes})
+    return stages
+
+
 MIGRATIONS: dict[Kind, list[Callable[[Fields], Fields]]] = {
     "manifest": [_with_the_side_of_storms],
-    "model": [_with_normal_errors],
+    "model": [_with_normal_errors, _with_lists_of_stages],
 }
 
 

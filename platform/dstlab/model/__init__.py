@@ -1,6 +1,7 @@
-"""What predicts. A forecast is built in stages:
+"""Everything that predicts. A forecast is made in this order:
 
-networks -> their mean -> correction by observed values -> spread -> handover to a companion
+networks -> their mean on each fold -> that fold's stages -> mean of the folds -> companion
 
-`building.py` fits the stages, a model's files hold them, and `predictions.py` runs them.
+`stages/` holds the stages, `building.py` fits them, `model_files.py` stores them, and
+`predictions.py` runs a model over a table.
 """

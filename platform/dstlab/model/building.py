@@ -1,30 +1,50 @@
-"""Build an ensemble from trained networks. Each stage is fitted here, on validation predictions."""
+"""Build an ensemble from trained networks, by fitting its stages on validation predictions."""
 
-import hashlib
-import itertools
+import dataclasses
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from dstlab.data.features.arrays import Features, build_features
-from dstlab.data.features.folds import Fold
+from dstlab.data.features.arrays import build_features
+from dstlab.data.features.folds import Fold, Subset
+from dstlab.data.features.inputs import columns_behind
 from dstlab.data.features.sequences import Rows
-from dstlab.data.features.task import Task
-from dstlab.data.table.periods import HOUR
+from dstlab.data.table.periods import HOUR, within
 from dstlab.model.card import Card, Member
-from dstlab.model.correction import Adjustment, Correction
-from dstlab.model.distribution import Distribution
-from dstlab.model.ensemble import Ensemble, inputs_of, process_points
+from dstlab.model.distribution import rounded
+from dstlab.model.ensemble import Ensemble
 from dstlab.model.fold_models import FoldModel, Issued
-from dstlab.model.gaussian_process import GaussianProcess, reliable_scale
-from dstlab.model.probing import probed
-from dstlab.model.spread import Spread
-from dstlab.model.stages import fold_forecast
+from dstlab.model.stages import STAGES
+from dstlab.model.stages.stage import FoldForecast, Stage
 from dstlab.plugins.loading import import_paths
-from dstlab.training.results import TrainedNetwork
 
-_FITTED_LAGS = (0, 1, 24)  # and never
+
+@dataclass(frozen=True)
+class FittingData:
+    """What a stage is fitted on.
+
+    Attributes:
+        ensemble: The model with the stages that have been fitted so far. It can be run on `table`.
+        table: The table that the sweep was given.
+        folds: The periods of each fold. A stage must not look at a fold's test hours.
+        stored: For each fold, what its networks predicted for the validation hours.
+    """
+
+    ensemble: Ensemble
+    table: pd.DataFrame
+    folds: Sequence[Fold]
+    stored: Mapping[int, Issued]
+
+    def validation(self, fold: int, lag: int | None = None) -> FoldForecast:
+        """A fold's forecast of its validation hours, after the stages that it has so far."""
+        forecast = _from_stored(self.ensemble, fold, self.stored[fold], self.table, lag)
+        return forecast.through(self.ensemble.stages["main"][fold])
+
+    def with_stage(self, by_fold: Mapping[int, Stage]) -> "FittingData":
+        return dataclasses.replace(self, ensemble=self.ensemble.with_stage(by_fold))
 
 
 def build_ensemble(
@@ -33,38 +53,39 @@ def build_ensemble(
     folds: Sequence[Fold],
     users_code: Mapping[str, str],
     table: pd.DataFrame,
-    *,
-    correction: bool = False,
-    gaussian_process: bool = False,
+    **settings: bool,
 ) -> Ensemble:
-    """Give a card its members. `models` are in order of fold, and then of lead."""
+    """Give a card its members, and fit their stages.
+
+    Args:
+        models: The fold models, in order of fold and then of lead.
+        users_code: The hash of the source behind each import path that the sweep named.
+        settings: The keys of a spec that switch stages on, such as `correction=True`.
+    """
     fits = {fit.key: fit for model in models for fit in model.fits}
     networks = {key: fit.network() for key, fit in fits.items()}
-    members, processes = [], {}
-    for leads in _by_fold(models):
-        follower, spreads = _fit_stages(leads, corrected=correction)
-        for model, spread in zip(leads, spreads, strict=True):
-            own, fold = {fit.key: networks[fit.key] for fit in model.fits}, folds[model.fold - 1]
-            cells = (network.settings.cell for network in own.values())
-            paths = import_paths([*cells, *inputs_of(own.values())])
-            member = Member(
-                task=model.task,
-                fold=model.fold,
-                trials=model.trials,
-                fits=tuple(own),
-                spread=spread,
-                correction=follower if model is leads[0] else None,
-                seen=tuple(sorted(fold.train + fold.validation)),
-                users_code={path: digest for path, digest in users_code.items() if path in paths},
-            )
-            if gaussian_process:
-                key = "gp-" + hashlib.sha256(_process_name(own, model).encode()).hexdigest()[:24]
-                hours = model.predictions("validation")
-                processes[key], scale = _fit_process(list(own.values()), hours, table, model.task)
-                member = member.model_copy(update={"process": key, "process_scale": scale})
-            members.append(member)
+    members = []
+    for model in models:
+        keys, fold = tuple(dict.fromkeys(fit.key for fit in model.fits)), folds[model.fold - 1]
+        used = (networks[key].settings for key in keys)
+        paths = import_paths(name for each in used for name in (each.cell, *each.all_inputs))
+        member = Member(
+            task=model.task,
+            fold=model.fold,
+            trials=model.trials,
+            fits=keys,
+            seen=tuple(sorted(fold.train + fold.validation)),
+            users_code={path: digest for path, digest in users_code.items() if path in paths},
+        )
+        members.append(member)
     card = card.model_copy(update={"members": tuple(members)})
-    return probed(Ensemble(card.sweep, card, networks, processes), table, folds)
+    bare = Ensemble(card.sweep, card, networks, {"main": {model.fold: () for model in models}})
+    stored = _stored_predictions(models, "validation")
+    data = FittingData(_with_neutral_values(bare, table, folds[0]), table, folds, stored)
+    for stage in STAGES:
+        if stage.setting is None or settings.get(stage.setting):
+            data = data.with_stage(stage.fit(data))
+    return data.ensemble
 
 
 def hours_tested(
@@ -72,77 +93,53 @@ def hours_tested(
 ) -> pd.DataFrame:
     """Each member's forecasts for its own fold's test hours, from what was observed in those.
 
-    The columns are fold, lead, observed, the networks' `spread`, and those of `Distribution.frame`.
-    With Gaussian processes there are also gp_predicted, gp_raw_std and gp_std.
+    The columns are fold, lead, observed, the networks' `spread`, those of `Distribution.frame`,
+    and the `details` that stages offer, such as gp_predicted.
     """
     frames = []
-    for leads in _by_fold(models):
-        members = [member for member in ensemble.card.members if member.fold == leads[0].fold]
-        record = Issued.of(leads, "test")
-        forecasts = fold_forecast(members, record.runs, record.observed, lag, breaks=record.breaks)
-        for member in members:
-            lead, runs = member.task.lead, record.runs[member.task.lead]
-            hours = forecasts[lead].frame((record.issues + lead * HOUR).rename("time"))
-            known = {"observed": record.answers(member.task), "spread": np.sqrt(runs.variance)}
-            hours = hours.assign(fold=member.fold, lead=lead, **known)[~np.isnan(runs.mean)]
-            if member.process:
-                networks = [ensemble.networks[key] for key in member.fits]
-                read = _read(networks, hours.reset_index(), table, member.task)
-                gp = ensemble.by_process(member, *read, hours["predicted"].to_numpy())
-                raw = gp.std / member.process_scale
-                hours = hours.assign(gp_predicted=gp.mean, gp_raw_std=raw, gp_std=gp.std)
-            frames.append(hours)
+    for fold, stored in _stored_predictions(models, "test").items():
+        stages = ensemble.stages["main"][fold]
+        start = _from_stored(ensemble, fold, stored, table, lag)
+        forecast = start.through(stages)
+        others = [start.through(stages, s.uncertainty) for s in stages if s.uncertainty]
+        for lead, runs in forecast.runs.items():
+            hours = forecast.distributions[lead].frame((stored.issues + lead * HOUR).rename("time"))
+            columns = {"observed": forecast.answers(lead), "spread": np.sqrt(runs.variance)}
+            for each in (forecast, *others):
+                columns.update(each.details.get(lead, {}))
+            frames.append(hours.assign(fold=fold, lead=lead, **columns)[~np.isnan(runs.mean)])
     return pd.concat(frames).sort_index()
 
 
-def _by_fold(models: Sequence[FoldModel]) -> list[list[FoldModel]]:
-    return [list(leads) for _, leads in itertools.groupby(models, lambda model: model.fold)]
+def _stored_predictions(models: Sequence[FoldModel], subset: Subset) -> dict[int, Issued]:
+    folds = dict.fromkeys(model.fold for model in models)
+    return {fold: Issued.of([m for m in models if m.fold == fold], subset) for fold in folds}
 
 
-def _fit_stages(
-    models: Sequence[FoldModel], *, corrected: bool
-) -> tuple[Correction | None, list[Spread]]:
-    """One fold's correction, and the spread at each of its leads."""
-    record, first = Issued.of(models, "validation"), models[0].task
-    correction, by_lag = None, {}
-    if corrected:
-        evidence = record.runs[first.lead], record.observed, first
-        correction = Correction.fit(*evidence, record.breaks)
-        by_lag = {
-            lag: correction.apply(*evidence, tuple(record.runs), lag, record.breaks)
-            for lag in _FITTED_LAGS
-        }
-    spreads = []
-    for task in (model.task for model in models):
-        cases = [
-            Adjustment(),
-            *(each[task.lead] for lag, each in by_lag.items() if lag + task.lead),
-        ]
-        runs, knowable = record.runs[task.lead], not (corrected and task.lead)
-        spreads.append(Spread.fit(runs, record.answers(task), cases, knowable=knowable))
-    return correction, spreads
+def _from_stored(
+    ensemble: Ensemble, fold: int, stored: Issued, table: pd.DataFrame, lag: int | None
+) -> FoldForecast:
+    """A fold's stored predictions, as the forecast that enters its first stage."""
+    members = {m.task.lead: m for m in ensemble.card.members if (m.role, m.fold) == ("main", fold)}
+
+    def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
+        rows = np.flatnonzero(~np.isnan(stored.runs[lead].mean))
+        inputs = ensemble.inputs_of(members[lead])
+        features = build_features(table, inputs, members[lead].task)
+        places = features.times.get_indexer(stored.issues[rows] + lead * HOUR)
+        return rows, features.matrix(inputs)[places]
+
+    task = members[min(members)].task
+    return FoldForecast(task, stored.runs, stored.observed, lag, stored.breaks, latest_inputs)
 
 
-def _process_name(networks: Mapping[str, TrainedNetwork], model: FoldModel) -> str:
-    """Joint networks are the same at every lead, and their processes are not."""
-    joint = any(network.joint_leads for network in networks.values())
-    return " ".join([*networks, *[str(model.task.lead)] * joint])
-
-
-def _fit_process(
-    networks: list[TrainedNetwork], hours: pd.DataFrame, table: pd.DataFrame, task: Task
-) -> tuple[GaussianProcess, float]:
-    """A process on these hours' residuals, and the factor on its σ."""
-    observed, predicted = hours[["observed", "predicted"]].to_numpy(float).T
-    points = process_points(networks, *_read(networks, hours, table, task), predicted)
-    depth = np.abs(observed - np.median(observed))
-    process = GaussianProcess.fit(points, observed - predicted, depth + 0.1 * depth.mean() + 1e-9)
-    residual, std = process.predict(points)
-    return process, reliable_scale(observed, Distribution(predicted + residual, std))
-
-
-def _read(
-    networks: list[TrainedNetwork], hours: pd.DataFrame, table: pd.DataFrame, task: Task
-) -> tuple[Features, Rows]:
-    features = build_features(table, inputs_of(networks), task)
-    return features, features.times.get_indexer(pd.DatetimeIndex(hours["time"]))
+def _with_neutral_values(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> Ensemble:
+    """Add the quartiles of each column in a fold's training hours. See `Card.neutral`."""
+    training = table[within(pd.DatetimeIndex(table.index), fold.train)]
+    columns = columns_behind(*ensemble.inputs_of(*ensemble.card.members))
+    neutral = {
+        name: rounded(training[name].quantile([0.25, 0.75]))
+        for name in columns
+        if name in training and training[name].notna().any()
+    }
+    return dataclasses.replace(ensemble, card=ensemble.card.model_copy(update={"neutral": neutral}))

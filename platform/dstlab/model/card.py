@@ -1,55 +1,48 @@
-"""All about a model but its arrays: the content of model.json."""
+"""The description of a model in model.json: which networks it has, and what they have seen."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from dstlab.data.features.folds import Periods
 from dstlab.data.features.task import Task
 from dstlab.migrations.formats import current
-from dstlab.model.calibration import Calibration
-from dstlab.model.correction import Correction
-from dstlab.model.spread import Spread
 
-_Key = Annotated[str, Field(pattern=r"^[0-9a-z-]+$")]  # it names a file
+Role = Literal["main", "companion"]
+
+_KEY = r"^[0-9a-z-]+$"  # a key names a file, which must lie in the model's own folder
+
+
+def array_file(key: str) -> str:
+    """The name of the file that holds the arrays with this key."""
+    if not re.fullmatch(_KEY, key):
+        raise ValueError(f'"{key}" is not the key of a file')
+    return f"{key}.safetensors"
 
 
 class Member(BaseModel):
-    """One fold model, for one lead.
+    """The networks of one fold, for one lead.
 
     Attributes:
-        fits: Its networks' keys.
-        spread: How its errors are distributed. A model from release 1.0 has a `calibration`.
-        correction: That of its whole fold, which the member of the shortest lead holds.
-        process: The key of the Gaussian process on its residuals, if it has one.
-        process_scale: The factor on that process's σ.
-        users_code: For each import path that it runs, a hash of the source behind it.
+        fits: The keys of the networks.
+        seen: The periods that they were trained or chosen on.
+        users_code: For each import path that they run, a hash of the source behind it.
     """
 
     model_config = ConfigDict(frozen=True)
 
-    role: Literal["main", "companion"] = "main"
+    role: Role = "main"
     task: Task
     fold: int
     trials: tuple[int, ...]
-    fits: tuple[_Key, ...]
-    calibration: Calibration | None = None
-    spread: Spread | None = None
-    correction: Correction | None = None
-    process: _Key | None = None
-    process_scale: float = 1.0
+    fits: tuple[Annotated[str, Field(pattern=_KEY)], ...]
     seen: Periods
     users_code: dict[str, str] = {}
 
-    @model_validator(mode="after")
-    def _has_doubts(self) -> Self:
-        if not (self.spread or self.calibration):
-            raise ValueError("a member has neither a spread nor a calibration")
-        return self
-
 
 class Card(BaseModel):
-    """A model.
+    """All that describes a model, apart from its weights and its stages.
 
     Attributes:
         handover_hours: The companion members, if any, take over after so long a gap that they lack.

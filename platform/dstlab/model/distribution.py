@@ -1,12 +1,12 @@
 """What a forecast is: a mean, quantiles and probabilities for each hour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from dstlab.data.table.targets import Side, beyond
@@ -113,6 +113,21 @@ class Distribution:
 
     def _z(self, values: Any) -> _Series:
         return (values - self.mean) / np.maximum(self.std, 1e-12)
+
+
+def averaged(forecasts: Sequence[Distribution]) -> Distribution:
+    """The forecast of an ensemble: the mean of the means, of the variances and of the shapes."""
+    shapes = [each.shape for each in forecasts if each.shape is not None]
+    return Distribution(
+        np.mean([each.mean for each in forecasts], axis=0),
+        np.sqrt(np.mean([each.std**2 for each in forecasts], axis=0)),
+        np.mean(shapes, axis=0) if shapes else None,
+    )
+
+
+def rounded(values: ArrayLike) -> tuple[float, ...]:
+    """Round values to the five digits that are worth storing."""
+    return tuple(float(f"{value:.5g}") for value in np.ravel(values))
 
 
 def _below(z: _Series, shape: NDArray[np.floating]) -> _Series:

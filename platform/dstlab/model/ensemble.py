@@ -2,48 +2,64 @@
 
 import dataclasses
 import hashlib
+import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dstlab.data.features.arrays import Features, Neutral
+from dstlab.data.features.arrays import Neutral
 from dstlab.data.features.inputs import resolve
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import Contract, Task
 from dstlab.data.table.periods import Period
 from dstlab.errors import InputError
-from dstlab.model.card import Card, Member
-from dstlab.model.correction import MEMORY_HOURS
-from dstlab.model.distribution import Distribution
-from dstlab.model.gaussian_process import GaussianProcess
+from dstlab.model.card import Card, Member, Role
+from dstlab.model.distribution import Distribution, averaged
 from dstlab.model.model import Companion, Evidence, Uncertainty
-from dstlab.model.runs import Runs
-from dstlab.model.stages import averaged, disagreement, fold_forecast
+from dstlab.model.runs import Runs, disagreement
+from dstlab.model.stages import STAGES
+from dstlab.model.stages.stage import FoldForecast, Stage
 from dstlab.plugins.source import changed_since
 from dstlab.training.results import TrainedNetwork
 
-_Array = NDArray[np.float64]
+FoldStages = dict[int, tuple[Stage, ...]]
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The mean of its members, each of which is the mean of its networks.
+    """The mean of several fold models. Each averages its networks, and then applies its stages.
 
-    As a `Model`, it stands for its main members, at all their leads or `only` at one.
+    As a `Model`, an ensemble stands for its main members, at all their leads or `only` at one.
+
+    Attributes:
+        networks: The networks of all members, by their keys.
+        stages: For the main model and for any companion, the list of stages of each fold.
     """
 
     name: str
     card: Card
     networks: dict[str, TrainedNetwork]
-    processes: dict[str, GaussianProcess]
+    stages: dict[Role, FoldStages]
     only: int | None = None
 
     def part(self, folds: Sequence[int], name: str) -> "Ensemble":
         """The members from these folds, under another name."""
-        return self._of((m for m in self.card.members if m.fold in folds), name)
+        members = tuple(member for member in self.card.members if member.fold in folds)
+        stages = {
+            role: {fold: each for fold, each in by_fold.items() if fold in folds}
+            for role, by_fold in self.stages.items()
+        }
+        card = self.card.model_copy(update={"members": members})
+        return dataclasses.replace(self, name=name, card=card, stages=stages)
+
+    def with_stage(self, by_fold: Mapping[int, Stage]) -> "Ensemble":
+        """A copy in which each of these folds has one more stage, at the end of its list."""
+        mains = self.stages["main"]
+        longer = {fold: (*mains[fold], stage) for fold, stage in by_fold.items()}
+        return dataclasses.replace(self, stages=self.stages | {"main": mains | longer})
 
     def at_lead(self, lead: int) -> "Ensemble":
         return dataclasses.replace(self, only=lead)
@@ -60,17 +76,41 @@ class Ensemble:
             self.name,
             self.card.model_copy(update=update),
             self.networks | companion.networks,
-            self.processes | companion.processes,
+            self.stages | {"companion": companion.stages["main"]},
         )
 
     @property
     def fingerprint(self) -> str:
-        """The same for the same networks and stages, whichever sweep or release fitted those."""
-        fitted = {"trials", "calibration", "spread", "correction", "process_scale"}
-        card = self.card.model_copy(update={"format": 1}).model_dump_json(
-            exclude={"sweep": True, "neutral": True, "members": {"__all__": fitted}}
+        """A hash of all that decides the predictions: the card, the weights and every stage.
+
+        It does not depend on the name of the sweep or on the numbers of its trials.
+        """
+        card = self.card.model_dump(
+            mode="json", exclude={"format": True, "sweep": True, "members": {"__all__": {"trials"}}}
         )
-        return hashlib.sha256((card + "corrected" * self.corrected).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(json.dumps(card, sort_keys=True).encode())
+        for member in self.card.members:
+            for network in (self.networks[key] for key in member.fits):
+                weights = (network.weights[name] for name in sorted(network.weights))
+                scalings = network.input_scaling, network.target_scaling
+                for array in (*weights, *(a for s in scalings for a in (s.centre, s.spread))):
+                    digest.update(array.tobytes())
+        for stage in self.all_stages:
+            fields, files = stage.save()
+            digest.update(json.dumps([stage.kind, fields], sort_keys=True).encode())
+            digest.update(b"".join(files[name] for name in sorted(files)))
+        return digest.hexdigest()[:16]
+
+    @property
+    def all_stages(self) -> list[Stage]:
+        """The stages of every fold, followed by those of any companion."""
+        by_role = self.stages.values()
+        return [stage for by_fold in by_role for stages in by_fold.values() for stage in stages]
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether a stage could be fitted only in part, so that it should be fitted again."""
+        return any(stage.is_provisional for stage in self.all_stages)
 
     def changed_code(self) -> str | None:
         """A sentence, if a user's own code that it runs is not what it was trained with."""
@@ -92,8 +132,13 @@ class Ensemble:
         members = [m for m in self.card.members if m.role == "companion"]
         if not members:
             return None
-        mains = (member.model_copy(update={"role": "main"}) for member in members)
-        alone = self._of(mains, f"{self.name}'s companion")
+        mains = tuple(member.model_copy(update={"role": "main"}) for member in members)
+        alone = dataclasses.replace(
+            self,
+            name=f"{self.name}'s companion",
+            card=self.card.model_copy(update={"members": mains}),
+            stages={"main": self.stages["companion"]},
+        )
         return Companion(alone, self.card.handover_hours or 0)
 
     @property
@@ -107,7 +152,7 @@ class Ensemble:
 
     @property
     def corrected(self) -> bool:
-        return any(member.correction for member in self.card.members)
+        return any(stage.observed_hours for stage in self.all_stages)
 
     @property
     def neutral(self) -> Neutral:
@@ -120,10 +165,7 @@ class Ensemble:
     @property
     def contract(self) -> Contract:
         """The most that any of its members reads, the companion's too."""
-        each = [
-            member.task.contract(inputs_of(self.networks[key] for key in member.fits))
-            for member in self.card.members
-        ]
+        each = [member.task.contract(self.inputs_of(member)) for member in self.card.members]
         lag = min((contract.lag for contract in each if contract.lag is not None), default=None)
         ahead = any(contract.looks_ahead for contract in each)
         return dataclasses.replace(
@@ -132,7 +174,7 @@ class Ensemble:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return inputs_of(self._networks)
+        return self.inputs_of(*self.members)
 
     @property
     def warm_up_hours(self) -> int:
@@ -142,8 +184,8 @@ class Ensemble:
 
     @property
     def settled_hours(self) -> int:
-        spreads = (member.spread for member in self._mains())
-        hours = max(spread.settled_hours if spread else math.inf for spread in spreads)
+        measured = (stage.settled_hours for stage in self._main_stages)
+        hours = max((each for each in measured if each is not None), default=math.inf)
         return int(min(hours, self.warm_up_hours))
 
     @property
@@ -178,47 +220,52 @@ class Ensemble:
         """A fold model's forecast at each lead, and the runs behind it."""
         from dstlab.model.running import run_members
 
-        features, lag = evidence.features, evidence.lag if self.corrected else None
-        members = [
-            m
-            for m in self._mains()
-            if m.fold == fold and (m.task.lead in self.leads or (m.correction and lag is not None))
-        ]
+        features, stages = evidence.features, self.stages["main"][fold]
+        lag = evidence.lag if self.corrected else None
+        mains = {m.task.lead: m for m in self._mains() if m.fold == fold}
+        # Observed values are compared with the shortest lead, even if that is not asked for.
+        leads = self.leads if lag is None else sorted({min(mains), *self.leads})
+        members = [mains[lead] for lead in leads]
         needed = np.zeros(rows[-1] + 1, bool)
         needed[rows] = needed[np.maximum(rows - 1, 0)] = True  # for the change since the last row
         if lag is not None:
-            needed[max(0, rows[0] - self.task.rows(MEMORY_HOURS)) :] = True
+            memory = self.task.rows(max(stage.observed_hours for stage in stages))
+            needed[max(0, rows[0] - memory) :] = True
         run = np.flatnonzero(needed & features.usable[: len(needed)])
         runs, span = run_members(members, self.networks, features, run), slice(run[0], len(needed))
-        observed, history = evidence.observed[span], evidence.history_hours[span]
-        breaks = [s.start - run[0] for s in features.stretches if run[0] < s.start < len(needed)]
-        forecasts = fold_forecast(
-            members, runs, observed, lag, history, breaks, alone=not self.folds[1:]
-        )
-        result = {}
-        for member in (member for member in members if member.task.lead in self.leads):
-            lead = member.task.lead
-            forecast = forecasts[lead][rows - run[0]]
-            if uncertainty == "gp":
-                forecast = self.by_process(member, features, rows, forecast.mean)
-            result[lead] = forecast, runs[lead][rows - run[0]]
-        return result
+        wanted = rows - run[0]
 
-    def by_process(
-        self, member: Member, features: Features, rows: Rows, mean: _Array
-    ) -> Distribution:
-        """A member's mean, corrected by its Gaussian process, and with that one's σ."""
-        points = process_points((self.networks[key] for key in member.fits), features, rows, mean)
-        residual, std = self.processes[member.process or ""].predict(points)
-        return Distribution(mean + residual, member.process_scale * std)
+        def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
+            return wanted, features.matrix(self.inputs_of(mains[lead]))[rows]
+
+        starts = (stretch.start for stretch in features.stretches)
+        forecast = FoldForecast(
+            task=members[0].task,
+            runs=runs,
+            observed=evidence.observed[span],
+            lag=lag,
+            breaks=[start - run[0] for start in starts if run[0] < start < len(needed)],
+            latest_inputs=latest_inputs,
+            history_hours=evidence.history_hours[span],
+            alone=len(self.folds) == 1,
+        )
+        results = forecast.through(stages, uncertainty).distributions
+        if not results.keys() >= set(self.leads):
+            raise InputError(f"{self.name} is damaged: fold {fold} lacks a stage for some lead.")
+        return {lead: (results[lead][wanted], runs[lead][wanted]) for lead in self.leads}
+
+    def inputs_of(self, *members: Member) -> tuple[str, ...]:
+        """The inputs that the networks of these members read, each named once."""
+        networks = (self.networks[key] for member in members for key in member.fits)
+        return tuple(dict.fromkeys(name for n in networks for name in n.settings.all_inputs))
 
     def _check(self, uncertainty: Uncertainty) -> None:
         if uncertainty == "ensemble" and len(self._networks) == 1:
             raise InputError(f"{self.name} is a single network, so it has no ensemble spread.")
-        if uncertainty == "gp" and not all(member.process for member in self.members):
-            raise InputError(
-                f"{self.name} has no Gaussian process. Sweep with gaussian_process: true."
-            )
+        for kind in (kind for kind in STAGES if kind.uncertainty == uncertainty):
+            if not any(isinstance(stage, kind) for stage in self._main_stages):
+                label = kind.kind.replace("_", " ").capitalize()
+                raise InputError(f"{self.name} has no {label}. Sweep with {kind.setting}: true.")
         if uncertainty == "dropout" and not any(n.settings.has_dropout for n in self._networks):
             raise InputError(
                 f"{self.name} was trained without dropout, so there is none to sample."
@@ -231,17 +278,6 @@ class Ensemble:
     def _networks(self) -> list[TrainedNetwork]:
         return [self.networks[key] for member in self.members for key in member.fits]
 
-    def _of(self, members: Iterable[Member], name: str) -> "Ensemble":
-        card = self.card.model_copy(update={"members": tuple(members)})
-        return dataclasses.replace(self, name=name, card=card)
-
-
-def inputs_of(networks: Iterable[TrainedNetwork]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for n in networks for name in n.settings.all_inputs))
-
-
-def process_points(
-    networks: Iterable[TrainedNetwork], features: Features, rows: Rows, predicted: _Array
-) -> _Array:
-    """What a member's Gaussian process reads: its networks' latest inputs, and their prediction."""
-    return np.column_stack([features.matrix(inputs_of(networks))[rows], predicted])
+    @property
+    def _main_stages(self) -> list[Stage]:
+        return [stage for stages in self.stages["main"].values() for stage in stages]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dstlab.data.features.folds import Subset
-from dstlab.data.features.gaps import delayed
 from dstlab.data.features.task import MAX_LEAD, Task
 from dstlab.data.table.periods import DAY, HOUR
 from dstlab.data.table.steps import stretches_of
@@ -81,7 +80,3 @@ class Issued:
         runs = {model.task.lead: model.on_grid(subset, issues) for model in models}
         breaks = tuple(stretch.start for stretch in stretches_of(issues, task.step)[1:])
         return cls(issues, runs, seen.reindex(issues).to_numpy(float), breaks)
-
-    def answers(self, task: Task) -> Series:
-        """What each row predicts, at the task's lead."""
-        return delayed(self.observed, -task.rows(task.lead))

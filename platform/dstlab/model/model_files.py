@@ -2,60 +2,77 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 from safetensors import SafetensorError
-from safetensors.numpy import load_file, save
 
 from dstlab.errors import InputError
 from dstlab.migrations.formats import upgraded
-from dstlab.model.card import Card
-from dstlab.model.ensemble import Ensemble
-from dstlab.model.gaussian_process import GaussianProcess
+from dstlab.model.card import Card, Role, array_file
+from dstlab.model.ensemble import Ensemble, FoldStages
 from dstlab.model.network_files import encode_network, load_network
+from dstlab.model.stages import STAGES
+from dstlab.model.stages.stage import Stage
 
 CARD_FILE = "model.json"
 
 
 def save_ensemble(ensemble: Ensemble, folder: Path) -> None:
+    """Write a model into a new folder."""
     folder.mkdir(parents=True)
-    (folder / CARD_FILE).write_text(
-        ensemble.card.model_dump_json(indent=1, exclude_none=True), encoding="utf-8"
-    )
+
+    def save_stage(stage: Stage) -> dict[str, Any]:
+        fields, files = stage.save()
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        return {"kind": stage.kind, **fields}
+
+    fields = ensemble.card.model_dump(mode="json", exclude_none=True)
+    fields["stages"] = {
+        role: {fold: list(map(save_stage, stages)) for fold, stages in by_fold.items()}
+        for role, by_fold in ensemble.stages.items()
+    }
+    (folder / CARD_FILE).write_text(json.dumps(fields, indent=1), encoding="utf-8")
     for key in _fits(ensemble.card):
-        _file(folder, key).write_bytes(encode_network(ensemble.networks[key]))
-    for member in ensemble.card.members:
-        if member.process:
-            arrays = vars(ensemble.processes[member.process])
-            encoded = save({name: np.ascontiguousarray(a) for name, a in arrays.items()})
-            _file(folder, member.process).write_bytes(encoded)
+        (folder / array_file(key)).write_bytes(encode_network(ensemble.networks[key]))
 
 
 def load_ensemble(folder: Path, name: str) -> Ensemble:
+    """Read a model of any release from its folder. No code is run."""
+    damaged = f"{name} is not a model of dstlab's, or is damaged"
     try:
-        fields = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
-        card = Card.model_validate(upgraded("model", fields, name))
-        processes = {
-            member.process: GaussianProcess(**load_file(_file(folder, member.process)))
-            for member in card.members
-            if member.process
-        }
+        stored = json.loads((folder / CARD_FILE).read_text(encoding="utf-8"))
+        fields = upgraded("model", stored, name)
+        card = Card.model_validate(fields)
+        stages: dict[Role, FoldStages] = {}
+        for role, fold in dict.fromkeys((member.role, member.fold) for member in card.members):
+            entries = fields["stages"][role][str(fold)]
+            loaded = tuple(_load_stage(entry, folder, name) for entry in entries)
+            stages.setdefault(role, {})[fold] = loaded
     except InputError:
         raise
     except ValidationError as error:
         fault = error.errors()[0]
-        problem = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
-        raise InputError(f"{name} is not a model of dstlab's, or is damaged: {problem}.") from None
-    except (OSError, ValueError, SafetensorError) as error:
-        raise InputError(f"{name} is not a model of dstlab's, or is damaged: {error}") from None
-    networks = {key: load_network(_file(folder, key)) for key in _fits(card)}
-    return Ensemble(name, card, networks, processes)
+        raise InputError(
+            f"{damaged}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}."
+        ) from None
+    except KeyError as error:
+        raise InputError(f"{damaged}: {CARD_FILE} lacks {error}.") from None
+    except (OSError, ValueError, TypeError, AttributeError, SafetensorError) as error:
+        raise InputError(f"{damaged}: {error}") from None
+    networks = {key: load_network(folder / array_file(key)) for key in _fits(card)}
+    return Ensemble(name, card, networks, stages)
+
+
+def _load_stage(entry: dict[str, Any], folder: Path, name: str) -> Stage:
+    for stage in STAGES:
+        if stage.kind == entry["kind"]:
+            return stage.load(entry, folder)
+    raise InputError(
+        f'{name} has the stage "{entry["kind"]}", which this dstlab does not know. Upgrade dstlab.'
+    )
 
 
 def _fits(card: Card) -> set[str]:
     return {key for member in card.members for key in member.fits}
-
-
-def _file(folder: Path, key: str) -> Path:
-    return folder / f"{key}.safetensors"

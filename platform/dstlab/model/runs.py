@@ -51,3 +51,11 @@ class Runs:
         signs = np.nan_to_num(rows)
         signs[UNBOUNDED] = np.minimum(signs[UNBOUNDED], np.reshape(ceilings, (-1, 1)))
         return signs
+
+
+def disagreement(folds: Sequence[Runs]) -> Series:
+    """The standard deviation among the networks of all these folds."""
+    counts = [each.count for each in folds]
+    mean = np.average([each.mean for each in folds], axis=0, weights=counts)
+    squares = sum(each.count * (each.variance + (each.mean - mean) ** 2) for each in folds)
+    return np.sqrt(squares / (sum(counts) - 1))

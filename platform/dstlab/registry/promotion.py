@@ -10,6 +10,7 @@ from dstlab.data.table.access import is_simulated
 from dstlab.data.table.periods import Period
 from dstlab.errors import InputError
 from dstlab.model.ensemble import Ensemble
+from dstlab.model.stages.calibration import CalibrationStage
 from dstlab.record.workspace import check_name
 from dstlab.registry.catalogue import CHAMPION, Catalogue, ensemble_of
 from dstlab.registry.gate import Verdict, judge
@@ -74,7 +75,7 @@ def promote_sweep(
             catalogue.crown(heir, _before(heir, catalogue.line_of_champions(name)))
         version, new = register_all(catalogue, name, assembly, sweep)
         stored = catalogue.shelf.load(name, version.version)  # a champion must load
-        if stored.members[0].calibration:
+        if any(isinstance(stage, CalibrationStage) for stage in stored.all_stages):
             _log.warning("%s keeps release 1.0's intervals. For new ones, use --as.", version.label)
         rival, verdict = None, None
         # A server has no lock to offer, so the champion is read again after every contest.
@@ -83,7 +84,7 @@ def promote_sweep(
                 break
             place.check(name)
             catalogue.nominate(version)
-            rival, verdict = champion, _contest(ensemble, champion, catalogue, table, periods)
+            rival, verdict = champion, _contest(stored, champion, catalogue, table, periods)
             catalogue.store_verdict(version, rival, verdict, forced=force and not verdict.passed)
         if promoted := (force or verdict is None or verdict.passed):
             line = catalogue.line_of_champions(name)

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from dstlab.migrations.fingerprints import earlier_fingerprint
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.model_files import save_ensemble
 from dstlab.registry.catalogue import Catalogue
@@ -20,14 +21,15 @@ def register_all(
 ) -> tuple[Version, bool]:
     """The ensemble's version, and whether it is new. It comes last, so it has its fold models."""
 
-    def register(model: Ensemble, fold_models: dict[str, int]) -> tuple[Version, bool]:
-        if known := catalogue.with_fingerprint(model.name, model.fingerprint):
+    whole = assembly.ensemble.part(assembly.ensemble.folds, name)
+    for fingerprint in (whole.fingerprint, earlier_fingerprint(whole)):
+        if known := catalogue.with_fingerprint(name, fingerprint):
             return known, False
-        return _add(catalogue, model, fold_models, assembly, sweep), True
-
-    whole = assembly.ensemble
-    parts = [register(whole.part([fold], f"{name}-fold-{fold}"), {})[0] for fold in whole.folds]
-    return register(whole.part(whole.folds, name), {part.model: part.version for part in parts})
+    fold_models = {}
+    for part in (whole.part([fold], f"{name}-fold-{fold}") for fold in whole.folds):
+        known = catalogue.with_fingerprint(part.name, part.fingerprint)
+        fold_models[part.name] = (known or _add(catalogue, part, {}, assembly, sweep)).version
+    return _add(catalogue, whole, fold_models, assembly, sweep), True
 
 
 def _add(

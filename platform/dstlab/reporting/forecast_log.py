@@ -19,7 +19,7 @@ from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
 from dstlab.live.outlook import Outlook
 from dstlab.migrations.formats import Fields, current, upgraded
-from dstlab.model.spread import rounded
+from dstlab.model.distribution import rounded
 
 SCORED_DAYS = 30
 _READ_BYTES = 64 * 2**20  # from its end: over 30 days of a call every five minutes

@@ -20,6 +20,7 @@ from dstlab.model.ensemble import Ensemble
 from dstlab.model.fold_models import FoldModel
 from dstlab.model.model import DEFAULT_LAG
 from dstlab.model.model_files import load_ensemble, save_ensemble
+from dstlab.model.stages import stage_settings
 from dstlab.record.fits import StoredFit
 from dstlab.record.schema import Manifest
 from dstlab.record.versions import code_hash
@@ -149,7 +150,7 @@ def _built_once(
     folder: Path,
 ) -> Ensemble:
     """The sweep's run keeps it, so that a report and a promotion have the very same stages."""
-    stages = manifest.spec.model_dump(include={"correction", "gaussian_process"})
+    stages = manifest.spec.model_dump(include=stage_settings())
     choice = code_hash(), stages, [model.trials for model in models]
     path = f"ensembles/{hashlib.sha256(repr(choice).encode()).hexdigest()[:16]}"
     if kept := sweep.attached(path, folder):
@@ -157,7 +158,7 @@ def _built_once(
             return load_ensemble(kept, manifest.name)
     card = Card(sweep=manifest.name, simulated=manifest.simulated, members=())
     ensemble = build_ensemble(card, models, manifest.folds, manifest.users_code, table, **stages)
-    if all(member.spread and any(member.spread.short_history) for member in ensemble.members):
-        save_ensemble(ensemble, folder / "built")  # but not one that could not be probed
+    if not ensemble.is_provisional:
+        save_ensemble(ensemble, folder / "built")
         sweep.attach(folder / "built", path)
     return ensemble

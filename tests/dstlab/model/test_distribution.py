@@ -7,10 +7,10 @@ from scipy import stats
 from dstlab.data.table.targets import DST
 from dstlab.evaluation.probabilistic import coverage_by_forecast, reliability, storm_scores
 from dstlab.evaluation.scores import Basis
-from dstlab.model.correction import Adjustment
 from dstlab.model.distribution import SHARES, Distribution
 from dstlab.model.runs import Runs
-from dstlab.model.spread import Spread
+from dstlab.model.stages.spread import Spread
+from dstlab.model.stages.stage import Adjustment
 
 SKEWED = stats.gumbel_l()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dstlab.model.distribution import Distribution
-from dstlab.model.gaussian_process import GaussianProcess, reliable_scale
+from dstlab.model.stages.gaussian_process import GaussianProcess, reliable_scale
 
 
 def sample(count, seed=0):

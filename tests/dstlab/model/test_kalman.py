@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_lyapunov
 
-from dstlab.model.kalman import StateSpace
+from dstlab.model.stages.kalman import StateSpace
 
 MODEL = StateSpace(
     transition=np.array([[0.99, 0, 0], [0, 1.1, -0.3], [0, 1, 0]]),

@@ -13,8 +13,8 @@ from dstlab.evaluation.classes import class_rocs
 from dstlab.evaluation.leads import late_hours
 from dstlab.evaluation.scores import Basis
 from dstlab.model.distribution import Distribution
-from dstlab.model.gaussian_process import GaussianProcess
-from dstlab.model.spread import Spread
+from dstlab.model.stages.gaussian_process import GaussianProcess
+from dstlab.model.stages.spread import Spread
 
 
 @pytest.fixture(scope="module")

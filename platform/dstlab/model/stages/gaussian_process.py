@@ -4,12 +4,25 @@ The exact process would need a matrix of hours × hours. This one sees all hours
 inducing points (Titsias 2009), and is exact when every hour is one of them.
 """
 
+import dataclasses
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import InstanceOf
+from safetensors.numpy import load_file, save
 
+from dstlab.data.features.sequences import Rows
+from dstlab.model.card import array_file
 from dstlab.model.distribution import Distribution
+from dstlab.model.stages.stage import FoldForecast, SavedStage, Stage
+
+if TYPE_CHECKING:
+    from dstlab.model.building import FittingData
 
 _Array = NDArray[np.float64]
 
@@ -79,6 +92,73 @@ class GaussianProcess:
             means.append(features @ self.weights)
             variances.append(signal * unseen + features**2 @ self.weight_variances + noise)
         return np.concatenate(means), np.sqrt(np.concatenate(variances))
+
+
+class GaussianProcessStage(Stage):
+    """Corrects the mean by a Gaussian process, and replaces the error bars with that process's.
+
+    Attributes:
+        processes: The process for each lead.
+        scales: The factor on each process's σ.
+    """
+
+    kind = "gaussian_process"
+    setting = "gaussian_process"
+    uncertainty = "gp"
+
+    processes: dict[int, InstanceOf[GaussianProcess]]
+    scales: dict[int, float]
+
+    @classmethod
+    def fit(cls, data: "FittingData") -> dict[int, Self]:
+        return {fold: cls._fit_fold(data.validation(fold)) for fold in data.ensemble.folds}
+
+    @classmethod
+    def _fit_fold(cls, forecast: FoldForecast) -> Self:
+        processes, scales = {}, {}
+        for lead in forecast.runs:
+            rows, predicted, points = _points(forecast, lead)
+            observed = forecast.answers(lead)[rows]
+            depth = np.abs(observed - np.median(observed))
+            importance = depth + 0.1 * depth.mean() + 1e-9
+            processes[lead] = GaussianProcess.fit(points, observed - predicted, importance)
+            residual, std = processes[lead].predict(points)
+            scales[lead] = reliable_scale(observed, Distribution(predicted + residual, std))
+        return cls(processes=processes, scales=scales)
+
+    def apply(self, forecast: FoldForecast) -> FoldForecast:
+        distributions, details = {}, {}
+        for lead in (lead for lead in self.processes if lead in forecast.distributions):
+            rows, predicted, points = _points(forecast, lead)
+            residual, std = self.processes[lead].predict(points)
+            raw = Distribution(predicted + residual, std).placed(rows, len(forecast.observed))
+            result = distributions[lead] = Distribution(raw.mean, self.scales[lead] * raw.std)
+            details[lead] = {"gp_predicted": raw.mean, "gp_raw_std": raw.std, "gp_std": result.std}
+        return dataclasses.replace(forecast, distributions=distributions, details=details)
+
+    def save(self) -> SavedStage:
+        by_lead, files = {}, {}
+        for lead, process in self.processes.items():
+            content = save({name: np.ascontiguousarray(a) for name, a in vars(process).items()})
+            key = f"gp-{hashlib.sha256(content).hexdigest()[:24]}"
+            by_lead[str(lead)] = {"key": key, "scale": self.scales[lead]}
+            files[array_file(key)] = content
+        return SavedStage({"by_lead": by_lead}, files)
+
+    @classmethod
+    def load(cls, fields: Mapping[str, Any], folder: Path) -> Self:
+        processes, scales = {}, {}
+        for lead, entry in fields["by_lead"].items():
+            processes[int(lead)] = GaussianProcess(**load_file(folder / array_file(entry["key"])))
+            scales[int(lead)] = entry["scale"]
+        return cls(processes=processes, scales=scales)
+
+
+def _points(forecast: FoldForecast, lead: int) -> tuple[Rows, _Array, _Array]:
+    """The rows that are wanted, the mean in them, and what a process reads: inputs and mean."""
+    rows, inputs = forecast.latest_inputs(lead)
+    predicted = forecast.distributions[lead].mean[rows]
+    return rows, predicted, np.column_stack([inputs, predicted])
 
 
 def _condition(

@@ -1,20 +1,20 @@
 """Follow a fold model's error against observed values, and carry it forward to each lead."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.features.gaps import delayed
 from dstlab.data.features.task import Task
 from dstlab.model.runs import Runs, Series
+from dstlab.model.stages.stage import Adjustment, FoldForecast, Stage
 
 if TYPE_CHECKING:
-    from dstlab.model.kalman import StateSpace
+    from dstlab.model.building import FittingData
+    from dstlab.model.stages.kalman import StateSpace
 
-MEMORY_HOURS = 8760  # of history, after which even the baseline is forgotten
 _BASELINE_HOURS, _DAILY_HOURS = 2000, 300
 # The week's unrest and the storm's: their hours, their powers, and the most that one hour counts.
 _UNREST = ((150, 0.5, 16), (6, 0.25, 50))
@@ -28,21 +28,7 @@ _SEARCHED = (  # where a fit starts, and its bounds
 )
 
 
-class Adjustment(NamedTuple):
-    """What observed values do to a forecast.
-
-    Attributes:
-        shift: Added to its mean.
-        ignorance: 1 where nothing has been observed, and 0 where there is no more to learn.
-        unrest: A factor on its variance, for how surprising the last hours and days have been.
-    """
-
-    shift: Series | float = 0.0
-    ignorance: Series | float = 1.0
-    unrest: Series | float = 1.0
-
-
-class Correction(BaseModel):
+class CorrectionStage(Stage):
     """The error at the shortest lead, as the sum of parts that fade at their own pace.
 
     A baseline drifts for months, and waves of 24 and 12 hours change over weeks. The other three
@@ -54,7 +40,9 @@ class Correction(BaseModel):
         variances: What each part gains in a row, at usual activity, in the order above.
     """
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    kind = "correction"
+    setting = "correction"
+    observed_hours = 8760  # after which even the baseline is forgotten
 
     usual: float
     activity: tuple[float, ...]
@@ -63,12 +51,16 @@ class Correction(BaseModel):
     variances: tuple[float, ...]
 
     @classmethod
-    def fit(
-        cls, runs: Runs, observed: Series, task: Task, breaks: Sequence[int] = ()
-    ) -> "Correction":
-        """By maximum likelihood. `runs` and `task` are those of the shortest lead."""
+    def fit(cls, data: "FittingData") -> dict[int, "CorrectionStage"]:
+        return {fold: cls._most_likely(data.validation(fold)) for fold in data.ensemble.folds}
+
+    @classmethod
+    def _most_likely(cls, forecast: FoldForecast) -> "CorrectionStage":
+        """Fit one fold's errors at the shortest lead, by maximum likelihood."""
         from scipy.optimize import minimize
 
+        task, observed, breaks = forecast.task, forecast.observed, forecast.breaks
+        runs = forecast.runs[task.lead]
         usual = float(np.nanmedian(runs.mean))
         errors, signs = _aligned(runs, usual, observed, task)
         seen = ~np.isnan(errors)
@@ -77,7 +69,7 @@ class Correction(BaseModel):
         least_drift = 0.25 * square * 2 / task.rows(_BASELINE_HOURS)
         units = np.array([least_drift, *square * np.array([2e-4, 0.01, 0.1, 1e-3])])
 
-        def at(point: Series) -> Correction:
+        def at(point: Series) -> CorrectionStage:
             log_hours, roots, log_variances, log_shares = np.split(point, [1, 3, 8])
             shares = np.exp(log_shares) * (sizes > 0)
             return cls(
@@ -99,25 +91,24 @@ class Correction(BaseModel):
         bounds = list(zip(*ends, strict=True))
         return at(minimize(cost, start, bounds=bounds, options={"ftol": 1e-4, "maxiter": 30}).x)
 
-    def apply(
-        self,
-        runs: Runs,
-        observed: Series,
-        task: Task,
-        leads: tuple[int, ...],
-        lag: int,
-        breaks: Sequence[int] = (),
-    ) -> dict[int, Adjustment]:
-        """For each of the `leads`, from the values observed `lag` hours or more before issue.
+    def apply(self, forecast: FoldForecast) -> FoldForecast:
+        """Adjust each lead by the values that were observed `lag` hours or more before issue.
 
-        It forgets all that it has seen at each of the rows in `breaks`.
+        The filter forgets all that it has seen at the start of each stretch.
         """
-        stretches = np.split(np.arange(len(observed)), breaks)
+        task, observed, lag = forecast.task, forecast.observed, forecast.lag
+        if lag is None:
+            return forecast
+        runs, leads = forecast.runs[task.lead], tuple(forecast.runs)
+        stretches = np.split(np.arange(len(observed)), forecast.breaks)
         pieces = [self._follow(runs[s], observed[s], task, leads, lag) for s in stretches]
         shift, ignorance, unrest = map(np.concatenate, zip(*pieces, strict=True))
-        return {
+        adjustments = {
             lead: Adjustment(shift[:, k], ignorance[:, k], unrest) for k, lead in enumerate(leads)
         }
+        # Without a lead or a lag, the filter gives the observed value too, but for rounding.
+        known = {0: observed} if lag == 0 else {}
+        return dataclasses.replace(forecast, adjustments=adjustments, known=known)
 
     def _follow(
         self, runs: Runs, observed: Series, task: Task, leads: tuple[int, ...], lag: int
@@ -132,7 +123,7 @@ class Correction(BaseModel):
     def _model(self, task: Task) -> "StateSpace":
         from scipy.linalg import block_diag
 
-        from dstlab.model.kalman import StateSpace  # Numba takes a while to import
+        from dstlab.model.stages.kalman import StateSpace  # Numba takes a while to import
 
         def kept(hours: float) -> float:
             return float(np.exp(-1 / (hours * task.rows(1))))
