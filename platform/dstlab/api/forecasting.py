@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.api.predicting import has_champion, load_model
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.sources.hints import Hints, Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
@@ -66,7 +65,7 @@ def forecast(
         prepare(folder := Path(out).expanduser())
 
     if data is None and moment is None:
-        columns = columns_behind(*loaded.inputs)
+        columns = loaded.columns
         if loaded.corrected or reads_target(loaded) or plot is not None or out is not None:
             columns += (target.name, *target.kin)
         parts, failures = noaa.read_feeds(columns, base_url)

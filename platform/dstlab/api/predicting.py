@@ -50,7 +50,7 @@ def load_model(
         from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
 
         ensemble = load_registered(str(model), Workspace.locate(workspace, tracking_uri))
-    if warning := ensemble.changed_code():
+    if warning := ensemble.check_code():
         _log.warning(warning)
     return ensemble
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.coordinates import rotate
 from dstlab.data.table.periods import HOUR, Period
 from dstlab.model.model import Model
@@ -36,7 +35,7 @@ def quiet_wind(speed: float, polarity: int, step: pd.Timedelta = HOUR) -> pd.Dat
 
 def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
     """The model's maps at each speed and polarity. There are none if it needs other columns."""
-    if not set(columns_behind(*model.inputs)) <= _COLUMNS:
+    if not set(model.columns) <= _COLUMNS:
         return {}
 
     def predicted(speed: int, polarity: int) -> "pd.Series[float]":

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.sources.hints import MIN_MINUTES
 from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, MINUTE, Period
@@ -63,7 +62,7 @@ class Outlook:
 
 def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
     """Also returns the hours to draw: two days at the shortest lead, and then each lead."""
-    target, needed = model.task.target, columns_behind(*model.inputs)
+    target, needed = model.task.target, model.columns
     wind = [name for name in needed if name != target.name] or [target.name]
     if not (latest := {name: row for name in wind if (row := situation.latest(name))}):
         raise InputError(

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.periods import HOUR
 from dstlab.data.table.steps import counted
 from dstlab.data.table.targets import DST
@@ -42,9 +41,10 @@ def of_outages(
 ) -> Iterator[Weakness]:
     """The `speaker` is the model or its companion, whichever made the forecast."""
     task, fallback = model.task, model.companion.model if model.companion else model
-    for name in columns_behind(*model.inputs):
+    for name in model.columns:
         is_target, latest = name == task.target.name, situation.latest(name)
-        gap = _LATE if latest is None else issued - task.target_lag * is_target * HOUR - latest
+        lag = task.target_lag if is_target else 0
+        gap = _LATE if latest is None else issued - lag * HOUR - latest
         since = "throughout" if latest is None else f"for {duration(gap)}"
         said = f"An outage: {name} has been missing {since}, and"
         if is_target and stand_in and not stand_in.held:
@@ -55,9 +55,9 @@ def of_outages(
         elif gap >= _OUTAGE and name in task.optional:
             yield Weakness(f"{said} the model does without it.")
         elif gap >= _OUTAGE:
-            held = name in columns_behind(*speaker.inputs)
+            held = name in speaker.columns
             remedy = "its last value is held" if held else "the companion stands in"
-            yield Weakness(f"{said} {remedy}.", name in columns_behind(*fallback.inputs))
+            yield Weakness(f"{said} {remedy}.", name in fallback.columns)
 
 
 def of_history(model: Model, table: pd.DataFrame) -> Iterator[Weakness]:
@@ -67,7 +67,7 @@ def of_history(model: Model, table: pd.DataFrame) -> Iterator[Weakness]:
             f"The warm-up is short: {model.name} wants {model.settled_hours} h without a break, "
             f"and has {hours:,.0f} h. It may miss what is left of earlier storms."
         )
-    inputs = table.reindex(columns=list(columns_behind(*model.inputs)))
+    inputs = table.reindex(columns=list(model.columns))
     filled = (inputs.isna() & inputs.ffill().notna()).any(axis=1)[-model.task.rows(RECENT_HOURS) :]
     if (count := filled.sum()) > model.task.rows(_FEW_HOURS):
         yield Weakness(

@@ -1,5 +1,6 @@
 """Published models and persistence, behind the same interface as our own."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dstlab.data.features.arrays import Neutral
+from dstlab.data.features.inputs import columns_behind
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import MAX_LEAD, Task
 from dstlab.data.table.periods import HOUR, Period
@@ -43,6 +45,13 @@ class Baseline:
     @property
     def leads(self) -> tuple[int, ...]:
         return self.task.leads
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return columns_behind(*self.inputs)
+
+    def own_code(self) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext()
 
     def at_lead(self, lead: int) -> "Baseline":
         return self

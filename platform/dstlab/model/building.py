@@ -125,7 +125,8 @@ def _from_stored(
     def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
         rows = np.flatnonzero(~np.isnan(stored.runs[lead].mean))
         inputs = ensemble.inputs_of(members[lead])
-        features = build_features(table, inputs, members[lead].task)
+        with ensemble.own_code():
+            features = build_features(table, inputs, members[lead].task)
         places = features.times.get_indexer(stored.issues[rows] + lead * HOUR)
         return rows, features.matrix(inputs)[places]
 
@@ -136,7 +137,8 @@ def _from_stored(
 def _with_neutral_values(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> Ensemble:
     """Add the quartiles of each column in a fold's training hours. See `Card.neutral`."""
     training = table[within(pd.DatetimeIndex(table.index), fold.train)]
-    columns = columns_behind(*ensemble.inputs_of(*ensemble.card.members))
+    with ensemble.own_code():
+        columns = columns_behind(*ensemble.inputs_of(*ensemble.card.members))
     neutral = {
         name: rounded(training[name].quantile([0.25, 0.75]))
         for name in columns

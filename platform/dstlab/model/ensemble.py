@@ -1,5 +1,6 @@
 """Fold models, alone or averaged."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dstlab.data.features.arrays import Neutral
-from dstlab.data.features.inputs import resolve
+from dstlab.data.features.inputs import columns_behind, resolve
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import Contract, Task
 from dstlab.data.table.periods import Period
@@ -22,7 +23,7 @@ from dstlab.model.model import Companion, Evidence, Uncertainty
 from dstlab.model.runs import Runs, disagreement
 from dstlab.model.stages import STAGES
 from dstlab.model.stages.stage import FoldForecast, Stage
-from dstlab.plugins.source import changed_since
+from dstlab.plugins.isolation import changed_modules, hashes_by_module, original_code
 from dstlab.training.results import TrainedNetwork
 
 FoldStages = dict[int, tuple[Stage, ...]]
@@ -65,6 +66,13 @@ class Ensemble:
         return dataclasses.replace(self, only=lead)
 
     def joined(self, companion: "Ensemble", handover_hours: int) -> "Ensemble":
+        """A copy with this companion. A model can carry only one module of each name."""
+        ours, theirs = hashes_by_module(self.users_code), hashes_by_module(companion.users_code)
+        if differing := [top for top in ours if theirs.get(top, ours[top]) != ours[top]]:
+            raise InputError(
+                f'"{self.name}" and its companion "{companion.name}" were trained with different '
+                f"versions of {', '.join(differing)}. Sweep both with the same code."
+            )
         extra = (m.model_copy(update={"role": "companion"}) for m in companion.card.members)
         update = {
             "members": (*self.card.members, *extra),
@@ -112,15 +120,27 @@ class Ensemble:
         """Whether a stage could be fitted only in part, so that it should be fitted again."""
         return any(stage.is_provisional for stage in self.all_stages)
 
-    def changed_code(self) -> str | None:
-        """A sentence, if a user's own code that it runs is not what it was trained with."""
-        hashes = {path: h for member in self.card.members for path, h in member.users_code.items()}
-        if changed := changed_since(hashes):
-            return (
-                f"The source of {', '.join(changed)} has changed since {self.name} was trained. "
-                "The original is among its sweep's artifacts, under code/."
-            )
-        return None
+    @property
+    def users_code(self) -> dict[str, str]:
+        """The hash of the source behind each import path that the main members run."""
+        return {path: h for member in self._mains() for path, h in member.users_code.items()}
+
+    def own_code(self) -> contextlib.AbstractContextManager[None]:
+        return original_code(self.users_code)
+
+    def check_code(self) -> str | None:
+        """Import the user's code that the model runs, and raise an `InputError` if that fails.
+
+        Returns:
+            A warning if that code has been edited since training, or else None.
+        """
+        changed = {top for m in self.card.members for top in changed_modules(m.users_code)}
+        if not changed:
+            return None
+        return (
+            f"The source of {', '.join(sorted(changed))} has changed since {self.name} was "
+            "trained, so the model runs the copy that was stored with it."
+        )
 
     @property
     def members(self) -> list[Member]:
@@ -165,7 +185,10 @@ class Ensemble:
     @property
     def contract(self) -> Contract:
         """The most that any of its members reads, the companion's too."""
-        each = [member.task.contract(self.inputs_of(member)) for member in self.card.members]
+        each = []
+        for member in self.card.members:
+            with original_code(member.users_code):
+                each.append(member.task.contract(self.inputs_of(member)))
         lag = min((contract.lag for contract in each if contract.lag is not None), default=None)
         ahead = any(contract.looks_ahead for contract in each)
         return dataclasses.replace(
@@ -177,8 +200,14 @@ class Ensemble:
         return self.inputs_of(*self.members)
 
     @property
+    def columns(self) -> tuple[str, ...]:
+        with self.own_code():
+            return columns_behind(*self.inputs)
+
+    @property
     def warm_up_hours(self) -> int:
-        history = max(resolve(name, self.task.step).history_hours for name in self.inputs)
+        with self.own_code():
+            history = max(resolve(name, self.task.step).history_hours for name in self.inputs)
         rows = max(n.settings.window + n.settings.stride - 1 for n in self._networks)
         return math.ceil(history + rows / self.task.rows(1))
 
@@ -209,7 +238,9 @@ class Ensemble:
             return {k: Distribution(result[k].mean, disagreement(runs[k])) for k in self.leads}
         if uncertainty == "dropout":
             fits = {lead: [key for m in self._mains(lead) for key in m.fits] for lead in self.leads}
-            for lead, each in sample_dropout(fits, self.networks, evidence.features, rows).items():
+            with self.own_code():
+                samples = sample_dropout(fits, self.networks, evidence.features, rows)
+            for lead, each in samples.items():
                 shift = result[lead].mean - np.mean([fold.mean for fold in runs[lead]], axis=0)
                 result[lead] = Distribution(each.mean + shift, each.std)
         return result
@@ -232,8 +263,9 @@ class Ensemble:
             memory = self.task.rows(max(stage.observed_hours for stage in stages))
             needed[max(0, rows[0] - memory) :] = True
         run = np.flatnonzero(needed & features.usable[: len(needed)])
-        runs, span = run_members(members, self.networks, features, run), slice(run[0], len(needed))
-        wanted = rows - run[0]
+        with self.own_code():
+            runs = run_members(members, self.networks, features, run)
+        span, wanted = slice(run[0], len(needed)), rows - run[0]
 
         def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
             return wanted, features.matrix(self.inputs_of(mains[lead]))[rows]

@@ -1,5 +1,6 @@
 """What every model offers."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -8,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dstlab.data.features.arrays import Features, Filling, Neutral, build_features
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import MAX_LEAD, Task
 from dstlab.data.table.periods import Period
@@ -53,7 +53,8 @@ class Evidence:
         rows = np.arange(len(table))
         own = np.concatenate([rows[stretch][margin:] for stretch in stretches])
         filling = Filling(task, stretches, model.neutral, ~np.isin(rows, own) | hidden)
-        features = build_features(table, model.inputs, task, filling)
+        with model.own_code():
+            features = build_features(table, model.inputs, task, filling)
         last_break = np.maximum.accumulate(np.where(features.usable, -1, rows))
         observed = table.reindex(columns=[name])[name].to_numpy(float)
         return cls(features, observed, lag, (rows - last_break) / task.rows(1), own)
@@ -77,6 +78,10 @@ class Model(_WithLeads, Protocol):
 
     @property
     def inputs(self) -> tuple[str, ...]: ...
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of the table that its inputs read."""
 
     @property
     def warm_up_hours(self) -> int:
@@ -105,6 +110,9 @@ class Model(_WithLeads, Protocol):
     def companion(self) -> "Companion | None": ...
 
     def at_lead(self, lead: int) -> "Model": ...
+
+    def own_code(self) -> contextlib.AbstractContextManager[None]:
+        """A block in which a user's inputs and cells are those that the model was trained with."""
 
     def estimate(
         self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
@@ -135,12 +143,15 @@ def at_lead(model: _Source, lead: int | None) -> _Source:
 
 def reads_target(model: Model) -> bool:
     """Whether it is among the inputs."""
-    return model.task.target.name in columns_behind(*model.inputs)
+    return model.task.target.name in model.columns
 
 
 def known_lag(model: Model, lag: int | None) -> int | None:
     """The age of the newest observed value that it may read, if its correction has this `lag`."""
-    lags = [model.task.target_lag] * reads_target(model) + [lag] * model.corrected
+    lags = (
+        model.task.target_lag if reads_target(model) else None,
+        lag if model.corrected else None,
+    )
     return min((hours for hours in lags if hours is not None), default=None)
 
 

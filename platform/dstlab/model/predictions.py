@@ -8,7 +8,6 @@ import pandas as pd
 
 from dstlab.data.features.arrays import report_gaps
 from dstlab.data.features.derived_targets import with_target, with_target_if_able
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.access import is_simulated
 from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, Period, within
@@ -116,7 +115,7 @@ def _with_companion(
 ) -> dict[int, pd.DataFrame]:
     """The companion's σ is always its calibrated one, since it may have no other."""
     ours, theirs = (
-        [name for name in columns_behind(*each.inputs) if name not in each.task.optional]
+        [name for name in each.columns if name not in each.task.optional]
         for each in (model, companion.model)
     )
     if absent := [name for name in _absent(model, table) if name in ours]:
@@ -135,7 +134,7 @@ def _with_companion(
 
 
 def _absent(model: Model, table: pd.DataFrame) -> list[str]:
-    return [n for n in columns_behind(*model.inputs) if n not in table or table[n].isna().all()]
+    return [n for n in model.columns if n not in table or table[n].isna().all()]
 
 
 def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:

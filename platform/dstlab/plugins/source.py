@@ -7,7 +7,7 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,7 +37,7 @@ class UsersCode:
             load_object(path)
             sources = _sources(re.split(r"[.:]", path)[0])
             files |= sources
-            hashes[path] = _digest(sources)
+            hashes[path] = digest_of(sources)
         if sum(map(len, files.values())) > _MAX_BYTES:
             raise InputError(f"Your code is over the limit of {_MAX_BYTES >> 20} MB. Install it.")
         return cls(files, hashes)
@@ -45,7 +45,7 @@ class UsersCode:
     @property
     def digest(self) -> str:
         """Empty if there is no such code."""
-        return _digest(self.files)
+        return digest_of(self.files)
 
     def write(self, folder: Path) -> None:
         for name, content in self.files.items():
@@ -67,14 +67,15 @@ class UsersCode:
             del sys.modules[module]
 
 
-def changed_since(hashes: Mapping[str, str]) -> list[str]:
-    """The import paths whose source now differs from these hashes. All must be importable."""
-    now = UsersCode.named_in(hashes).hashes
-    return [path for path, then in hashes.items() if then and now[path] and then != now[path]]
-
-
-def _digest(files: dict[str, bytes]) -> str:
+def digest_of(files: dict[str, bytes]) -> str:
+    """A hash of these files and their names, which is empty if there are none."""
     return hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:12] if files else ""
+
+
+def read_sources(root: Path) -> dict[str, bytes]:
+    """The Python files of a module or a package, by their paths from the folder that holds it."""
+    paths = root.rglob("*.py") if root.is_dir() else [root]
+    return {str(path.relative_to(root.parent)): path.read_bytes() for path in paths}
 
 
 def _sources(top: str) -> dict[str, bytes]:
@@ -85,8 +86,7 @@ def _sources(top: str) -> dict[str, bytes]:
     installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     if any(map(root.is_relative_to, installed)):
         return {}
-    paths = root.rglob("*.py") if root.is_dir() else [root]
-    files = {str(path.relative_to(root.parent)): path.read_bytes() for path in paths}
+    files = read_sources(root)
     if top not in _imported or _imported[top][0] is not module.__spec__:  # a reload makes a new one
         _imported[top] = module.__spec__, files
     elif files != _imported[top][1]:

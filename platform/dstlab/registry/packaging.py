@@ -12,7 +12,6 @@ import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types.schema import ColSpec, Schema
 
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.columns import SIMULATED, usual_value
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.predictions import as_published
@@ -59,8 +58,9 @@ def _our_code() -> bytes:
 
 
 def _columns(ensemble: Ensemble) -> list[str]:
-    inputs = [*ensemble.inputs, *(ensemble.companion.model.inputs if ensemble.companion else ())]
-    return list(columns_behind(*inputs, *[ensemble.task.target.name] * ensemble.corrected))
+    companion = ensemble.companion.model.columns if ensemble.companion else ()
+    target = [ensemble.task.target.name] if ensemble.corrected else []
+    return list(dict.fromkeys([*ensemble.columns, *companion, *target]))
 
 
 def _inputs(ensemble: Ensemble) -> Schema:

@@ -131,9 +131,8 @@ def _contest(
 ) -> Verdict:
     try:
         rival = catalogue.shelf.load(champion.model, champion.version)
-        problem = rival.changed_code() or challenger.changed_code()
+        rival.check_code()
+        challenger.check_code()
     except InputError as error:
-        problem = str(error)
-    if problem:
-        return Verdict(passed=False, reason=f"There can be no fair contest. {problem}")
+        return Verdict(passed=False, reason=f"There can be no fair contest. {error}")
     return judge(challenger, rival, table, periods)

@@ -11,6 +11,7 @@ import re
 import tempfile
 import time
 import uuid
+import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +25,7 @@ from mlflow.exceptions import MlflowException
 from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.model_files import load_ensemble
+from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.workspace import Workspace
 from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at
@@ -111,7 +113,15 @@ class Shelf:
         if logged := re.fullmatch(r"models:/(m-[0-9a-f]{32})/?", uri):
             uri = self.client.get_logged_model(logged[1]).artifact_location
         with self._downloaded(f"{uri.rstrip('/')}/{DATA_FOLDER}", label) as folder:
-            return load_ensemble(folder, label)
+            ensemble = load_ensemble(folder, label)
+        if any(member.users_code for member in ensemble.card.members):
+            with (
+                contextlib.suppress(InputError, zipfile.BadZipFile),  # the user's own may serve
+                self._downloaded(f"{uri.rstrip('/')}/{CODE_FILE}", label) as file,
+                zipfile.ZipFile(file) as archive,
+            ):
+                keep_stored_sources({name: archive.read(name) for name in archive.namelist()})
+        return ensemble
 
     def make_safe(self, version: ModelVersion) -> None:
         """Give a version a spare copy. One of release 1.0's is shelved first."""

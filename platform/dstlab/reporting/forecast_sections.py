@@ -88,7 +88,9 @@ def classes(findings: Findings) -> Iterator[Part]:
     )
     headers = ["class", "lead, h", "threshold, %", "TPR", "FPR", "best"]
     longest = [
-        [*row[:4], f"{row[4]:.4f}", "best" * bool(row[5])] for row in every if row[1] == max(rocs)
+        [*row[:4], f"{row[4]:.4f}", "best" if row[5] else ""]
+        for row in every
+        if row[1] == max(rocs)
     ]
     yield Exhibit("roc", Table("ROC", headers, longest), whole=Table("", headers, every))
     yield Exhibit("roc", _roc_figure(rocs), "Thresholds from 10 to 90 %. Rings mark the best.")

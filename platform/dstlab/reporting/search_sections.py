@@ -103,7 +103,8 @@ def inputs(findings: Findings) -> Iterator[Part]:
         return
     try:
         assembly = findings.assembly
-        rises = input_importance(assembly.ensemble, assembly.table, assembly.manifest.folds)
+        with assembly.ensemble.own_code():
+            rises = input_importance(assembly.ensemble, assembly.table, assembly.manifest.folds)
     except InputError as error:  # a colleague may lack the code of the sweep's own modules
         _log.warning("The report cannot say which inputs mattered. %s", error)
         return

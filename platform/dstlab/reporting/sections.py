@@ -63,7 +63,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
     columns = list(zip(*by_score.rows, strict=True))
     rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
     blocks = "whole events" if len(own.by_period) >= MIN_BLOCKS else "blocks of 27 days"
-    caption = f"Intervals come from resampling {blocks}." * bool(own.intervals)
+    caption = f"Intervals come from resampling {blocks}." if own.intervals else ""
     if len({model.lead for model in beside.models}) > 1:
         caption += " The leads differ, and a longer one is a harder task."
     for model in beside.models:

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from dstlab.data.features.inputs import columns_behind
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.model.building import build_ensemble, hours_tested
@@ -21,6 +20,7 @@ from dstlab.model.fold_models import FoldModel
 from dstlab.model.model import DEFAULT_LAG
 from dstlab.model.model_files import load_ensemble, save_ensemble
 from dstlab.model.stages import stage_settings
+from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.fits import StoredFit
 from dstlab.record.schema import Manifest
 from dstlab.record.versions import code_hash
@@ -71,7 +71,7 @@ class Assembly:
                 f'The companion "{theirs.name}" must have the same {" and ".join(names)} as '
                 f'"{ours.name}".'
             )
-        needed, spare = (set(columns_behind(*a.ensemble.inputs)) for a in (self, companion))
+        needed, spare = (set(a.ensemble.columns) for a in (self, companion))
         if needed <= spare:
             raise InputError(
                 f'"{theirs.name}" reads every column that "{ours.name}" does, so it could never '
@@ -135,10 +135,12 @@ def _assemble(
         if top not in (None, manifest.spec.top) or len(trials) > manifest.spec.top:
             trials = choice.best_trials(sweep.summary.trials, fold, top or manifest.spec.top)
         models += choice.of(trials, fold)
-    ensemble = _built_once(sweep, manifest, models, table, downloads)
-    hours, code = hours_tested(ensemble, models, table, lag), {}
+    code = {}
     if folder := sweep.attached("code", downloads):
         code = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.py")}
+    keep_stored_sources(code)
+    ensemble = _built_once(sweep, manifest, models, table, downloads)
+    hours = hours_tested(ensemble, models, table, lag)
     return Assembly(manifest, table, ensemble, hours, lag, curves, run_ids, code)
 
 
