@@ -38,13 +38,15 @@ def ui(
     The link that it logs opens on a sweep's trials, by default the newest's. With several `names`,
     it sets those sweeps side by side.
     """
-    from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
+    from dstlab.migrations.registry import open_registry  # MLflow takes seconds to import
     from dstlab.tracking.client import store_errors
 
     place = Workspace.locate(workspace, tracking_uri)
     page = "/" + landing_page(place, names)
     with store_errors():
-        Catalogue(place)  # which makes release 1.0's models safe from what can be done in the UI
+        open_registry(
+            place
+        )  # which makes release 1.0's models safe from what can be done in the UI
     if place.is_served:
         _log.info(
             "The tracking server has its own UI: open %s%s", place.tracking_uri.rstrip("/"), page

@@ -1,7 +1,7 @@
 """Delete sweeps."""
 
+from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
-from dstlab.registry.catalogue import Catalogue
 from dstlab.search.deletion import Deletion, delete_sweep
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
@@ -16,4 +16,4 @@ def delete(
     Its name is free again. Registered models stay whole.
     """
     place = Workspace.locate(workspace, tracking_uri)
-    return delete_sweep(connect(place), place, name, Catalogue(place).locations())
+    return delete_sweep(connect(place), place, name, open_registry(place).locations())

@@ -13,6 +13,7 @@ from dstlab.data.sources.loading import Data, load_table
 from dstlab.data.table.periods import Moment, Period
 from dstlab.errors import DstlabError
 from dstlab.model.built_in import OPERATIONAL, find_built_in
+from dstlab.model.ensemble import Ensemble
 from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.model.model_files import CARD_FILE, load_ensemble
 from dstlab.model.predictions import as_published, forecast_leads, report_caveats
@@ -47,12 +48,20 @@ def load_model(
     if (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():
         ensemble = load_ensemble(Path(model), str(model))
     else:
-        from dstlab.registry.loading import load_registered  # MLflow takes seconds to import
-
-        ensemble = load_registered(str(model), Workspace.locate(workspace, tracking_uri))
+        ensemble = _load_from_registry(str(model), Workspace.locate(workspace, tracking_uri))
     if warning := ensemble.check_code():
         _log.warning(warning)
     return ensemble
+
+
+def _load_from_registry(reference: str, workspace: Workspace) -> Ensemble:
+    from dstlab.migrations.registry import open_registry  # MLflow takes seconds to import
+    from dstlab.registry.loading import check_reference, load_registered
+    from dstlab.tracking.client import store_errors
+
+    check_reference(reference, workspace)
+    with store_errors():
+        return load_registered(reference, open_registry(workspace))
 
 
 def has_champion(name: str, workspace: PathLike | None, tracking_uri: str | None) -> bool:
@@ -60,11 +69,11 @@ def has_champion(name: str, workspace: PathLike | None, tracking_uri: str | None
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not may_hold_model(place, name):
         return False
-    from dstlab.registry.catalogue import Catalogue  # MLflow takes seconds to import
+    from dstlab.migrations.registry import open_registry  # MLflow takes seconds to import
     from dstlab.tracking.client import store_errors
 
     with store_errors():
-        return Catalogue(place).line_of_champions(name) != []
+        return open_registry(place).champion_history(name) != []
 
 
 def predict(

@@ -3,8 +3,8 @@
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
+from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
-from dstlab.registry.catalogue import Catalogue
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.registry.versions import Version
 from dstlab.search.assembly import assemble
@@ -57,7 +57,7 @@ def promote(
         )
         assembly = assembly.with_companion(second, handover_hours)
     table = None if given is None else merge(*given, assembly.ensemble.task.timing)
-    return promote_sweep(Catalogue(place), sweep, assembly, model, table=table, force=force)
+    return promote_sweep(open_registry(place), sweep, assembly, model, table=table, force=force)
 
 
 @store_errors()
@@ -69,7 +69,7 @@ def rollback(
     It passes over versions that were deleted.
     """
     place = Workspace.locate(workspace, tracking_uri)
-    return roll_back(Catalogue(place), model)
+    return roll_back(open_registry(place), model)
 
 
 @store_errors()
@@ -78,4 +78,4 @@ def models(*, workspace: PathLike | None = None, tracking_uri: str | None = None
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
         return []
-    return Catalogue(place).versions()
+    return open_registry(place).versions()

@@ -13,7 +13,7 @@ from dstlab.errors import InputError
 from dstlab.live import weaknesses
 from dstlab.live.situation import Situation
 from dstlab.live.stand_in import StandIn
-from dstlab.live.weaknesses import Weakness
+from dstlab.live.weaknesses import ForecastWarning
 from dstlab.model.model import Model, reads_target
 from dstlab.model.predictions import as_published, forecast_leads, simulation_warning
 
@@ -78,20 +78,20 @@ def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
     forecasts = as_published(rows, target).assign(lead=list(by_lead)).reset_index(names="time")
 
     companion = model.companion
-    speaker = companion.model if companion and rows["model"].iloc[-1] != "main" else model
+    source = companion.model if companion and rows["model"].iloc[-1] != "main" else model
     found = [
         *weaknesses.of_age(situation.now, issued, measured),
-        *weaknesses.of_outages(model, speaker, situation, issued, stand_in),
+        *weaknesses.of_outages(model, source, situation, issued, stand_in),
     ]
     if rows["predicted"].isna().any():
         limit = f"That is past the model's limit of {model.task.max_gap_hours} h."
         raise InputError(" ".join([*(each.words for each in found), limit]))
-    found += weaknesses.of_history(speaker, table)
+    found += weaknesses.of_history(source, table)
     found += weaknesses.of_correction(model, situation, issued)
     if flagged := situation.flagged_rows(issued - weaknesses.RECENT_HOURS * HOUR):
-        found.append(Weakness(f"{flagged:,} rows that SWPC flags as errors are left out."))
+        found.append(ForecastWarning(f"{flagged:,} rows that SWPC flags as errors are left out."))
     if SIMULATED in forecasts:
-        found.append(Weakness(simulation_warning(model)))
+        found.append(ForecastWarning(simulation_warning(model)))
 
     seen = situation.latest(target.name)
     result = Outlook(

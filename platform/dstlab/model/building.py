@@ -16,7 +16,7 @@ from dstlab.data.table.periods import HOUR, within
 from dstlab.model.card import Card, Member
 from dstlab.model.distribution import rounded
 from dstlab.model.ensemble import Ensemble
-from dstlab.model.fold_models import FoldModel, Issued
+from dstlab.model.fold_models import FoldModel, StoredPredictions
 from dstlab.model.stages import STAGES
 from dstlab.model.stages.stage import FoldForecast, Stage
 from dstlab.plugins.loading import import_paths
@@ -36,7 +36,7 @@ class FittingData:
     ensemble: Ensemble
     table: pd.DataFrame
     folds: Sequence[Fold]
-    stored: Mapping[int, Issued]
+    stored: Mapping[int, StoredPredictions]
 
     def validation(self, fold: int, lag: int | None = None) -> FoldForecast:
         """A fold's forecast of its validation hours, after the stages that it has so far."""
@@ -111,13 +111,17 @@ def hours_tested(
     return pd.concat(frames).sort_index()
 
 
-def _stored_predictions(models: Sequence[FoldModel], subset: Subset) -> dict[int, Issued]:
+def _stored_predictions(
+    models: Sequence[FoldModel], subset: Subset
+) -> dict[int, StoredPredictions]:
     folds = dict.fromkeys(model.fold for model in models)
-    return {fold: Issued.of([m for m in models if m.fold == fold], subset) for fold in folds}
+    return {
+        fold: StoredPredictions.of([m for m in models if m.fold == fold], subset) for fold in folds
+    }
 
 
 def _from_stored(
-    ensemble: Ensemble, fold: int, stored: Issued, table: pd.DataFrame, lag: int | None
+    ensemble: Ensemble, fold: int, stored: StoredPredictions, table: pd.DataFrame, lag: int | None
 ) -> FoldForecast:
     """A fold's stored predictions, as the forecast that enters its first stage."""
     members = {m.task.lead: m for m in ensemble.card.members if (m.role, m.fold) == ("main", fold)}

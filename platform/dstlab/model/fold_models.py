@@ -49,7 +49,7 @@ class FoldModel:
 
 
 @dataclass(frozen=True)
-class Issued:
+class StoredPredictions:
     """One fold's predictions for a subset, at every lead, as if they had been issued row by row.
 
     The times between the subset's periods are left out, but for enough to keep them apart.
@@ -62,7 +62,7 @@ class Issued:
     breaks: tuple[int, ...]
 
     @classmethod
-    def of(cls, models: Sequence[FoldModel], subset: Subset) -> "Issued":
+    def of(cls, models: Sequence[FoldModel], subset: Subset) -> "StoredPredictions":
         task = models[-1].task
         margin = task.lead + (MAX_LEAD if task.step == HOUR else 1)
         hours = pd.concat(m.fits[0].predictions(subset, m.task.lead) for m in models)

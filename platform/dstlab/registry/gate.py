@@ -19,7 +19,7 @@ SIGNIFICANCE = 0.05
 MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05
 
 
-class Contestant(BaseModel):
+class GateScores(BaseModel):
     """A model's scores on the hours of a contest, and on those of them past the storm level."""
 
     model_config = ConfigDict(frozen=True)
@@ -35,8 +35,8 @@ class Verdict(BaseModel):
 
     passed: bool
     reason: str
-    challenger: Contestant | None = None
-    champion: Contestant | None = None
+    challenger: GateScores | None = None
+    champion: GateScores | None = None
     p_value: float | None = None
 
 
@@ -90,7 +90,7 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, basis: Basis) -> Ver
     level = target.levels.storm if target.levels else 0
     stormy = target.beyond(challenger["observed"], level) & bool(target.levels)
     ours, theirs = (
-        Contestant(
+        GateScores(
             overall=basis.score(hours),
             storms=basis.score(hours[stormy]),
         )

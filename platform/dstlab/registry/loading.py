@@ -9,37 +9,40 @@ from dstlab.errors import InputError
 from dstlab.model import built_in
 from dstlab.model.ensemble import Ensemble
 from dstlab.record.workspace import Workspace
-from dstlab.registry.catalogue import CHAMPION, Catalogue
-from dstlab.tracking.client import is_missing, store_errors
+from dstlab.registry.registry import CHAMPION, Registry
+from dstlab.tracking.client import is_missing
 
 _VERSION = re.compile(r"(?:models:/)?([^/@:]+)(?:@([\w-]+)|/(\d{1,9}|latest))?")
 
 
-@store_errors()
-def load_registered(reference: str, workspace: Workspace) -> Ensemble:
-    """`reference` is NAME for its champion, NAME@ALIAS, NAME/VERSION, or an MLflow URI."""
-    match = _VERSION.fullmatch(reference)
-    if not match and ":/" not in reference:
-        raise InputError(f'"{reference}" is not a model\'s name, folder or MLflow URI.')
-    if match and not workspace.server and not workspace.database.exists():
+def check_reference(reference: str, workspace: Workspace) -> None:
+    """Refuse what cannot name a registered model, before any store is opened."""
+    if not _VERSION.fullmatch(reference):
+        if ":/" not in reference:
+            raise InputError(f'"{reference}" is not a model\'s name, folder or MLflow URI.')
+    elif not workspace.server and not workspace.database.exists():
         raise InputError(
             f'There is no workspace at {workspace.root} to find "{reference}" in. '
             f"Point --workspace at yours, or name a built-in model: {', '.join(built_in.NAMES)}."
         )
-    catalogue = Catalogue(workspace)
-    if not match or (reference.startswith("models:/m-") and not catalogue.find_model(match[1])):
-        return catalogue.shelf.load_at(reference, reference)
+
+
+def load_registered(reference: str, registry: Registry) -> Ensemble:
+    """`reference` is NAME for its champion, NAME@ALIAS, NAME/VERSION, or an MLflow URI."""
+    match = _VERSION.fullmatch(reference)
+    if not match or (reference.startswith("models:/m-") and not registry.find_model(match[1])):
+        return registry.store.load_at(reference, reference)
     name, alias, number = match.groups()
-    model = catalogue.require_model(name)
+    model = registry.require_model(name)
     if "latest" in (number, alias):
         number = max((int(version.version) for version in model.latest_versions or ()), default=0)
-    elif not (number := number or catalogue.aliased(name, alias or CHAMPION)):
-        remedy = f" `dstlab rollback {shlex.quote(name)}` restores the last one that is left."
-        raise InputError(
-            f'"{name}" has no {alias or CHAMPION}.' + remedy * (alias in (None, CHAMPION))
-        )
+    elif not (number := number or registry.aliased(name, alias or CHAMPION)):
+        problem = f'"{name}" has no {alias or CHAMPION}.'
+        if alias in (None, CHAMPION):
+            problem += f" `dstlab rollback {shlex.quote(name)}` restores the last one that is left."
+        raise InputError(problem)
     try:
-        return catalogue.shelf.load(name, int(number))
+        return registry.store.load(name, int(number))
     except MlflowException as error:
         if is_missing(error):
             raise InputError(f"Cannot load the model {reference}: {error}") from None

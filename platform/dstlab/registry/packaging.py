@@ -18,7 +18,6 @@ from dstlab.model.predictions import as_published
 from dstlab.record.versions import source_files
 
 DATA_FOLDER, CODE_FILE = "artifacts/model", "artifacts/code.zip"  # where MLflow puts them
-_OTHER_COLUMNS = "(any other column)"  # by which serving/pyfunc_entry.py knows our signatures
 _NEEDED = (
     *("cachetools", "filelock", "mlflow", "numba", "numpy", "pandas", "platformdirs"),
     *("pyarrow", "pydantic", "safetensors", "scipy"),
@@ -43,7 +42,9 @@ def package(ensemble: Ensemble, files: Path, users_code: Mapping[str, bytes], fo
             str(folder),
             python_model=str(resources.files("dstlab.serving") / "pyfunc_entry.py"),
             artifacts={"model": str(files), "code": str(code)},
-            signature=ModelSignature(_inputs(ensemble), _outputs(ensemble)),
+            # MLflow drops every column that an input schema does not name, and dstlab knows
+            # many labels for each column. So the signature has outputs only.
+            signature=ModelSignature(outputs=_outputs(ensemble)),
             input_example=_example(ensemble),
             pip_requirements=[f"{n}=={metadata.version(n).partition('+')[0]}" for n in needed],
         )
@@ -57,19 +58,11 @@ def _our_code() -> bytes:
     return content.getvalue()
 
 
-def _columns(ensemble: Ensemble) -> list[str]:
+def usual_columns(ensemble: Ensemble) -> list[str]:
+    """The columns that the model reads besides the time, under dstlab's own names."""
     companion = ensemble.companion.model.columns if ensemble.companion else ()
     target = [ensemble.task.target.name] if ensemble.corrected else []
     return list(dict.fromkeys([*ensemble.columns, *companion, *target]))
-
-
-def _inputs(ensemble: Ensemble) -> Schema:
-    """None is required, since a table may have it under another label."""
-    kinds = {
-        "time": "string",
-        **dict.fromkeys([*_columns(ensemble), SIMULATED, _OTHER_COLUMNS], "double"),
-    }
-    return Schema([ColSpec(kind, name, required=False) for name, kind in kinds.items()])
 
 
 def _outputs(ensemble: Ensemble) -> Schema:
@@ -86,5 +79,7 @@ def _example(ensemble: Ensemble) -> pd.DataFrame:
     """A made-up, steady wind. Real data have terms of their own."""
     task = ensemble.task
     times = pd.date_range("2020", periods=task.rows(task.target_lag) + 3, freq=task.step)
-    values = {n: float(ensemble.neutral.get(n, [usual_value(n)])[0]) for n in _columns(ensemble)}
+    values = {
+        n: float(ensemble.neutral.get(n, [usual_value(n)])[0]) for n in usual_columns(ensemble)
+    }
     return pd.DataFrame({"time": times.strftime("%Y-%m-%dT%H:%M:%SZ"), **values, SIMULATED: 1.0})

@@ -12,10 +12,10 @@ from dstlab.errors import InputError
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.stages.calibration import CalibrationStage
 from dstlab.record.workspace import check_name
-from dstlab.registry.catalogue import CHAMPION, Catalogue, ensemble_of
 from dstlab.registry.gate import Verdict, judge
-from dstlab.registry.places import Places
-from dstlab.registry.registration import register_all
+from dstlab.registry.naming import check_available, default_name
+from dstlab.registry.registration import register
+from dstlab.registry.registry import CHAMPION, Registry, ensemble_of
 from dstlab.registry.versions import Version
 from dstlab.search.assembly import Assembly
 from dstlab.tracking.reader import SweepReader
@@ -43,7 +43,7 @@ class Promotion:
 
 
 def promote_sweep(
-    catalogue: Catalogue,
+    registry: Registry,
     sweep: SweepReader,
     assembly: Assembly,
     name: str | None,
@@ -60,77 +60,80 @@ def promote_sweep(
         raise InputError("Simulated data cannot judge between models of real data.")
     if sweep.summary.state != "complete":
         _log.warning("The sweep is unfinished. Its best fold models so far are taken.")
-    place = Places(catalogue, ensemble)
-    name = place.default() if name is None else check_name(name, "model")
-    place.check(name)
+    name = default_name(registry, ensemble) if name is None else check_name(name, "model")
+    check_available(registry, name, ensemble)
 
-    with catalogue.workspace.registry_lock():
-        if not catalogue.champion(name) and (heir := catalogue.heir(name)):
-            refused = ", which the gate had refused," * bool(
-                heir.verdict and not heir.verdict.passed and not heir.forced
-            )
-            _log.warning(
-                "%s has no champion, so version %d%s takes that place.", name, heir.version, refused
-            )
-            catalogue.crown(heir, _before(heir, catalogue.line_of_champions(name)))
-        version, new = register_all(catalogue, name, assembly, sweep)
-        stored = catalogue.shelf.load(name, version.version)  # a champion must load
+    with registry.workspace.registry_lock():
+        _replace_lost_champion(registry, name)
+        version, new = register(registry, name, assembly, sweep)
+        stored = registry.store.load(name, version.version)  # the gate judges these files
         if any(isinstance(stage, CalibrationStage) for stage in stored.all_stages):
             _log.warning("%s keeps release 1.0's intervals. For new ones, use --as.", version.label)
         rival, verdict = None, None
         # A server has no lock to offer, so the champion is read again after every contest.
-        while (champion := catalogue.champion(name)) and champion.version != version.version:
+        while (champion := registry.champion(name)) and champion.version != version.version:
             if rival and rival.version == champion.version:
                 break
-            place.check(name)
-            catalogue.nominate(version)
-            rival, verdict = champion, _contest(stored, champion, catalogue, table, periods)
-            catalogue.store_verdict(version, rival, verdict, forced=force and not verdict.passed)
+            check_available(registry, name, ensemble)
+            registry.set_challenger(version)
+            rival, verdict = champion, _contest(stored, champion, registry, table, periods)
+            registry.store_verdict(version, rival, verdict, forced=force and not verdict.passed)
         if promoted := (force or verdict is None or verdict.passed):
-            line = catalogue.line_of_champions(name)
-            catalogue.crown(version, line if rival else _before(version, line))
-    return Promotion(catalogue.get(name, version.version), new, promoted, rival, verdict)
+            history = registry.champion_history(name)
+            registry.set_champion(version, history if rival else _before(version, history))
+    return Promotion(registry.get(name, version.version), new, promoted, rival, verdict)
 
 
-def roll_back(catalogue: Catalogue, name: str) -> Version:
+def roll_back(registry: Registry, name: str) -> Version:
     """Make the last of the earlier champions that can be loaded the champion, and return it."""
-    catalogue.require_model(name)
+    registry.require_model(name)
     if whole := ensemble_of(name):
         raise InputError(f'A fold model follows its ensemble. Roll back "{whole}".')
-    with catalogue.workspace.registry_lock():
-        line, reigning = catalogue.line_of_champions(name), catalogue.aliased(name, CHAMPION)
+    with registry.workspace.registry_lock():
+        history, current = registry.champion_history(name), registry.aliased(name, CHAMPION)
         problems = []
-        while line:
-            if (number := line.pop()) == reigning:
+        while history:
+            if (number := history.pop()) == current:
                 continue
             try:
-                previous = catalogue.get(name, number)
-                catalogue.shelf.load(name, number)
+                previous = registry.get_intact(name, number)
             except InputError as error:
                 problems.append(str(error))
                 continue
             for problem in problems:
                 _log.warning("%s It is passed over.", problem)
-            catalogue.crown(previous, line)
-            return catalogue.get(name, number)
+            registry.set_champion(previous, history)
+            return registry.get(name, number)
     raise InputError(" ".join([f'"{name}" has no previous champion to go back to.', *problems]))
 
 
-def _before(version: Version, line: list[int]) -> list[int]:
-    """The champions before its last reign, or all if it had none."""
-    places = [k for k, number in enumerate(line) if number == version.version]
-    return line[: places[-1]] if places else line
+def _replace_lost_champion(registry: Registry, name: str) -> None:
+    """If a user has deleted the champion, restore another, so that the gate is never left open."""
+    if registry.champion(name) or not (version := registry.acting_champion(name)):
+        return
+    was_refused = version.verdict and not version.verdict.passed and not version.forced
+    note = ", which the gate had refused," if was_refused else ""
+    _log.warning(
+        "%s has no champion, so version %d%s takes that place.", name, version.version, note
+    )
+    registry.set_champion(version, _before(version, registry.champion_history(name)))
+
+
+def _before(version: Version, history: list[int]) -> list[int]:
+    """The champions before this version last became one, or all if it never did."""
+    positions = [k for k, number in enumerate(history) if number == version.version]
+    return history[: positions[-1]] if positions else history
 
 
 def _contest(
     challenger: Ensemble,
     champion: Version,
-    catalogue: Catalogue,
+    registry: Registry,
     table: pd.DataFrame,
     periods: Sequence[Period],
 ) -> Verdict:
     try:
-        rival = catalogue.shelf.load(champion.model, champion.version)
+        rival = registry.store.load(champion.model, champion.version)
         rival.check_code()
         challenger.check_code()
     except InputError as error:

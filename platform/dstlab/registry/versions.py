@@ -23,7 +23,7 @@ class Origin(BaseModel):
 
     Attributes:
         test: Its fold models' pooled scores, each on its own fold's test hours.
-        contract: What it reads. A version from release 1.0 has that in its files alone.
+        contract: What it reads. This is None only for a version of release 1.0 that cannot load.
         fold_models: For an ensemble, the version of each of its fold models, by name.
     """
 

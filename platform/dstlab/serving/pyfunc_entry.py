@@ -8,33 +8,29 @@ import importlib
 import shutil
 import sys
 import tempfile
+from typing import Any
 
 import pandas as pd
 from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
-from mlflow.pyfunc.model import PythonModel
-from mlflow.types import Schema
-
-OTHER_COLUMNS = "(any other column)"  # the last input of the signature
+from mlflow.pyfunc.model import PythonModel, PythonModelContext
 
 
 class TableModel(PythonModel):
     """Takes the raw table, and returns what `dstlab.predict` does."""
 
-    _skip_type_hint_validation = True  # the table may hold any columns, which no hint can say
-
-    def load_context(self, context):  # type: ignore[no-untyped-def]
-        # Last on the path, so that the code it carries serves only where none is installed.
+    def load_context(self, context: PythonModelContext) -> None:
+        # The carried code goes last on the path, so an installed dstlab comes first. A user's
+        # modules are chosen by their hash, wherever they are on the path.
         code = tempfile.mkdtemp(prefix="dstlab-model-")
         atexit.register(shutil.rmtree, code, ignore_errors=True)
         shutil.unpack_archive(context.artifacts["code"], code, "zip")
         sys.path.append(code)
-        _without_our_schema("mlflow.pyfunc", "_validate_prediction_input")
-        _without_our_schema("mlflow.pyfunc.scoring_server", "invocations")
         self.dstlab = importlib.import_module("dstlab")
         self.model = self.dstlab.load_model(context.artifacts["model"])
 
-    def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
+    # MLflow checks no input against the hint DataFrame, so lists and dictionaries arrive here too.
+    def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         try:
             table = pd.DataFrame(model_input)  # never a path, which would read the server's files
         except ValueError:
@@ -44,25 +40,6 @@ class TableModel(PythonModel):
             return self.dstlab.predict(self.model, table)
         except self.dstlab.InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
-
-
-def _without_our_schema(module: str, name: str) -> None:
-    """Have one of MLflow's functions take a signature like ours for none. Others are untouched.
-
-    MLflow drops the columns that a signature does not name, and has no way to allow them. But
-    dstlab knows many labels for a column and many spellings of a value, and checks them itself.
-    """
-    function = getattr(sys.modules.get(module), name, None)
-
-    def exempting(*arguments: object, **options: object) -> object:
-        def is_ours(given: object) -> bool:
-            return isinstance(given, Schema) and OTHER_COLUMNS in given.input_names()
-
-        assert function
-        return function(*(None if is_ours(each) else each for each in arguments), **options)
-
-    if function and function.__name__ != exempting.__name__:
-        setattr(sys.modules[module], name, exempting)
 
 
 set_model(TableModel())

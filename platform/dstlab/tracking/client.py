@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+import mlflow
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run
@@ -13,7 +14,6 @@ from mlflow.exceptions import MlflowException, RestException
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.store.entities import PagedList
-from mlflow.tracking._tracking_service.utils import _use_tracking_uri
 from requests import HTTPError, RequestException
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
@@ -109,11 +109,17 @@ def without_retries() -> contextlib.AbstractContextManager[None]:
 @contextlib.contextmanager
 def as_default_store(client: MlflowClient) -> Iterator[None]:
     """A database looks for a logged model in the process's default store, and would create that."""
-    with (
-        environment({"MLFLOW_TRACKING_URI": client.tracking_uri}),
-        _use_tracking_uri(client.tracking_uri),
-    ):
-        yield
+    with environment({"MLFLOW_TRACKING_URI": client.tracking_uri}):
+        # The variable is enough, unless the user has called set_tracking_uri, which overrides it.
+        users = mlflow.get_tracking_uri()
+        if users == client.tracking_uri:
+            yield
+            return
+        mlflow.set_tracking_uri(client.tracking_uri)
+        try:
+            yield
+        finally:
+            mlflow.set_tracking_uri(users)
 
 
 def artifacts_at(client: MlflowClient, uri: str) -> ArtifactRepository:

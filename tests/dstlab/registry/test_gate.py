@@ -1,7 +1,11 @@
+import dataclasses
 import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pandas as pd
@@ -11,7 +15,9 @@ import dstlab
 from dstlab import InputError
 from dstlab.data.table.targets import DST, target_named
 from dstlab.evaluation.scores import Basis
+from dstlab.model.network_files import encode_network, load_network
 from dstlab.registry.gate import weigh
+from dstlab.training.scaling import Scaling
 
 MODEL = "dst-simulated"
 
@@ -165,6 +171,21 @@ def test_a_damaged_version_never_becomes_champion(workspace):
     with pytest.raises(InputError, match="missing or damaged"):
         dstlab.rollback(MODEL, workspace=workspace)
     assert aliases(workspace) == {"champion": 2}
+
+
+def test_the_gate_judges_the_stored_files_and_not_the_sweep(workspace):
+    dstlab.promote("weak", model="m", workspace=workspace)
+    good = dstlab.promote("tiny", model="m", workspace=workspace)
+    assert good.promoted
+    dstlab.rollback("m", workspace=workspace)
+    for file in Path(url2pathname(urlsplit(good.version.source).path)).rglob("*.safetensors"):
+        network = load_network(file)
+        biased = Scaling(network.target_scaling.centre + 100, network.target_scaling.spread)
+        file.write_bytes(encode_network(dataclasses.replace(network, target_scaling=biased)))
+
+    again = dstlab.promote("tiny", model="m", workspace=workspace)
+    assert (again.new, again.promoted) == (False, False)
+    assert again.verdict.challenger.overall.rmse == pytest.approx(100, rel=0.1)
 
 
 # Kills itself just before its Nth write to the registry.

@@ -1,3 +1,6 @@
+import dataclasses
+import html
+import inspect
 import io
 import json
 import os
@@ -12,6 +15,8 @@ import pytest
 
 import dstlab
 from dstlab import InputError
+from dstlab.model.stages import spread
+from dstlab.tracking.client import as_default_store
 
 
 def test_fold_models_and_their_ensemble_are_registered_and_linked(swept, mlflow_of, runs_of):
@@ -30,6 +35,49 @@ def test_promoting_twice_adds_nothing(copied, mlflow_of):
     again = dstlab.promote("tiny", workspace=copied)
     assert (again.version.version, again.new, again.promoted) == (1, False, True)
     assert len(mlflow_of(copied).search_model_versions()) == 4
+
+
+def test_the_same_networks_with_other_stages_are_a_new_version(copied, monkeypatch):
+    shutil.rmtree(next(copied.glob("artifacts/tiny/*/artifacts/ensembles")))
+    monkeypatch.setattr(spread, "_FREEDOM", 30)
+    again = dstlab.promote("tiny", workspace=copied)
+    assert (again.version.version, again.new) == (2, True)
+    assert again.version.fold_models["dst-simulated-fold-1"] == 2
+
+
+def test_a_stored_model_has_the_fingerprint_that_it_was_registered_under(swept, mlflow_of):
+    for version in mlflow_of(swept).search_model_versions():
+        model = dstlab.load_model(f"{version.name}/{version.version}", workspace=swept)
+        assert model.fingerprint == version.tags["dstlab.fingerprint"]
+    key, network = next(iter(model.networks.items()))
+    other = dataclasses.replace(network, weights={"weights": 2 * network.weights["weights"]})
+    changed = dataclasses.replace(model, networks=model.networks | {key: other})
+    assert changed.fingerprint != model.fingerprint
+
+
+def test_loading_a_served_model_leaves_mlflow_as_it_was(swept):
+    import mlflow.pyfunc.scoring_server
+
+    mlflow.pyfunc.load_model(dstlab.models(workspace=swept)[0].source)
+    for module in (mlflow.pyfunc, mlflow.pyfunc.scoring_server):
+        functions = filter(inspect.isfunction, vars(module).values())
+        assert not [each for each in functions if "pyfunc_entry" in each.__code__.co_filename]
+
+
+def test_the_users_default_store_is_put_back(swept, mlflow_of):
+    import mlflow
+
+    client = mlflow_of(swept)
+    with as_default_store(client):
+        assert mlflow.get_tracking_uri() == client.tracking_uri
+    assert not mlflow.is_tracking_uri_set()
+    mlflow.set_tracking_uri("sqlite:///theirs.db")
+    try:
+        with as_default_store(client):
+            assert mlflow.get_tracking_uri() == client.tracking_uri
+        assert mlflow.get_tracking_uri() == "sqlite:///theirs.db"
+    finally:
+        mlflow.set_tracking_uri(None)
 
 
 def test_the_ensemble_averages_fold_models_that_reproduce_the_sweeps_score(swept, wind):
@@ -108,7 +156,9 @@ def test_a_version_is_a_logged_model_that_says_what_it_is(swept, mlflow_of):
 
     model = mlflow.pyfunc.load_model(logged.artifact_location)
     signature, answer = model.metadata.signature, model.predict(model.input_example)
-    assert signature.inputs.input_names()[:6] == ["time", "b", "by_gsm", "bz_gsm", "n", "v"]
+    assert signature.inputs is None
+    assert list(model.input_example)[:6] == ["time", "b", "by_gsm", "bz_gsm", "n", "v"]
+    assert "columns time, b, by_gsm, bz_gsm, n, v," in html.unescape(version.description)
     assert signature.outputs.input_names() == list(answer)
     assert answer["dst_pred"].notna().all()
 

@@ -79,7 +79,11 @@ def test_a_sweep_has_its_leaderboard_and_figures_and_leads_to_its_model(page, ad
     page.wait_for_function("document.querySelector('img[src*=\"trials.png\"]')?.naturalWidth > 0")
 
     page.goto(address.partition("#")[0] + "#/models/dst-simulated/versions/1")
-    for text in ("predicts dst at a lead of 0 h", "Inputs (8)", "Outputs (13)"):
+    for text in (
+        "predicts dst at a lead of 0 h",
+        "A table with the columns time, b",
+        "Outputs (13)",
+    ):
         expect(page.get_by_text(text).first).to_be_visible()
 
 

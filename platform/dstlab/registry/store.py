@@ -18,7 +18,7 @@ from pathlib import Path
 
 from mlflow import MlflowClient
 from mlflow.artifacts import download_artifacts
-from mlflow.entities import LoggedModelOutput, Metric
+from mlflow.entities import Experiment, LoggedModelOutput, Metric
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
@@ -27,11 +27,10 @@ from dstlab.model.ensemble import Ensemble
 from dstlab.model.model_files import load_ensemble
 from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.workspace import Workspace
-from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
+from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at
 from dstlab.tracking.layout import EXPERIMENT_TAGS, NOTE, SPARE
 from dstlab.tracking.provenance import origin_tags
-from dstlab.tracking.relocation import point_version_at
 
 _log = logging.getLogger(__name__)
 
@@ -40,24 +39,24 @@ _NOTE = "The files of the models that dstlab has registered. Keep this experimen
 
 
 @dataclass(frozen=True)
-class Shelved:
-    """`tags` are for its versions."""
+class StoredModel:
+    """A logged model. `spare` is the location of its spare copy, or empty if that upload failed."""
 
     model_id: str
     location: str
-    tags: dict[str, str]
+    spare: str
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ModelStore:
     client: MlflowClient
     workspace: Workspace
 
     def put(
         self, folder: Path, name: str, run_id: str | None, params: Mapping[str, str]
-    ) -> Shelved:
+    ) -> StoredModel:
         """Store a packaged model."""
-        experiment, root = self._experiment()
+        experiment = self._experiment().experiment_id
         name = "".join("-" if mark in "/:.%\"'" else mark for mark in name)  # as MLflow demands
         model = self.client.create_logged_model(
             experiment, name, run_id, origin_tags(), dict(params)
@@ -65,26 +64,28 @@ class Shelf:
         artifacts_at(self.client, model.artifact_location).log_artifacts(str(folder))
         self.client.finalize_logged_model(model.model_id, "READY")
         try:
-            spare = self._spare(folder, root)
+            spare = self.put_spare(folder)
         except STORE_FAILURES as error:
             _log.warning("%s has no spare copy yet: %s", name, describe_failure(error))
             spare = ""
-        return Shelved(model.model_id, model.artifact_location, {SPARE: spare})
+        return StoredModel(model.model_id, model.artifact_location, spare)
 
-    def credit(
-        self, shelved: Shelved, name: str, sweep_run: str, scores: Mapping[str, float]
+    def log_scores(
+        self, stored: StoredModel, name: str, sweep_run: str, scores: Mapping[str, float]
     ) -> None:
         """List a model among its sweep's outputs. Its scores need a run that outlives that."""
-        self.client.log_outputs(sweep_run, [LoggedModelOutput(shelved.model_id, 0)])
+        self.client.log_outputs(sweep_run, [LoggedModelOutput(stored.model_id, 0)])
         now = int(1000 * time.time())
-        run = self.client.create_run(self._experiment()[0], now, origin_tags(), f"scores of {name}")
-        metrics = [Metric(key, value, now, 0, shelved.model_id) for key, value in scores.items()]
+        run = self.client.create_run(
+            self._experiment().experiment_id, now, origin_tags(), f"scores of {name}"
+        )
+        metrics = [Metric(key, value, now, 0, stored.model_id) for key, value in scores.items()]
         self.client.log_batch(run.info.run_id, metrics)
         self.client.set_terminated(run.info.run_id)
 
-    def link(self, shelved: Shelved, model: str, version: int) -> None:
+    def link(self, stored: StoredModel, model: str, version: int) -> None:
         listed = json.dumps([{"name": model, "version": version}])
-        self.client.set_logged_model_tags(shelved.model_id, {"mlflow.modelVersions": listed})
+        self.client.set_logged_model_tags(stored.model_id, {"mlflow.modelVersions": listed})
 
     def location(self, version: ModelVersion) -> str:
         if not str(version.source).startswith("models:/"):
@@ -92,7 +93,7 @@ class Shelf:
         return self.client.get_model_version_download_uri(version.name, version.version)
 
     def load(self, model: str, number: int) -> Ensemble:
-        """From its data files, which are put back if they are lost. No stored code is run."""
+        """Read a version's data files, and restore them from the spare copy if they are lost."""
         version = self.client.get_model_version(model, str(number))
         location, label = self.location(version), f"{model} version {number}"
         try:
@@ -103,7 +104,7 @@ class Shelf:
             ensemble = self.load_at(spare, label)
         with (
             contextlib.suppress(DstlabError, *STORE_FAILURES),
-            self._downloaded(spare, label) as folder,
+            self.downloaded(spare, label) as folder,
         ):
             artifacts_at(self.client, location).log_artifacts(str(folder))
             _log.warning("The files of %s were lost, and are restored from its spare copy.", label)
@@ -112,57 +113,27 @@ class Shelf:
     def load_at(self, uri: str, label: str) -> Ensemble:
         if logged := re.fullmatch(r"models:/(m-[0-9a-f]{32})/?", uri):
             uri = self.client.get_logged_model(logged[1]).artifact_location
-        with self._downloaded(f"{uri.rstrip('/')}/{DATA_FOLDER}", label) as folder:
+        with self.downloaded(f"{uri.rstrip('/')}/{DATA_FOLDER}", label) as folder:
             ensemble = load_ensemble(folder, label)
         if any(member.users_code for member in ensemble.card.members):
             with (
                 contextlib.suppress(InputError, zipfile.BadZipFile),  # the user's own may serve
-                self._downloaded(f"{uri.rstrip('/')}/{CODE_FILE}", label) as file,
+                self.downloaded(f"{uri.rstrip('/')}/{CODE_FILE}", label) as file,
                 zipfile.ZipFile(file) as archive,
             ):
                 keep_stored_sources({name: archive.read(name) for name in archive.namelist()})
         return ensemble
 
-    def make_safe(self, version: ModelVersion) -> None:
-        """Give a version a spare copy. One of release 1.0's is shelved first."""
-        location, label = self.location(version), f"{version.name} version {version.version}"
-        with self._downloaded(location, label) as folder:
-            if (folder / CODE_FILE).exists():
-                load_ensemble(folder / DATA_FOLDER, label)
-                spare = self._spare(folder, self._experiment()[1])
-            else:
-                spare = self._take_in(version, folder / DATA_FOLDER, label).tags[SPARE]
-        self.client.set_model_version_tag(version.name, version.version, SPARE, spare)
-
-    def _take_in(self, version: ModelVersion, files: Path, label: str) -> Shelved:
-        """Package its data files anew. A server lets no version move, so they go to both places."""
-        ensemble, code = load_ensemble(files, label), {}
-        if any(member.users_code for member in ensemble.card.members):
-            with (
-                contextlib.suppress(InputError),
-                self._downloaded(f"runs:/{version.run_id}/code", label) as source,
-            ):
-                code = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*.py")}
-        with tempfile.TemporaryDirectory() as temporary:
-            package(ensemble, files, code, folder := Path(temporary, "package"))
-            shelved = self.put(folder, version.name, None, {})
-            if self.workspace.is_served:
-                artifacts_at(self.client, self.location(version)).log_artifacts(str(folder))
-            else:
-                point_version_at(
-                    self.workspace, version.name, int(version.version), shelved.location
-                )
-        self.link(shelved, version.name, int(version.version))
-        return shelved
-
-    def _spare(self, folder: Path, experiment_location: str) -> str:
-        uri = f"{experiment_location.rstrip('/').rpartition('/')[0]}/{_SPARES}/{uuid.uuid4().hex}"
+    def put_spare(self, folder: Path) -> str:
+        """Store a spare copy of a packaged model, and return its location."""
+        root = self._experiment().artifact_location.rstrip("/").rpartition("/")[0]
+        uri = f"{root}/{_SPARES}/{uuid.uuid4().hex}"
         artifacts_at(self.client, uri).log_artifacts(str(folder))
         return uri
 
     @contextlib.contextmanager
-    def _downloaded(self, uri: str, label: str) -> Iterator[Path]:
-        """Files that are not there are an `InputError`, and an outage is none."""
+    def downloaded(self, uri: str, label: str) -> Iterator[Path]:
+        """Download files for a while. Missing files are an `InputError`, but an outage is not."""
         store = self.workspace.tracking_uri
         with tempfile.TemporaryDirectory() as downloads:
             try:
@@ -176,8 +147,8 @@ class Shelf:
                 raise kind(f"Cannot load {label}: {describe_failure(error)}") from None
             yield Path(folder)
 
-    def _experiment(self) -> tuple[str, str]:
-        """Its id and its location."""
+    def _experiment(self) -> Experiment:
+        """The experiment that holds the logged models. It is created or restored if need be."""
         if not (found := self.client.get_experiment_by_name(_EXPERIMENT)):
             home = self.workspace.owner_of_database or self.workspace
             location = None if self.workspace.is_served else (home.artifacts / _FOLDER).as_uri()
@@ -191,4 +162,4 @@ class Shelf:
             return self._experiment()
         if found.lifecycle_stage != "active":
             self.client.restore_experiment(found.experiment_id)
-        return found.experiment_id, found.artifact_location
+        return found
