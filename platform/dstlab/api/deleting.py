@@ -1,7 +1,7 @@
 """Delete sweeps."""
 
+from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
-from dstlab.registry.catalogue import Catalogue
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.deletion import Deletion, delete_sweep
@@ -24,5 +24,5 @@ def delete(
     """
     place = Workspace.locate(workspace, tracking_uri)
     return delete_sweep(
-        connect(place), place, name, Catalogue(place).locations(), take_over=take_over
+        connect(place), place, name, open_registry(place).locations(), take_over=take_over
     )

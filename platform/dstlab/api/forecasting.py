@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from dstlab.api.predicting import has_champion, load_model
-from dstlab.data.features.inputs import columns_behind
 from dstlab.data.sources.hints import Hints, Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
@@ -15,10 +14,10 @@ from dstlab.data.sources.remote import noaa
 from dstlab.data.table.periods import HOUR, Moment, instant
 from dstlab.data.table.steps import Timing
 from dstlab.errors import DstlabError, InputError
+from dstlab.live.outlook import Outlook, outlook
+from dstlab.live.situation import Situation
 from dstlab.model.built_in import DEFAULT_MODEL, OPERATIONAL, shipped
 from dstlab.model.model import Model, reads_target
-from dstlab.model.outlook import Outlook, outlook
-from dstlab.model.situation import Situation
 from dstlab.storage.files import PathLike
 
 _log = logging.getLogger(__name__)
@@ -66,7 +65,7 @@ def forecast(
         prepare(folder := Path(out).expanduser())
 
     if data is None and moment is None:
-        columns = columns_behind(*loaded.inputs)
+        columns = loaded.columns
         if loaded.corrected or reads_target(loaded) or plot is not None or out is not None:
             columns += (target.name, *target.kin)
         parts, failures = noaa.read_feeds(columns, base_url)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dstlab.data.features.folds import Subset
-from dstlab.data.features.gaps import delayed
 from dstlab.data.features.task import MAX_LEAD, Task
 from dstlab.data.table.periods import DAY, HOUR
 from dstlab.data.table.steps import stretches_of
@@ -50,7 +49,7 @@ class FoldModel:
 
 
 @dataclass(frozen=True)
-class Issued:
+class StoredPredictions:
     """One fold's predictions for a subset, at every lead, as if they had been issued row by row.
 
     The times between the subset's periods are left out, but for enough to keep them apart.
@@ -63,7 +62,7 @@ class Issued:
     breaks: tuple[int, ...]
 
     @classmethod
-    def of(cls, models: Sequence[FoldModel], subset: Subset) -> "Issued":
+    def of(cls, models: Sequence[FoldModel], subset: Subset) -> "StoredPredictions":
         task = models[-1].task
         margin = task.lead + (MAX_LEAD if task.step == HOUR else 1)
         hours = pd.concat(m.fits[0].predictions(subset, m.task.lead) for m in models)
@@ -81,7 +80,3 @@ class Issued:
         runs = {model.task.lead: model.on_grid(subset, issues) for model in models}
         breaks = tuple(stretch.start for stretch in stretches_of(issues, task.step)[1:])
         return cls(issues, runs, seen.reindex(issues).to_numpy(float), breaks)
-
-    def answers(self, task: Task) -> Series:
-        """What each row predicts, at the task's lead."""
-        return delayed(self.observed, -task.rows(task.lead))
