@@ -14,7 +14,6 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 
 from dstlab.errors import DstlabError, InputError
 from dstlab.model.model_files import load_ensemble
-from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.workspace import Workspace
 from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
 from dstlab.registry.registry import CHAMPION, CHAMPIONS, Registry, ensemble_of, numbers_in
@@ -79,7 +78,6 @@ def _repackage(registry: Registry, version: ModelVersion, files: Path, label: st
             store.downloaded(f"runs:/{version.run_id}/code", label) as source,
         ):
             code = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*.py")}
-        keep_stored_sources(code)
     with tempfile.TemporaryDirectory() as temporary:
         package(ensemble, files, code, folder := Path(temporary, "package"))
         stored = store.put(folder, version.name, None, {})

@@ -139,7 +139,8 @@ class Ensemble:
             return None
         return (
             f"The source of {', '.join(sorted(changed))} has changed since {self.name} was "
-            "trained, so the model runs the copy that was stored with it."
+            "trained, so its predictions may be wrong. The original is among its sweep's "
+            "artifacts, under code/. Add a folder that holds it to PYTHONPATH."
         )
 
     @property

@@ -2,24 +2,22 @@
 
 Python keeps one module of each name, but two models may have been trained with different versions
 of `my_models.py`. A model therefore records a hash of its source. While the model runs, the name of
-the module stands for a private copy that has this hash.
+the module stands for a private copy that has this hash. Only files on Python's path are
+candidates. A served model puts the files that it carries there, but dstlab's own commands never
+do, so they run no code that came from a registry.
 """
 
-import atexit
 import contextlib
 import importlib.abc
 import importlib.util
 import re
-import shutil
 import sys
-import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 
-from dstlab.errors import InputError
 from dstlab.plugins.loading import load_object
 from dstlab.plugins.source import UsersCode, digest_of, read_sources
 
@@ -27,7 +25,6 @@ _OUR_PACKAGES = ("dstlab", "dstnets")  # a checkout of them is hashed too, but c
 
 _lock = threading.RLock()  # sys.modules is shared by all threads
 _copies: dict[str, "_PrivateCopy"] = {}  # by hash
-_stored_sources: dict[str, dict[str, bytes]] = {}  # by hash
 
 
 class _PrivateCopy(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]
@@ -35,11 +32,10 @@ class _PrivateCopy(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  #
 
     Attributes:
         files: The content of each file, by its path within `folder`.
-        is_stored: Whether the files came from a model or a sweep, and not from Python's path.
     """
 
-    def __init__(self, top: str, folder: Path, files: dict[str, bytes], *, is_stored: bool) -> None:
-        self.top, self.folder, self.files, self.is_stored = top, folder, files, is_stored
+    def __init__(self, top: str, folder: Path, files: dict[str, bytes]) -> None:
+        self.top, self.folder, self.files = top, folder, files
         self._modules: dict[str, ModuleType] = {}
 
     @contextlib.contextmanager
@@ -83,7 +79,8 @@ class _PrivateCopy(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  #
 def original_code(hashes: Mapping[str, str]) -> Iterator[None]:
     """Within the block, each of these import paths leads to source that has the given hash.
 
-    An empty hash means an installed package, which is imported as usual.
+    A module is imported as usual if no such source is found, or if its hash is empty, which
+    means that it is an installed package.
     """
     with contextlib.ExitStack() as stack:
         for top, digest in hashes_by_module(hashes).items():
@@ -95,22 +92,16 @@ def original_code(hashes: Mapping[str, str]) -> Iterator[None]:
 
 
 def changed_modules(hashes: Mapping[str, str]) -> list[str]:
-    """Import these paths, and name the modules that have changed and so run from a stored copy."""
+    """Import these paths, and name the modules whose original source is not to be found."""
     with original_code(hashes):
         for path in hashes:
             load_object(path)
-    copies = (_copies[digest] for digest in hashes_by_module(hashes).values() if digest in _copies)
-    return [copy.top for copy in copies if copy.is_stored]
+    changed = (top for top, digest in hashes_by_module(hashes).items() if digest not in _copies)
+    return [top for top in changed if UsersCode.named_in(_paths_in(top, hashes)).files]
 
 
-def keep_stored_sources(files: Mapping[str, bytes]) -> None:
-    """Keep the files that a model or a sweep stored, in case the user's own have changed since."""
-    by_module: dict[str, dict[str, bytes]] = {}
-    for name, content in files.items():
-        by_module.setdefault(Path(name).parts[0], {})[name] = content
-    for top, sources in by_module.items():
-        if top not in _OUR_PACKAGES:
-            _stored_sources[digest_of(sources)] = sources
+def _paths_in(top: str, paths: Iterable[str]) -> list[str]:
+    return [path for path in paths if re.split(r"[.:]", path)[0] == top]
 
 
 def hashes_by_module(hashes: Mapping[str, str]) -> dict[str, str]:
@@ -120,25 +111,10 @@ def hashes_by_module(hashes: Mapping[str, str]) -> dict[str, str]:
 
 
 def _find_copy(top: str, digest: str) -> _PrivateCopy | None:
-    """Return None if the user has no module of this name, so that importing it fails as usual.
-
-    Stored code only ever replaces a module that the user has. A model from a stranger therefore
-    cannot bring code of its own into dstlab's commands.
-    """
-    if not (roots := _roots_named(top)):
-        return None
-    for root in roots:
+    for root in _roots_named(top):
         if digest_of(files := read_sources(root)) == digest:
-            return _PrivateCopy(top, root.parent, files, is_stored=False)
-    if digest not in _stored_sources:
-        raise InputError(
-            f"{roots[0]} has changed since the model was trained. The original is among its "
-            "sweep's artifacts, under code/. Add a folder that holds it to PYTHONPATH."
-        )
-    folder = Path(tempfile.mkdtemp(prefix="dstlab-code-"))  # tracebacks and compilers read files
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    UsersCode(_stored_sources[digest], {}).write(folder)
-    return _PrivateCopy(top, folder, _stored_sources[digest], is_stored=True)
+            return _PrivateCopy(top, root.parent, files)
+    return None
 
 
 def _roots_named(top: str) -> list[Path]:

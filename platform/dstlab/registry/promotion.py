@@ -134,8 +134,9 @@ def _contest(
 ) -> Verdict:
     try:
         rival = registry.store.load(champion.model, champion.version)
-        rival.check_code()
-        challenger.check_code()
+        problem = rival.check_code() or challenger.check_code()
     except InputError as error:
-        return Verdict(passed=False, reason=f"There can be no fair contest. {error}")
+        problem = str(error)
+    if problem:
+        return Verdict(passed=False, reason=f"There can be no fair contest. {problem}")
     return judge(challenger, rival, table, periods)

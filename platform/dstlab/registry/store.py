@@ -11,7 +11,6 @@ import re
 import tempfile
 import time
 import uuid
-import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,9 +24,8 @@ from mlflow.exceptions import MlflowException
 from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.model_files import load_ensemble
-from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.workspace import Workspace
-from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER
+from dstlab.registry.packaging import DATA_FOLDER
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at
 from dstlab.tracking.layout import EXPERIMENT_TAGS, NOTE, SPARE
 from dstlab.tracking.provenance import origin_tags
@@ -114,15 +112,7 @@ class ModelStore:
         if logged := re.fullmatch(r"models:/(m-[0-9a-f]{32})/?", uri):
             uri = self.client.get_logged_model(logged[1]).artifact_location
         with self.downloaded(f"{uri.rstrip('/')}/{DATA_FOLDER}", label) as folder:
-            ensemble = load_ensemble(folder, label)
-        if any(member.users_code for member in ensemble.card.members):
-            with (
-                contextlib.suppress(InputError, zipfile.BadZipFile),  # the user's own may serve
-                self.downloaded(f"{uri.rstrip('/')}/{CODE_FILE}", label) as file,
-                zipfile.ZipFile(file) as archive,
-            ):
-                keep_stored_sources({name: archive.read(name) for name in archive.namelist()})
-        return ensemble
+            return load_ensemble(folder, label)
 
     def put_spare(self, folder: Path) -> str:
         """Store a spare copy of a packaged model, and return its location."""

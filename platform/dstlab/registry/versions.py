@@ -7,9 +7,11 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.features.task import Contract
+from dstlab.data.table.targets import target_named
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.migrations.formats import current, upgraded
+from dstlab.migrations.scores import without_severe_scores
 from dstlab.registry.gate import Verdict
 from dstlab.tracking.layout import RECORD
 
@@ -67,7 +69,7 @@ def version_of(version: ModelVersion, model: RegisteredModel, location: str) -> 
     if RECORD not in tags:
         raise InputError(f"{label} was not registered by dstlab, or has lost its tag {RECORD}.")
     try:
-        return Version(
+        found = Version(
             **upgraded("version", json.loads(tags[RECORD]), label),
             model=version.name,
             version=int(version.version),
@@ -82,6 +84,7 @@ def version_of(version: ModelVersion, model: RegisteredModel, location: str) -> 
             forced=json.loads(tags.get(FORCED, "false")),
             earlier_champions=json.loads(tags.get(HISTORY, "[]")),
         )
+        return found if target_named(found.target).levels else without_severe_scores(found)
     except InputError:
         raise
     except (ValueError, TypeError, AttributeError):

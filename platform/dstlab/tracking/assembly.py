@@ -20,7 +20,6 @@ from dstlab.model.fold_models import FoldModel
 from dstlab.model.model import DEFAULT_LAG
 from dstlab.model.model_files import load_ensemble, save_ensemble
 from dstlab.model.stages import stage_settings
-from dstlab.plugins.isolation import keep_stored_sources
 from dstlab.record.fits import StoredFit
 from dstlab.record.schema import Manifest
 from dstlab.record.versions import code_hash

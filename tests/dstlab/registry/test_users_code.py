@@ -88,25 +88,23 @@ def test_two_served_models_each_run_the_code_that_they_carry(trained, tmp_path):
     np.testing.assert_allclose(json.loads(result.stdout), expected, rtol=1e-6)
 
 
-def test_a_model_whose_module_was_edited_runs_its_stored_copy_and_says_so(trained):
-    folder, expected = trained
+def test_dstlab_runs_no_stored_code_and_warns_of_an_edited_module(trained, cli, tmp_path):
+    folder = shutil.copytree(trained[0], tmp_path / "copy")
     result = run(folder, LOAD_ALL, "dstlab", *VERSIONS)
-    assert result.returncode == 0, result.stderr
-    np.testing.assert_allclose(json.loads(result.stdout), expected, rtol=1e-6)
+    first, second = json.loads(result.stdout)
+    assert not np.allclose(first, trained[1][0])
+    np.testing.assert_allclose(second, trained[1][1], rtol=1e-6)
     assert "twin has changed since first version 1 was trained" in result.stderr
     assert "since second" not in result.stderr
+    assert "no fair contest" in cli("promote", "second", "--as", "first", cwd=folder).stdout
 
 
-def test_without_a_stored_copy_edited_code_is_refused(trained):
-    folder, _ = trained
-    files = sources(folder)[0].removeprefix("file://") + "/artifacts/model"
-    result = run(folder, LOAD_ALL, "dstlab", files)
-    assert "InputError" in result.stderr
-    assert "twin.py has changed since the model was trained" in result.stderr
-
-
-def test_the_gate_scores_each_model_with_its_own_code(trained, wind, tmp_path, cli):
+def test_with_the_original_on_the_path_the_gate_runs_each_models_own_code(
+    trained, wind, tmp_path, cli, monkeypatch
+):
     folder = shutil.copytree(trained[0], tmp_path / "copy")
+    original = str(folder / "dstlab-workspace" / "sweeps" / "first" / "code")
+    monkeypatch.setenv("PYTHONPATH", original, prepend=":")
     result = cli("promote", "second", "--as", "first", "--json", cwd=folder)
     verdict = json.loads(result.stdout)["verdict"]
     for role, name in {"champion": "first", "challenger": "second"}.items():
