@@ -17,7 +17,6 @@ from dstlab.record.schema import Sweep
 from dstlab.record.versions import code_hash
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
-from dstlab.search.points import starting_points
 from dstlab.search.progress import ProgressMeter
 from dstlab.search.resuming import default_parallel, new_manifest, resumed_manifest
 from dstlab.search.samplers import quiet_optuna
@@ -77,11 +76,10 @@ class Rehearsal:
         else:
             self.manifest = new_manifest("made-up", plan, {}, simulated=True)
         parallel = plan.spec.search.parallel or default_parallel(plan, 1)
-        summary = Sweep.of(self.manifest.model_copy(update={"parallel": parallel}))
-        journal = Journal(summary, *((stored.trials.values(), stored.round) if stored else ()))
+        manifest = self.manifest.model_copy(update={"parallel": parallel})
+        journal = stored or Journal(Sweep.of(manifest))
         journal.start_writing(self.path)
-        study = Study(None, "made-up", plan.spec)
-        return Driver(plan, journal, self.fits, study, starting_points(self.manifest))
+        return Driver(plan, manifest, journal, self.fits, Study(None, "made-up", plan.spec))
 
     @quiet_optuna()
     def run(self, spec, *, cores=2, fits=math.inf, order=0, deadline=None):

@@ -27,7 +27,6 @@ from dstlab.record.schema import Manifest, Progress, Sweep
 from dstlab.record.workspace import Workspace
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
-from dstlab.search.points import starting_points
 from dstlab.search.progress import ProgressMeter
 from dstlab.search.resuming import default_parallel, new_manifest, resumed_manifest
 from dstlab.search.samplers import quiet_optuna
@@ -77,8 +76,10 @@ def run_sweep(launch: Launch) -> Sweep:
         client = connect(workspace, create=True)
         stored = find_own_sweep(client, workspace, name, take_over=launch.take_over)
         manifest = _manifest(launch, client, stored)
-        experiment = stored.run.info.experiment_id if stored and stored.run else None
-        experiment = experiment or experiment_for(client, workspace, name)
+        handle_signals(stop)  # Ray may have started, and it puts in a handler of its own
+        experiment = (
+            stored.experiment if stored and stored.run else experiment_for(client, workspace, name)
+        )
         journal = _write_record(launch, manifest, stored)
         recorder = Recorder(client, experiment, workspace, manifest, launch.table)
         try:
@@ -86,9 +87,7 @@ def run_sweep(launch: Launch) -> Sweep:
             study = Study(workspace.sweep_folder(name) / files.STUDY_FILE, name, manifest.spec)
             stack.callback(lambda: study.close(journal.trials.values()))
             plan = dataclasses.replace(launch.plan, spec=manifest.spec)
-            driver = Driver(
-                plan, journal, FitStore(workspace.fits), study, starting_points(manifest)
-            )
+            driver = Driver(plan, manifest, journal, FitStore(workspace.fits), study)
         except Exception:
             with contextlib.suppress(*STORE_FAILURES):
                 recorder.close_runs("failed")
@@ -183,7 +182,8 @@ def _write_record(launch: Launch, manifest: Manifest, stored: SweepReader | None
     folder, journal = launch.workspace.sweep_folder(launch.name), Journal(Sweep.of(manifest))
     if stored:
         stored.restore_fits()
-        journal = Journal(journal.summary, stored.journal.trials.values(), stored.journal.round)
+        journal = stored.journal
+        journal.summary = journal.summary.model_copy(update={"state": "running"})
         _log.info('Resuming "%s", which has %d trials so far.', launch.name, len(journal.trials))
     spec = yaml.safe_dump(manifest.spec.model_dump(mode="json"), sort_keys=False)
     write_atomically(folder / files.SPEC_FILE, spec)

@@ -44,7 +44,7 @@ def ray_on(nodes: dict[str, int], home: Path, workers: int, inputs: int) -> Iter
         steps: list[subprocess.Popen[bytes]] = []
         try:
             for name, cores in nodes.items():
-                arguments = [address, str(inputs), *[str(locks)] * (name == first)]
+                arguments = [address, str(inputs), *([str(locks)] if name == first else [])]
                 steps.append(_start_step(name, cores, token, arguments))
             yield
         finally:

@@ -40,7 +40,7 @@ def source_files() -> dict[str, Path]:
 
 def check_worker(driver: dict[str, str], worker: dict[str, str], address: str) -> None:
     differing = [
-        f"{'dstlab' * (name == 'code')} {name} {worker.get(name, 'missing')}, not {version}".strip()
+        f"{'dstlab code' if name == 'code' else name} {worker.get(name, 'missing')}, not {version}"
         for name, version in driver.items()
         if worker.get(name) != version
     ]

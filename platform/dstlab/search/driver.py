@@ -1,18 +1,18 @@
 """Turn the trials that the search wants into fits, and finished fits into scores."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from dstlab.record.fits import FitFailure, FitJob, FitStore
 from dstlab.record.journal import Entry, Journal
-from dstlab.record.schema import SweepState, Trial
+from dstlab.record.schema import Manifest, Sweep, SweepState, Trial
 from dstlab.record.versions import code_hash
 from dstlab.search.ladder import MIN_RIVALS
 from dstlab.search.plan import Plan
+from dstlab.search.points import starting_points
 from dstlab.search.scoring import Scorer
 from dstlab.search.strategy import Strategy
 from dstlab.search.study import Study
-from dstlab.training.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Driver:
     """
 
     def __init__(
-        self, plan: Plan, journal: Journal, fits: FitStore, study: Study, starts: Sequence[Settings]
+        self, plan: Plan, manifest: Manifest, journal: Journal, fits: FitStore, study: Study
     ) -> None:
         self.plan, self.journal, self._fits, self._ladder = plan, journal, fits, plan.ladder
         self._scorer = Scorer(plan.ladder, fits.__getitem__)
@@ -37,10 +37,10 @@ class Driver:
         self.trained: list[float] = []
         self._started: set[str] = set()
         self._has_warned = False
-        reopened = (self._reopened(trial) for trial in list(journal.trials.values()))
-        self._append(Entry(trials=tuple(filter(None, reopened))))
-        journal.append(Entry(summary=self._scorer.summarised(journal.summary, journal.trials)))
-        self.strategy = Strategy(plan, journal, study, self._scorer, starts)
+        reopened = {t.number: t for t in map(self._reopened, journal.trials.values()) if t}
+        summary = self._scorer.summarised(Sweep.of(manifest), journal.trials | reopened)
+        self._append(Entry(trials=tuple(reopened.values()), summary=summary))
+        self.strategy = Strategy(plan, journal, study, self._scorer, starting_points(manifest))
         self._settle()
 
     def wanted_fit(self, goes_on: Callable[[], bool]) -> FitJob | None:

@@ -41,7 +41,7 @@ class Descriptions:
         self, sweep: Sweep, trial_runs: Mapping[int, str], pictures: Mapping[str, int]
     ) -> str:
         """`pictures` has the edition of each file that is there."""
-        label = " (simulated data)" * sweep.simulated
+        label = " (simulated data)" if sweep.simulated else ""
         state = f"**{sweep.state.replace('_', ' ').capitalize()}**{label}."
         head = [
             f"{state} {sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
@@ -49,7 +49,7 @@ class Descriptions:
         if sweep.test:
             trials, ahead = ", ".join(map(numbers, sweep.best_trials)), sweep.leads[-1]
             head[0] += f" Test score of each fold's best model (trials {trials[:200]})"
-            head[0] += f", {ahead} h ahead" * bool(ahead)
+            head[0] += f", {ahead} h ahead" if ahead else ""
             head[0] += f": {plain(summary(sweep.test, target_named(sweep.target)))}."
         ways = [
             f"[All trials]({links.to_trials(self.experiment)})",
@@ -75,7 +75,7 @@ class Descriptions:
         )
         parts = [plain(trial.error or ""), curves and f"Learning curves: {curves}"]
         storm = f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})"
-        return _fitted("\n\n".join(filter(None, parts)), storm * drawn)
+        return _fitted("\n\n".join(filter(None, parts)), storm if drawn else "")
 
     def _comparison(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
         runs = [
@@ -84,7 +84,7 @@ class Descriptions:
             if t.reached and t.number in trial_runs
         ]
         link = links.to_comparison(runs, [self.experiment])
-        return [f"[Compare the {len(runs)} best trials]({link})"] * (len(runs) > 1)
+        return [f"[Compare the {len(runs)} best trials]({link})"] if len(runs) > 1 else []
 
     def _leaderboard(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
         rows = []

@@ -15,6 +15,7 @@ from dstlab.evaluation.timeline import draw_timeline
 from dstlab.record.schema import Trial
 
 _MOST_TRIALS = 200
+_LABELS = {True: " (simulated data)", False: ""}
 
 
 def storm_figure(rows: pd.DataFrame, task: Task, *, simulated: bool) -> Figure:
@@ -24,8 +25,8 @@ def storm_figure(rows: pd.DataFrame, task: Task, *, simulated: bool) -> Figure:
     figure, (axes,) = panels(size=(6.2, 2.8))
     times = pd.date_range(peak - DAY, peak + 2 * DAY, freq=task.step)
     draw_timeline(axes, rows.reindex(times, columns=["observed", "predicted", "std"]), task.target)
-    ahead = f", {task.lead} h ahead" * bool(task.lead) + " (simulated data)" * simulated
-    axes.set_title(f"The largest validation storm{ahead}", loc="left", size=10)
+    ahead = f", {task.lead} h ahead" if task.lead else ""
+    axes.set_title(f"The largest validation storm{ahead}{_LABELS[simulated]}", loc="left", size=10)
     axes.legend(frameon=False)
     return figure
 
@@ -46,6 +47,6 @@ def trials_figure(trials: Sequence[Trial], target: Target, *, simulated: bool) -
         axes.set_ylim(0.64 * top, top)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel="Rung", ylabel=in_unit("Validation objective", target))
-    axes.set_title("How far the trials came" + " (simulated data)" * simulated, loc="left", size=10)
+    axes.set_title("How far the trials came" + _LABELS[simulated], loc="left", size=10)
     figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return figure

@@ -35,7 +35,8 @@ def dataset_of(table: pd.DataFrame, manifest: Manifest) -> DatasetInput:
     first, last = table.index[[0, -1]]
     columns = [{"type": "double", "name": name, "required": True} for name in table]
     dataset = Dataset(
-        name=f"{first:%Y-%m-%d} to {last:%Y-%m-%d}" + " (simulated)" * manifest.simulated,
+        name=f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+        + (" (simulated)" if manifest.simulated else ""),
         digest=manifest.data_hash,
         source_type="code",
         source=json.dumps({"tags": {"artifact of the sweep's run": TABLE_FILE}}),

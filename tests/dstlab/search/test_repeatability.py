@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from rehearsal import Rehearsal, untimed
 
 import dstlab
+from dstlab.record.journal import Journal
 
 SEARCHES = {
     "a budget": {"core_minutes": 0.9, "sampler": "tpe", "parallel": 5},
@@ -102,3 +103,16 @@ def test_real_sweeps_under_a_budget_agree_on_one_core_and_on_two(shared_ray, win
     assert len(one.trials) > 13  # so that TPE has proposed some
     assert {trial.state for trial in one.trials} == {"complete", "pruned"}
     assert sum(trial.charged_seconds for trial in one.trials) <= 9
+
+
+def test_wherever_a_driver_is_killed_the_summary_agrees_with_the_trials(wind, tmp_path):
+    rehearsal, spec = Rehearsal(tmp_path, wind, errors, cost), spec_with({"trials": 6})
+    rehearsal.run(spec, fits=8)
+    assert rehearsal.run(spec).complete_trials > 1
+    lines = rehearsal.path.read_bytes().splitlines(keepends=True)
+    for count in range(1, len(lines)):
+        rehearsal.path.write_bytes(b"".join(lines[:count]))
+        sweep = Journal.read(rehearsal.path).sweep()
+        assert (
+            sweep.complete_trials == [trial.state for trial in sweep.trials].count("complete") > 0
+        )
