@@ -111,7 +111,8 @@ def test_with_the_champion_deleted_the_one_before_it_keeps_the_gate(place):
 
 def test_deleted_runs_change_no_result_and_are_recorded_anew(place):
     before, runs = place("status", "good"), len(place.runs())
-    for run in place.runs(f"tags.`dstlab.trial` = '{before.best_trials[0][0]}'"):
+    best = f"tags.`dstlab.trial` = '{before.best_trials[0][0]}'"
+    for run in place.client.search_runs([place.experiment("dstlab/good")], best):
         place.client.delete_run(run.info.run_id)
     assert place("status", "good") == before
     assert not place("promote", "good").new
