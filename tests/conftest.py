@@ -7,6 +7,7 @@ import sys
 import threading
 import zlib
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -93,11 +94,15 @@ def tiny_spec():
 
 @pytest.fixture(scope="session")
 def shared_ray(tmp_path_factory):
-    """One real Ray for the sweeps that run in this process, since each start costs seconds."""
+    """One real Ray for the sweeps that run in this process, since each start costs seconds.
+
+    So does each actor that a sweep starts. A test gets one, unless it asks for more `cpus`.
+    """
     from dstlab.compute.session import Cluster
 
     home = tmp_path_factory.mktemp("ray-home")
-    with contextlib.closing(Cluster(None, home)) as cluster:
+    one_actor = mock.patch.dict(dstlab.sweep.__kwdefaults__, cpus=1)
+    with contextlib.closing(Cluster(None, home)) as cluster, one_actor:
         cluster.start()
         yield home
 
@@ -106,7 +111,7 @@ def shared_ray(tmp_path_factory):
 def swept(shared_ray, wind, tiny_spec, tmp_path_factory):
     """A workspace with the complete sweep "tiny", promoted. Tests that write use `copied`."""
     workspace = tmp_path_factory.mktemp("swept") / "work space"
-    dstlab.sweep(tiny_spec, wind, name="tiny", workspace=workspace)
+    dstlab.sweep(tiny_spec, wind, name="tiny", cpus=2, workspace=workspace)
     dstlab.promote("tiny", workspace=workspace)
     return workspace
 

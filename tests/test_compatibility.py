@@ -127,6 +127,7 @@ def test_a_failure_that_it_stored_is_no_result_unless_the_fit_diverged(workspace
     assert store[record.job].record == record
 
 
+@pytest.mark.slow
 def test_a_sweep_that_would_now_be_refused_resumes_with_warnings_and_its_own_objective(
     shared_ray, wind, tiny_spec, tmp_path, caplog
 ):
@@ -186,6 +187,7 @@ def test_a_grid_reads_the_same_from_the_workspace_or_from_mlflow(workspace, then
     assert rows[["dst_pred", "dst_std"]].mean().tolist() == pytest.approx(then["predictions"], 1e-4)
 
 
+@pytest.mark.slow
 @UNFINISHED
 @pytest.mark.parametrize("lost", [False, True])
 def test_a_killed_sweep_with_a_budget_resumes(shared_ray, workspace, then, runs_of, lost):

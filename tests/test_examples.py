@@ -19,6 +19,7 @@ def folder(tmp_path, monkeypatch):
     sys.modules.pop("my_models", None)
 
 
+@pytest.mark.slow
 def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, folder, wind, cli):
     data = wind[wind["time"].dt.year < 2004]
     result = dstlab.sweep("my_spec.yaml", data, overrides={"space.batch_size": 8})
@@ -43,6 +44,7 @@ def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, fo
     assert "has changed since" in cli(*predict).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -81,7 +83,8 @@ class Net(torch.nn.Linear):
 """
 
 
-def test_a_mishap_fails_its_trial_alone_and_only_until_the_sweep_runs_again(
+@pytest.mark.slow
+def test_an_error_fails_its_trial_alone_and_only_until_the_sweep_runs_again(
     shared_ray, folder, wind, tiny_spec, runs_of
 ):
     Path("my_models.py").write_text(FRAGILE)

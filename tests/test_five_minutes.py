@@ -114,6 +114,7 @@ def test_it_averages_finer_data_and_refuses_coarser(model, storms):
         dstlab.predict(model, day[::12])
 
 
+@pytest.mark.slow
 def test_the_gate_resamples_the_holdouts_events_and_other_tasks_stay_apart(sweep, storms, events):
     _, poor = sweep("poor", **{"space.max_epochs": 1, "space.learning_rate": 1e-4})
     assert (poor.promoted, poor.verdict.reason) == (False, "The challenger is no better.")

@@ -140,7 +140,7 @@ def test_a_sweep_resumes_after_its_head_is_killed(new_cluster, stores, folder, u
 
 @pytest.mark.parametrize("service", ["mlflow", "database"])
 def test_training_goes_on_through_an_outage(network, stores, folder, undisturbed, service):
-    sweep = Sweep(network.add("driver"), folder, f"no-{service}", uri=stores.uri).start()
+    sweep = Sweep(network.add("driver"), folder, f"no-{service}", uri=stores.uri).start("--cpus=1")
     sweep.await_fits(3)
     with stores.outage(service):
         before = sweep.count_fits()
@@ -179,7 +179,8 @@ def test_a_job_that_is_stopped_closes_its_runs_and_a_colleague_takes_it_over(
     sweep = Sweep(network.add("colleague"), folder, "stopped", workspace=elsewhere, uri=stores.uri)
     recorded = len(sweep.audit()["fits"])
     assert recorded > 0
-    assert sweep.start().outcome() == undisturbed | {"trained": undisturbed["trained"] - recorded}
+    outcome = sweep.start("--cpus=1").outcome()
+    assert outcome == undisturbed | {"trained": undisturbed["trained"] - recorded}
 
 
 def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(

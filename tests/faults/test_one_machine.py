@@ -41,7 +41,7 @@ def test_a_full_disk_is_named_and_the_sweep_resumes(network, folder, undisturbed
     host, disk = network.add("small"), folder / "small-disk"
     disk.mkdir()
     host.run("mount", "-t", "tmpfs", "-o", "size=60m", "tmpfs", disk)
-    sweep = Sweep(host, folder, "full", workspace=disk / "workspace").start()
+    sweep = Sweep(host, folder, "full", "--cpus=1", workspace=disk / "workspace").start()
     sweep.await_fits(3)
     host.run("dd", "if=/dev/zero", f"of={disk}/filler", "bs=4k", expect=1)
 
@@ -54,9 +54,9 @@ def test_a_full_disk_is_named_and_the_sweep_resumes(network, folder, undisturbed
 
 def test_two_sweeps_share_a_new_workspace_while_it_is_read(network, folder, undisturbed):
     host, workspace = network.add("shared"), folder / "shared"
-    first = Sweep(host, folder, "first", workspace=workspace).start()
+    first = Sweep(host, folder, "first", "--cpus=1", workspace=workspace).start()
     other = ["--set", "space.hidden_units=[4, 5]", "--set", "search={sampler: grid}"]
-    second = Sweep(host, folder, "second", *other, workspace=workspace).start()
+    second = Sweep(host, folder, "second", "--cpus=1", *other, workspace=workspace).start()
     first.await_fits(1)
 
     listed = json.loads(host.run("dstlab", "status", "--json", *first.stores).stdout)

@@ -106,6 +106,7 @@ def test_nothing_is_stored_by_pickle(swept):
     assert kinds <= {
         "",
         ".json",
+        ".jsonl",
         ".safetensors",
         ".parquet",
         ".yaml",

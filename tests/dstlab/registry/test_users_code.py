@@ -114,10 +114,11 @@ def test_with_the_original_on_the_path_the_gate_runs_each_models_own_code(
         assert verdict[role]["overall"]["rmse"] == pytest.approx(alone.rmse)
 
 
-def test_a_companion_with_another_version_of_the_module_is_refused(trained):
-    workspace = trained[0] / "dstlab-workspace"
+def test_a_companion_with_another_version_of_the_module_is_refused(trained, monkeypatch):
+    monkeypatch.chdir(trained[0])
     with pytest.raises(InputError, match="different versions of twin"):
-        dstlab.promote("first", companion="second", workspace=workspace)
+        dstlab.promote("first", companion="second")
+    sys.modules.pop("twin", None)
 
 
 @pytest.mark.parametrize("has_init", [True, False])

@@ -23,6 +23,7 @@ def as_omni(hours):
     return words.fillna(9999).to_csv(sep=" ", header=False, index=False)
 
 
+@pytest.mark.slow
 def test_after_nasa_has_revised_its_years_twice(sweep, wind, agency, caplog):
     def publish(table):
         years = table.groupby(table["time"].dt.year)
@@ -41,6 +42,7 @@ def test_after_nasa_has_revised_its_years_twice(sweep, wind, agency, caplog):
         sweep(dstlab.read_data())
 
 
+@pytest.mark.slow
 def test_after_its_files_are_no_longer_taken_for_l1(sweep, wind, caplog):
     labelled = wind.rename(columns={"time": "time_tag"})
     first = sweep(labelled, wind_at="l1")  # which is what 1.0 made of that label

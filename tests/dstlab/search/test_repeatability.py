@@ -86,6 +86,7 @@ def test_another_seed_or_another_parallel_gives_other_trials(wind, tmp_path):
     assert len(found) == 3
 
 
+@pytest.mark.slow
 def test_real_sweeps_under_a_budget_agree_on_one_core_and_on_two(shared_ray, wind, tmp_path):
     months = ("train", "validation", "test")
     spec = {

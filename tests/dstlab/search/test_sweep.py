@@ -198,9 +198,7 @@ def test_each_fit_is_a_tune_trial_on_a_reused_actor_with_one_cpu(
 
     def watching(self, iteration, trials, trial, result, **info):
         on_trial_result(self, iteration, trials, trial, result, **info)
-        assert not {"outcome", "epochs"} & set(
-            result
-        )  # or Tune would keep every fit's files in memory
+        assert not {"outcome", "epochs"} & set(result)  # or Tune would keep all fits in memory
         seen.append((trial.trial_id, result["pid"], trial.placement_group_factory.bundles))
 
     monkeypatch.setattr(tuning._Results, "on_trial_result", watching)

@@ -75,6 +75,7 @@ def test_it_is_deleted_with_take_over(copied, shown_as_running, cli):
     assert dstlab.sweeps(workspace=copied) == []
 
 
+@pytest.mark.slow
 def test_fits_that_are_lost_everywhere_are_trained_again(
     swept, copied, tiny_spec, wind, runs_of, mlflow_of
 ):
