@@ -62,27 +62,44 @@ class SequenceModule(LightningModule):
 
 
 class RecurrentModule(SequenceModule):
-    """One recurrent layer and a linear head.
+    """One recurrent layer with a linear output, as a LightningModule.
 
-    By default Lightning optimises the module, so any loss, device and strategy can be used. For a
-    small network on one CPU, `manual_updates=True` is faster, and is how sweeps train.
+    A batch is `(x, y)`. `x` has the shape (batch, steps, inputs), and `y` has the shape (batch,
+    last steps), so the steps before those are a warm-up. A third tensor of the shape of `y` may
+    give each step a weight in the loss. The module logs `train_loss`, `val_loss` and `test_loss`.
 
     Args:
         inputs: The number of values that the network reads at each time step.
-        hidden_units: The size of its state.
-        cell: One of the class's `cells`. The default is the class's own `cell`.
-        learning_rate, weight_decay, optimizer, schedule, gradient_clip: See `Optimisation`.
-        loss: Gives a loss for each step, from the outputs and y. A checkpoint does not hold it.
-        manual_updates: Use Lightning's manual optimisation, with the gradient of the squared error
-            from `Network.backpropagate`. For one output, that is a single call of a compiled
-            kernel. The training loader may then also be a `GroupedBatches`.
-        leads: If above 0, the network is a `JointNetwork` that predicts this many leads at once,
-            and y has the shape (batch, last steps, leads). This needs `manual_updates`.
-        drift_discount: A sequence's mean error makes up a part of its loss. This is the fraction of
-            that part to ignore. It needs `manual_updates`.
-        huber: An error larger than this, in y's unit, pulls on the weights no harder than one of
-            this size. This needs `manual_updates`.
-        network: `outputs`, the dropouts, and the other arguments of `Network`.
+        hidden_units: The size of the recurrent state.
+        cell: The variant of the cell. Only `ElmanModule` has more than one.
+        learning_rate: The learning rate, or its peak under a one-cycle schedule.
+        weight_decay: Decoupled weight decay, as in AdamW.
+        optimizer: "adam" or "rmsprop".
+        schedule: "constant" or "one_cycle".
+        gradient_clip: The largest norm that the gradient may have.
+        loss: A function of the outputs and `y` that gives a loss for each step. The default is the
+            squared error. A checkpoint does not hold it, so pass it to `load_from_checkpoint`
+            again.
+        manual_updates: If true, the module computes the gradient in one compiled call and updates
+            its weights itself, as it does in a sweep. This is faster for a small network. It needs
+            one CPU process, one output and the default `loss`. With a one-cycle schedule, give the
+            Trainer `max_epochs`.
+        leads: If above 0, one network predicts this many leads, and `y` has the shape (batch, last
+            steps, leads). This needs `manual_updates`.
+        drift_discount: The fraction of each sequence's mean error that the loss ignores. This needs
+            `manual_updates`.
+        huber: An error larger than this, in the unit of `y`, pulls on the weights no harder than
+            one of this size. This needs `manual_updates`.
+        **network: `input_dropout`, `recurrent_dropout`, `hidden_dropout`, `bias`, `output_limit`
+            and `fused` mean what they do in a spec. `drivers` is the number of leading inputs that
+            also have a linear path to the output. With `outputs` above 1, the output gains a last
+            axis of that size.
+
+    Returns:
+        A module. Calling it on `x` gives a prediction for every step, of the shape (batch, steps).
+
+    Raises:
+        ValueError: If an argument is out of range, or needs `manual_updates` without having it.
     """
 
     cell: str
@@ -190,21 +207,51 @@ class RecurrentModule(SequenceModule):
 
 
 class ElmanModule(RecurrentModule):
-    """An Elman network, h' = f(Wx + Uh + b). f is tanh, unless `cell` is "linear" or "sigmoid"."""
+    """An Elman network, whose new state is tanh(Wx + Uh + b) for the inputs x and the old state h.
+
+    With `cell="linear"` the tanh is left out, and with `cell="sigmoid"` the logistic function
+    replaces it.
+
+    It takes the arguments of `RecurrentModule`, its base class.
+
+    Examples:
+        >>> import torch
+        >>> module = dstnets.ElmanModule(inputs=3, hidden_units=8, cell="linear")
+        >>> module(torch.zeros(4, 48, 3)).shape
+        torch.Size([4, 48])
+    """
 
     cell = "elman"
     cells = ("elman", "linear", "sigmoid")
 
 
 class GRUModule(RecurrentModule):
-    """A network of gated recurrent units."""
+    """A network of gated recurrent units (GRU), in the form of Cho et al. (2014).
+
+    It takes the arguments of `RecurrentModule`, its base class.
+
+    Examples:
+        >>> import torch
+        >>> module = dstnets.GRUModule(inputs=3, hidden_units=8, learning_rate=0.01)
+        >>> module(torch.zeros(4, 48, 3)).shape
+        torch.Size([4, 48])
+    """
 
     cell = "gru"
     cells = ("gru",)
 
 
 class LSTMModule(RecurrentModule):
-    """A long short-term memory network."""
+    """A long short-term memory (LSTM) network.
+
+    It takes the arguments of `RecurrentModule`, its base class.
+
+    Examples:
+        >>> import torch
+        >>> module = dstnets.LSTMModule(inputs=3, hidden_units=8, recurrent_dropout=0.2)
+        >>> module(torch.zeros(4, 48, 3)).shape
+        torch.Size([4, 48])
+    """
 
     cell = "lstm"
     cells = ("lstm",)

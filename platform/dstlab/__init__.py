@@ -1,11 +1,8 @@
 """Find, compare and ship recurrent networks that predict Dst from the solar wind.
 
-The names in `__all__` are the public interface, and every submodule is private.
-
->>> import dstlab
->>> dstlab.sweep("auto", data="omni/", name="first")  # doctest: +SKIP
->>> dstlab.promote("first")  # doctest: +SKIP
->>> dstlab.predict("dst", "omni/", start="2017-09-07", end="2017-09-10")  # doctest: +SKIP
+A usual session calls `fetch_data`, `sweep`, `promote` and `predict`, in that order. Each has an
+example in its docstring. The names in `__all__` are the public interface, and every submodule is
+private. Notes and warnings go to the logger "dstlab".
 """
 
 import importlib

@@ -8,11 +8,26 @@ _MOST_LISTED = 60
 
 
 class DstlabError(Exception):
-    """Something went wrong that the message explains. The command line exits with 1."""
+    """The base class of every failure that dstlab explains. The command line then exits with 1.
+
+    Examples:
+        >>> issubclass(dstlab.InputError, dstlab.DstlabError)
+        True
+    """
 
 
 class InputError(DstlabError, ValueError):
-    """A file, spec or argument is at fault. The command line exits with 2."""
+    """A file, a spec or an argument is at fault. The command line then exits with 2.
+
+    This is also a `ValueError`.
+
+    Examples:
+        >>> try:
+        ...     dstlab.status("exmaple")
+        ... except dstlab.InputError as error:
+        ...     print(error)
+        There is no sweep named "exmaple". Did you mean "example"?
+    """
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -33,7 +48,7 @@ def suggest_column(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     if near := [choice for choice in choices if letters(choice) == letters(word)]:
         return f'Did you mean "{near[0]}"?'
-    more = f" and {len(choices) - _MOST_LISTED:,} more" * (len(choices) > _MOST_LISTED)
+    more = f" and {len(choices) - _MOST_LISTED:,} more" if len(choices) > _MOST_LISTED else ""
     return f"The columns are: {', '.join(choices[:_MOST_LISTED]) or 'none'}{more}."
 
 

@@ -2,6 +2,7 @@
 
 import logging
 
+from dstlab.display import ResultList
 from dstlab.errors import DstlabError
 from dstlab.record.journal import Journal
 from dstlab.record.schema import Sweep
@@ -12,22 +13,61 @@ _log = logging.getLogger(__name__)
 
 
 def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Sweep]:
-    """All sweeps, newest first, without their trials."""
+    """List all sweeps, with their states and scores.
+
+    Args:
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A list with a `Sweep` for each, newest first. Their `trials` are left empty; `status` gives
+        those.
+
+    Raises:
+        DstlabError: If the tracking server cannot be reached.
+
+    Examples:
+        >>> [(each.name, each.state) for each in dstlab.sweeps()]
+        [('example', 'complete')]
+    """
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
-        return []
+        return ResultList()
     from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
     from dstlab.tracking.reader import list_sweeps
 
     with store_errors():
         found = list_sweeps(connect(place), place)
-    return [sweep.summary.model_copy(update={"trials": ()}) for sweep in found]
+    return ResultList(sweep.summary.model_copy(update={"trials": ()}) for sweep in found)
 
 
 def status(
     name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Sweep:
-    """A sweep with its trials, ranked by validation error. It may still be running."""
+    """Get the state of one sweep, with its trials ranked by validation error.
+
+    You can call this while the sweep runs in another process.
+
+    Args:
+        name: The name of the sweep.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Sweep` with the results so far.
+
+    Raises:
+        InputError: If there is no sweep of that name.
+
+    Examples:
+        >>> sweep = dstlab.status("example")
+        >>> sweep.state, sweep.complete_trials
+        ('complete', 2)
+    """
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and (path := place.sweep_folder(name) / JOURNAL_FILE).exists():
         return Journal.read(path).as_it_stands(lambda: place.is_running(name))
@@ -44,10 +84,27 @@ def ui(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> None:
-    """Serve the MLflow UI on loopback, until interrupted.
+    """Serve MLflow's web interface on this machine, and log a link to it.
 
-    The link that it logs opens on a sweep's trials, by default the newest's. With several `names`,
-    it sets those sweeps side by side.
+    Args:
+        *names: The sweep whose trials the link opens, or several sweeps to set side by side. The
+            default is the newest sweep.
+        port: The port on 127.0.0.1.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        Nothing. The function runs until you press Ctrl-C. If `tracking_uri` is a server, the
+        function only logs a link to that server, and returns at once.
+
+    Raises:
+        InputError: If a sweep does not exist, or the port is in use.
+        DstlabError: If MLflow's server stops by itself.
+
+    Examples:
+        >>> dstlab.ui("example", port=5050)
     """
     from dstlab.migrations.registry import open_registry  # MLflow takes seconds to import
     from dstlab.tracking.client import store_errors
@@ -56,9 +113,7 @@ def ui(
     place = Workspace.locate(workspace, tracking_uri)
     page = "/" + landing_page(place, names)
     with store_errors():
-        open_registry(
-            place
-        )  # which makes release 1.0's models safe from what can be done in the UI
+        open_registry(place)  # this makes release 1.0's models safe from deletions in the UI
     if place.is_served:
         _log.info(
             "The tracking server has its own UI: open %s%s", place.tracking_uri.rstrip("/"), page

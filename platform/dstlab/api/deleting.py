@@ -17,10 +17,25 @@ def delete(
 ) -> Deletion:
     """Delete a sweep for good, with its runs and the stored fits that no other sweep uses.
 
-    Its name is free again. Registered models stay whole.
+    The name can then be used again. Models that were promoted from the sweep keep working.
 
     Args:
-        take_over: Delete it although MLflow shows that it is running from another workspace.
+        name: The name of the sweep.
+        take_over: Delete the sweep although MLflow shows that it is running from another workspace.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Deletion`, which counts what was removed.
+
+    Raises:
+        InputError: If there is no sweep of that name, or if it is running.
+
+    Examples:
+        >>> dstlab.delete("example").fits
+        6
     """
     place = Workspace.locate(workspace, tracking_uri)
     return delete_sweep(

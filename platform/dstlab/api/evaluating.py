@@ -40,17 +40,43 @@ def evaluate(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Evaluation:
-    """Score a model on the hours from `start` to `end` that have a prediction and the target.
+    """Score a model on the hours that have both a prediction and an observed value.
 
     Args:
-        model: Or a file or DataFrame of anyone's predictions, in the columns of `predict`. Only
-            `time` and `dst_pred` are needed.
-        periods: Score only these, each by itself too: periods as in a spec, or CSV files of events.
-            Of a file with a column `set`, the test events are taken.
-        lead: Which of several leads to score. By default the longest, with all in `by_lead`.
-        uncertainty, target_lag: As in `predict`.
-        bin_width: For the error by the observed value. By default 50 nT for Dst.
-        wind_at: As in `read_data`.
+        model: The model to score. This is anything that `load_model` takes, or a file or DataFrame
+            of predictions made by any other tool, with the columns `time` and `dst_pred`.
+        data: A file, a folder or a DataFrame, or a list of them. The default is the years that
+            `fetch_data` has downloaded.
+        start: The first year, month, date or time to include, in UTC. Earlier rows serve as
+            history.
+        end: The last year, month, date or time to include.
+        periods: Score only these periods, and also each one by itself. Give periods such as
+            "2003-11", or a CSV file of events. If the file has a column `set`, its test events are
+            taken.
+        lead: The lead to score, in hours, for a model that has several. The default is the longest.
+        uncertainty: The source of the intervals. "calibrated" is fitted to validation errors,
+            "ensemble" is the spread of the networks, "dropout" is the spread of 100 runs with
+            dropout, and "gp" is the model's Gaussian process.
+        bin_width: The width of the bins in which errors are grouped by the observed value. The
+            default for Dst is 50 nT.
+        target_lag: How many hours late the observed values reach a model that has the correction,
+            from 0 to 240. With None they never do.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        An `Evaluation` with the overall scores, their error bars, and the scores in storms.
+
+    Raises:
+        InputError: If the model cannot be found, or the data lack its inputs or its target.
+
+    Examples:
+        >>> scores = dstlab.evaluate("ak2", dstlab.simulate(2001, 2002), start=2002)
+        >>> scores.hours, round(scores.rmse)
+        (8760, 3)
     """
     return compare(
         [model],
@@ -83,9 +109,42 @@ def compare(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Comparison:
-    """Evaluate models on the hours that all of them predict, with a paired test of each pair.
+    """Score several models on the hours that all of them predict, and test their differences.
 
-    The other arguments are those of `evaluate`.
+    Args:
+        models: A list of models. Each is anything that `evaluate` takes.
+        data: A file, a folder or a DataFrame, or a list of them. The default is the years that
+            `fetch_data` has downloaded.
+        start: The first year, month, date or time to include, in UTC. Earlier rows serve as
+            history.
+        end: The last year, month, date or time to include.
+        periods: Score only these periods, and also each one by itself. Give periods such as
+            "2003-11", or a CSV file of events. If the file has a column `set`, its test events are
+            taken.
+        lead: The lead to score, in hours, for a model that has several. The default is the longest.
+        uncertainty: The source of the intervals. "calibrated" is fitted to validation errors,
+            "ensemble" is the spread of the networks, "dropout" is the spread of 100 runs with
+            dropout, and "gp" is the model's Gaussian process.
+        bin_width: The width of the bins in which errors are grouped by the observed value. The
+            default for Dst is 50 nT.
+        target_lag: How many hours late the observed values reach a model that has the correction,
+            from 0 to 240. With None they never do.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Comparison` with an `Evaluation` of each model, and a paired test of each pair.
+
+    Raises:
+        InputError: If a model cannot be found, or if the models differ in their target or step.
+
+    Examples:
+        >>> result = dstlab.compare(["ak2", "burton"], dstlab.simulate(2001, 2002))
+        >>> result.differences[0].p_value < 0.05
+        True
     """
     if isinstance(models, str) or not isinstance(models, Sequence):
         raise InputError('compare takes a list of models, such as ["dst", "edda"].')

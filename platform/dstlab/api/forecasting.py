@@ -35,19 +35,39 @@ def forecast(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Outlook:
-    """The latest value that the solar wind allows, for each of the model's leads.
+    """Forecast the coming hours from the live solar wind, or replay a past moment.
 
-    Look at `stale` and `warnings` in the result before you pass it on.
+    Look at `stale` and `warnings` in the result before you pass a forecast on.
 
     Args:
-        model: By default the champion of "dst", or "operational" if there is none.
-        data: By default SWPC's live feeds, with what earlier calls fetched from them.
-        at: A past moment to replay, from only what had been measured by then. Without `data`, it
-            reads what earlier calls fetched, or else the years that `fetch_data` has cached.
-        out: A folder, whose forecasts.jsonl gains a line and whose index.html is redrawn.
-        plot: An image file to draw the forecast in, after the last two days.
-        base_url: Where the feeds are. By default DSTLAB_SWPC_URL, or SWPC's own address.
-        wind_at: As in `read_data`.
+        model: Anything that `load_model` takes. The default is your champion of "dst", or the
+            built-in "operational" if you have none.
+        data: Files or a DataFrame to read in place of NOAA's live feeds.
+        at: A past moment to replay, using only what had been measured by then. Without `data`, the
+            replay reads what earlier calls have cached, or else the years that `fetch_data` has
+            downloaded.
+        out: A folder in which to add the forecast to `forecasts.jsonl` and to redraw `index.html`.
+        plot: An image file in which to draw the forecast, after the last two days.
+        base_url: The address of the live feeds. The default is the variable DSTLAB_SWPC_URL, or
+            else NOAA's own.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        An `Outlook`, whose DataFrame `forecasts` has a row for each lead.
+
+    Raises:
+        InputError: If `at` lies in the future, or `data` lack the model's inputs.
+        DstlabError: If the live feeds fail, and the cache has nothing to use in their place.
+
+    Examples:
+        >>> table = dstlab.simulate(2001, 2001)
+        >>> outlook = dstlab.forecast("operational", table, at="2001-06-01T12:00")
+        >>> outlook.stale, len(outlook.forecasts)
+        (False, 13)
     """
     data, moment = told(data, wind_at), None if at is None else instant(at)
     if moment is not None and moment > _now():

@@ -29,12 +29,28 @@ def load_model(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Model:
-    """Load a model once, to pass to `predict` and `evaluate` many times.
+    """Load a model once, so that you can pass it to `predict` or `evaluate` many times.
 
     Args:
-        model: A registered name (its champion), NAME@ALIAS, NAME/VERSION, an MLflow URI, the
-            folder that holds a model's model.json, or a built-in model: operational, pretrained,
-            persistence, burton, ak1, ak2, lund or edda.
+        model: A registered name such as "dst", which means its champion; "NAME/VERSION" or
+            "NAME@ALIAS"; an MLflow URI; the folder that holds a `model.json`; or a built-in model
+            such as "pretrained" or "operational".
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A model. You can rely on four of its attributes: `name`, `leads` (in hours), `inputs`, and
+        `warm_up_hours`, which is the history that it needs.
+
+    Raises:
+        InputError: If there is no such model, or its files are damaged.
+
+    Examples:
+        >>> model = dstlab.load_model("pretrained")
+        >>> model.name, model.leads
+        ('pretrained', (0,))
     """
     if not isinstance(model, str | os.PathLike):
         return model
@@ -89,21 +105,42 @@ def predict(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
-    """Predict each of the model's steps from `start` to `end`. Earlier rows serve as history.
-
-    It returns the columns `time` (the time predicted), `dst_pred`, `dst_std`, intervals, storm
-    probabilities and flags, with the model's own target in place of `dst`. See docs/predicting.md.
-    A model with several leads gives a row for each time and `lead`.
+    """Predict the target for each hour of a period, with intervals and storm probabilities.
 
     Args:
-        lead: Only this one of the model's leads.
-        uncertainty: Where σ comes from: "calibrated" on validation hours, the spread of the
-            "ensemble", the spread of 100 samples with "dropout" left on, or the model's "gp".
-        target_lag: How many hours late observed values reach a model's correction, or None for
-            never. Inputs keep the lag that they were trained with.
-        plot: An image file to draw the predictions in, beside any observations. Of several
-            leads it shows the longest.
-        wind_at: As in `read_data`.
+        model: Anything that `load_model` takes, or a model that it has loaded.
+        data: A file, a folder or a DataFrame, or a list of them. The default is the years that
+            `fetch_data` has downloaded.
+        start: The first year, month, date or time to include, in UTC. Earlier rows serve as
+            history.
+        end: The last year, month, date or time to include.
+        lead: Keep only this one of the model's leads, in hours.
+        uncertainty: The source of the intervals. "calibrated" is fitted to validation errors,
+            "ensemble" is the spread of the networks, "dropout" is the spread of 100 runs with
+            dropout, and "gp" is the model's Gaussian process.
+        target_lag: How many hours late the observed values reach a model that has the correction,
+            from 0 to 240. With None they never do.
+        plot: An image file in which to draw the predictions beside any observed values. For a model
+            with several leads, the plot shows the longest.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A DataFrame with a row for each time and lead. Its columns are `time` (the time that is
+        predicted), `dst_pred`, `dst_std`, the intervals, the storm probabilities and some flags. A
+        model of another target has that name in place of `dst`.
+
+    Raises:
+        InputError: If the model cannot be found, or the data lack its inputs or the period.
+
+    Examples:
+        >>> table = dstlab.simulate(2001, 2001)
+        >>> day = dstlab.predict("pretrained", table, start="2001-06-01", end="2001-06-01")
+        >>> len(day), list(day.columns[:3])
+        (24, ['time', 'dst_pred', 'dst_std'])
     """
     period, lag = Period.between(start, end), check_lag(target_lag)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)

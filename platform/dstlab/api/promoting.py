@@ -3,6 +3,7 @@
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
+from dstlab.display import ResultList
 from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
@@ -27,23 +28,39 @@ def promote(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Promotion:
-    """Register a sweep's best model on each fold, and their ensemble.
+    """Register a sweep's model, and make it the champion if it is better than the present one.
 
-    The first version of a model is its champion. A later one is the challenger, and takes the
-    champion's place only if it is better on hours that neither has seen.
+    The model averages the best trials of each fold. The first version of a name becomes its
+    champion at once. A later version does so only if it is better on hours that neither has seen.
 
     Args:
-        name: The sweep.
-        model: The registered name. By default the target's ("dst"), with the lead if there is
-            one ("dst-6h"), its step and place if they are not the usual ("sym_h-1h-5min-l1"),
-            what it reads if that sets it apart ("dst-lag1h"), and a label if it has
-            the correction ("dst-corrected") or the data were simulated ("dst-simulated").
-        top: How many unlike trials to average on each fold. By default the spec's `top`.
-        companion: A sweep on fewer inputs, such as the field alone. Its models take over where
-            one of the others' inputs has been missing for more than `handover_hours`.
-        data: The hours to judge on. By default the sweep's holdout.
-        force: Make it the champion whatever the verdict. This is recorded on the version.
-        wind_at: As in `read_data`.
+        name: The name of the sweep.
+        model: The name to register. The default describes the task, as in "dst", "dst-6h" or
+            "dst-simulated".
+        top: How many trials to average on each fold. The default is the spec's `top`.
+        companion: A second sweep that reads fewer inputs, such as the magnetic field alone. Its
+            model takes over where the other inputs are missing.
+        handover_hours: The companion takes over in gaps that are longer than this.
+        data: The hours on which to compare the two versions. The default is the sweep's holdout.
+        force: Make the new version the champion even if it loses. The version records this.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Promotion`. Its field `promoted` says whether the version is now the champion. Promoting
+        the same model again adds no version.
+
+    Raises:
+        InputError: If the sweep has no complete trial, or if the name belongs to a model of another
+            task.
+
+    Examples:
+        >>> result = dstlab.promote("example")
+        >>> result.promoted, result.version.model, result.version.version
+        (True, 'dst-simulated', 1)
     """
     place = Workspace.locate(workspace, tracking_uri)
     data = told(data, wind_at)
@@ -64,9 +81,28 @@ def promote(
 def rollback(
     model: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Version:
-    """Restore a model's previous champion, with its fold models, and return it.
+    """Make a model's previous champion the champion again, together with its fold models.
 
-    It passes over versions that were deleted.
+    Versions that have been deleted are passed over.
+
+    Args:
+        model: The registered name.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        The `Version` that is now the champion.
+
+    Raises:
+        InputError: If the model has no previous champion.
+
+    Examples:
+        >>> dstlab.promote("example", top=2, force=True).version.version
+        2
+        >>> dstlab.rollback("dst-simulated").version
+        1
     """
     place = Workspace.locate(workspace, tracking_uri)
     return roll_back(open_registry(place), model)
@@ -74,8 +110,26 @@ def rollback(
 
 @store_errors()
 def models(*, workspace: PathLike | None = None, tracking_uri: str | None = None) -> list[Version]:
-    """Every registered version, with its aliases, scores, origin and verdict."""
+    """List every registered version, with its aliases, its scores and the sweep that it came from.
+
+    Args:
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A list with a `Version` for each, including the fold models.
+
+    Raises:
+        DstlabError: If the tracking server cannot be reached.
+
+    Examples:
+        >>> first = dstlab.models()[0]
+        >>> first.model, first.version, first.aliases
+        ('dst-simulated', 1, ('champion',))
+    """
     place = Workspace.locate(workspace, tracking_uri)
     if not place.server and not place.database.exists():
-        return []
-    return open_registry(place).versions()
+        return ResultList()
+    return ResultList(open_registry(place).versions())

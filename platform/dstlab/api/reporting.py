@@ -4,7 +4,9 @@ import dataclasses
 import shutil
 import tempfile
 from pathlib import Path
+from typing import ClassVar
 
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.model.model import DEFAULT_LAG, check_lag
 from dstlab.record.workspace import Workspace
@@ -16,12 +18,24 @@ from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
 
 
-@dataclasses.dataclass(frozen=True)
-class Report:
-    """The HTML file, and the folder with its figures (PNG, PDF) and tables (CSV)."""
+@dataclasses.dataclass(frozen=True, repr=False)
+class Report(Result):
+    """The files that `report` wrote.
+
+    Attributes:
+        page: The path of the HTML page.
+        folder: The path of the folder beside it, with each figure as PNG and PDF, and each table as
+            CSV.
+
+    Examples:
+        >>> dstlab.report("example").folder.name
+        'example-report-files'
+    """
 
     page: Path
     folder: Path
+
+    _brief: ClassVar[tuple[str, ...]] = ("page", "folder")
 
 
 @store_errors()
@@ -34,12 +48,29 @@ def report(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Report:
-    """Write a sweep's report, and log it to the sweep's run.
+    """Write a sweep's tables and figures as one HTML page, and store a copy with its MLflow run.
 
     Args:
-        out: The HTML file. By default NAME-report.html. Its folder, NAME-report-files, is
-            made beside it.
-        bin_width, target_lag: As in `evaluate`.
+        name: The name of the sweep.
+        out: The HTML file to write. The default is `NAME-report.html`.
+        bin_width: The width of the bins in which errors are grouped by the observed value. The
+            default for Dst is 50 nT.
+        target_lag: How many hours late the observed values reach a model that has the correction,
+            from 0 to 240. With None they never do.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Report` with the paths of the page and of its folder of figures and tables.
+
+    Raises:
+        InputError: If the sweep has no complete trial, or `out` cannot be written.
+
+    Examples:
+        >>> dstlab.report("example").page.name
+        'example-report.html'
     """
     place, lag = Workspace.locate(workspace, tracking_uri), check_lag(target_lag)
     sweep = SweepReader(connect(place), place, name)

@@ -43,21 +43,46 @@ def sweep(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Sweep:
-    """Run a sweep, or resume or extend the one of the same name.
+    """Search a space of networks, and record every trial in MLflow.
 
-    Ctrl-C ends it early, with the state "interrupted".
+    If a sweep of the same name exists, this call resumes or extends it. Ctrl-C stops the sweep
+    early, and the function then returns it with the state "interrupted".
 
     Args:
-        spec: A preset's name, a YAML file, or the same as a mapping.
-        name: By default the preset's name, or the file's without its extension.
-        overrides: Values for dotted keys of the spec, such as {"search.trials": 4}.
-        ray_address: A cluster to join, or "slurm" for all nodes of the job that this runs in. By
-            default RAY_ADDRESS, or a private Ray on this machine.
-        cpus: The most cores to use. By default all that it is given, and has the memory for.
-        take_over: Resume the sweep from MLflow's copy, although MLflow shows that it is running
-            from another workspace. Use it only if that workspace is lost or its process has ended.
-        on_progress: Called about once a second.
-        wind_at: As in `read_data`.
+        spec: The name of a preset such as "auto", the path of a YAML file, or a dictionary with the
+            same keys.
+        data: A file, a folder or a DataFrame, or a list of them. The default is the years that
+            `fetch_data` has downloaded.
+        name: The name of the sweep. The default is the name of the preset or file, or "sweep" for a
+            dictionary.
+        overrides: Changes to the spec, by dotted keys, such as `{"search.trials": 4}`.
+        ray_address: The address of a Ray cluster to join, or "slurm" for all nodes of the present
+            job. The default is the variable RAY_ADDRESS, or else a private Ray on this machine.
+        cpus: The most cores to use. The default is all that the process has, as far as memory
+            allows.
+        take_over: Resume the sweep although MLflow shows that it is running from another workspace.
+            Use this only if that workspace is lost or its process has ended.
+        on_progress: A function that is called with a `Progress` about once a second.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Sweep` with the ranked trials and the test scores.
+
+    Raises:
+        InputError: If the spec or the data cannot be used, or differ from those of the stored
+            sweep.
+        DstlabError: If Ray or the tracking store fails. Finished fits are kept.
+
+    Examples:
+        >>> space = {"cell": "gru", "hidden_units": [4, 8], "max_epochs": 5}
+        >>> spec = {"folds": {"count": 3}, "holdout": 2004, "seeds": 1, "space": space}
+        >>> sweep = dstlab.sweep(spec, dstlab.simulate(2001, 2004), name="example")
+        >>> sweep.state, len(sweep.trials)
+        ('complete', 2)
     """
     if sys.platform == "win32":
         raise DstlabError("Sweeps need Linux or macOS. On Windows, run them in WSL.")
@@ -120,5 +145,13 @@ def _table(data: Data | None, spec: Spec, stored: Manifest | None) -> pd.DataFra
 
 
 def presets() -> dict[str, str]:
-    """Each preset's commented YAML, by name."""
+    """Get the specs that come with dstlab, to run by name or to start your own from.
+
+    Returns:
+        A dictionary from each preset's name to its YAML text, with the comments.
+
+    Examples:
+        >>> "core_minutes" in dstlab.presets()["auto"]
+        True
+    """
     return preset_texts()

@@ -27,19 +27,38 @@ def read_data(
     step: str = "1h",
     wind_at: Places | None = None,
 ) -> pd.DataFrame:
-    """Read files, folders and objects of pandas or xarray into one table, with NaN in its gaps.
+    """Read solar wind and indices from any supported format into one table.
 
     Args:
-        columns: The files' label for each of our names, where it is not recognised.
-        header: The names of all columns, for files that have none. "-" leaves one out.
-        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2015.
-        min_minutes: The least data from which finer rows give an hourly mean. A finer step needs
-            the same share of its time.
-        shift: Whether measurements at L1 are delayed to the Earth, as most models need.
-        step: From "1min" to "1h". A table finer than hourly leaves out holes of a day or more,
-            and says in its column `at_l1` where its wind is timed, if that is known.
-        wind_at: "l1" or "earth": where the wind is timed, whatever the data say. A mapping such as
-            {"ace_*": "l1"} says it for the files that match.
+        data: A file, a folder, a DataFrame, a Series or an xarray object, or a list of them. The
+            default is the years that `fetch_data` has downloaded.
+        columns: For labels that dstlab does not recognise, a dictionary from our name to the label,
+            such as `{"v": "Geschwindigkeit"}`.
+        header: The names of all columns, for files that have none. The name "-" leaves a column
+            out.
+        date_order: "dmy", "mdy" or "ymd", for dates that can be read in two ways, such as
+            03/04/2015.
+        min_minutes: How many minutes of finer data an hourly mean needs. A finer step needs the
+            same fraction of its time.
+        shift: Whether to delay wind that was measured at L1 by its travel time to the Earth.
+        step: The time between the rows of the table, from "1min" to "1h".
+        wind_at: "l1" or "earth", to say where the wind is timed, whatever the files say. A
+            dictionary such as `{"ace_*": "l1"}` says it only for the files that match.
+
+    Returns:
+        A DataFrame with a column `time` in UTC, a column for each quantity, and NaN in the gaps. A
+        table finer than hourly leaves out holes of a day or more, and its column `at_l1` says where
+        the wind is timed, if that is known.
+
+    Raises:
+        InputError: If a file cannot be read. The message names the file and the line.
+
+    Examples:
+        >>> import pandas as pd
+        >>> times = ["2015-03-17 06:00", "2015-03-17 07:00"]
+        >>> own = pd.DataFrame({"Date": times, "Vsw": [520, 545]})
+        >>> dstlab.read_data(own)["v"].tolist()
+        [520.0, 545.0]
     """
     hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
     timing = Timing(parse_step(step))
@@ -62,7 +81,35 @@ def inspect_data(
     step: str = "1h",
     wind_at: Places | None = None,
 ) -> Inspection:
-    """What `read_data` recognises: formats, columns, span, cadence, gaps and extremes."""
+    """Describe what `read_data` finds in your files: their formats, columns, gaps and extremes.
+
+    Args:
+        data: A file, a folder, a DataFrame, a Series or an xarray object, or a list of them. The
+            default is the years that `fetch_data` has downloaded.
+        columns: For labels that dstlab does not recognise, a dictionary from our name to the label,
+            such as `{"v": "Geschwindigkeit"}`.
+        header: The names of all columns, for files that have none. The name "-" leaves a column
+            out.
+        date_order: "dmy", "mdy" or "ymd", for dates that can be read in two ways, such as
+            03/04/2015.
+        min_minutes: How many minutes of finer data an hourly mean needs. A finer step needs the
+            same fraction of its time.
+        shift: Whether to delay wind that was measured at L1 by its travel time to the Earth.
+        step: The time between the rows of the table, from "1min" to "1h".
+        wind_at: "l1" or "earth", to say where the wind is timed, whatever the files say. A
+            dictionary such as `{"ace_*": "l1"}` says it only for the files that match.
+
+    Returns:
+        An `Inspection` of each file and of the table that they make together.
+
+    Raises:
+        InputError: If a file cannot be read. The message names the file and the line.
+
+    Examples:
+        >>> found = dstlab.inspect_data(dstlab.simulate(2001, 2001))
+        >>> found.hours, found.columns["v"].unit
+        (8760, 'km/s')
+    """
     hints = Hints(columns or {}, header, date_order, min_minutes, shift, wind_at)
     timing = Timing(parse_step(step))
     parts, hints = read_parts(data, timing.step, hints)
@@ -72,13 +119,27 @@ def inspect_data(
 def fetch_data(
     years: Moment, *, step: str = "1h", base_url: str | None = None, refresh: bool = False
 ) -> list[Path]:
-    """Download NASA's OMNI files to the cache, which functions read when given no `data`.
+    """Download NASA's OMNI files to the cache, which other functions read if they get no `data`.
+
+    A year that is in the cache already is downloaded again only if NASA has changed it.
 
     Args:
-        years: One, or a range such as "1995-2020".
-        step: What they must serve. NASA has files of hours, of 5 minutes and of 1 minute.
-        base_url: Where the files are. By default DSTLAB_OMNI_URL, or NASA's own address.
-        refresh: Download cached years again, even if the server says that they are unchanged.
+        years: One year, or a range such as "1995-2020".
+        step: The step that you need. NASA has files of one hour, five minutes and one minute.
+        base_url: The address of the files. The default is the variable DSTLAB_OMNI_URL, or else
+            NASA's own.
+        refresh: Download cached years again, even if they have not changed.
+
+    Returns:
+        The paths of the yearly files in the cache.
+
+    Raises:
+        InputError: If `years` or `step` cannot be understood.
+        DstlabError: If a year that is not in the cache cannot be downloaded.
+
+    Examples:
+        >>> [path.name for path in dstlab.fetch_data(2017)]
+        ['omni2_2017.dat']
     """
     from dstlab.data.sources.remote.nasa import fetch_years
 
@@ -86,11 +147,27 @@ def fetch_data(
 
 
 def simulate(start: Moment, end: Moment, *, seed: int = 0, step: str = "1h") -> pd.DataFrame:
-    """A table of simulated solar wind and Dst. Its `simulated` column labels all made from it.
+    """Make a table of simulated solar wind and Dst, for trying dstlab without real data.
 
-    At a finer `step` than an hour, it has `sym_h` in place of `dst`.
+    The wind has quiet times, fast streams, ejections and gaps. Dst follows the AK2 equation of
+    O'Brien & McPherron, with 3 nT of noise.
 
-    >>> len(simulate(2001, 2001))
-    8760
+    Args:
+        start: The first year, month, date or time, in UTC.
+        end: The last one, which is included.
+        seed: The seed of the random numbers. The same seed gives the same table.
+        step: The time between rows. At a step finer than "1h", the table has `sym_h` in place of
+            `dst`.
+
+    Returns:
+        A DataFrame like that of `read_data`. Its column `simulated` makes dstlab label every sweep,
+        model, prediction and figure that comes from it.
+
+    Raises:
+        InputError: If the period or the step cannot be understood.
+
+    Examples:
+        >>> len(dstlab.simulate(2001, 2001))
+        8760
     """
     return simulator.simulate(Period.between(start, end), seed, parse_step(step)).reset_index()

@@ -21,7 +21,7 @@ from dstlab.compute.tuning import run_fits
 from dstlab.data.table.access import is_simulated
 from dstlab.errors import DstlabError, InputError
 from dstlab.record import workspace as files
-from dstlab.record.fits import FitStore
+from dstlab.record.fits import FitJob, FitStore
 from dstlab.record.journal import Journal
 from dstlab.record.schema import Manifest, Progress, Sweep
 from dstlab.record.workspace import Workspace
@@ -37,6 +37,7 @@ from dstlab.tracking.client import STORE_FAILURES, connect, store_errors, withou
 from dstlab.tracking.mirror import Mirror
 from dstlab.tracking.reader import SweepReader, find_own_sweep
 from dstlab.tracking.recorder import Recorder, experiment_for
+from dstlab.training.results import Epoch
 
 _log = logging.getLogger(__name__)
 
@@ -124,11 +125,15 @@ def _train(
             shown_at = time.monotonic()
         return True
 
+    def on_epochs(trial: int, job: FitJob, epochs: list[Epoch]) -> None:
+        meter.add_epochs(trial, job, epochs)
+        mirror.add_epochs(trial, job, epochs)
+
     if driver.wanted_fit(goes_on):  # a sweep whose fits are all stored needs no Ray
         cores = launch.cluster.start()
         handle_signals(stop)  # Ray has put in a handler of its own for SIGTERM
         mirror.start()  # only now, since a server's login may be in HOME, which Ray has borrowed
-        run_fits(driver, cores, goes_on, mirror.add_epochs)
+        run_fits(driver, cores, goes_on, on_epochs)
     driver.finish("failed")
 
 

@@ -3,8 +3,9 @@
 import functools
 import itertools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from dstlab.data.table.access import is_simulated, require_column
 from dstlab.data.table.periods import HOUR, Period, within
 from dstlab.data.table.steps import spans_of, step_name
 from dstlab.data.table.targets import Target
+from dstlab.display import Result, Row, brief_row
 from dstlab.errors import InputError
 from dstlab.evaluation.bootstrap import Difference, Interval, intervals, paired_test
 from dstlab.evaluation.leads import Persistence, last_known
@@ -40,23 +42,43 @@ _log = logging.getLogger(__name__)
 
 
 class Evaluation(Scores):
-    """A model's scores. Those that go by levels are empty for a target that has none.
+    """All scores of one model, which `evaluate` returns. It also has every field of `Scores`.
+
+    The scores that need storm levels are empty for a target that has none. Those that judge
+    intervals are empty for a model that has none.
 
     Attributes:
-        by_lead: For a model with several leads, each one's scores on all hours that it predicts.
-        by_period: The scores of each period, if it was scored on several. At steps finer than an
-            hour they are by default the stretches that it predicts.
-        seen_hours: How many of the hours lie in periods that it was trained or chosen on.
-        intervals: 95 % intervals for the scores, by name. Empty for fewer than eight blocks.
-        storms: Largest first.
-        coverage_95: The share of observations inside its 95 % intervals, if it has a σ.
-        reliability: For "all" hours, and for those observed "quiet", in a "storm" and in an
-            "intense" one. Even a perfect forecast holds too few of the hours that turned out worst.
-        reliability_by_forecast: The same for the hours so forecast, by which to judge intervals.
-        coverage_by_lead: For a model with several leads, the main figures of that for each.
-        storm_scores: By level, the threshold-weighted CRPS and the Brier score.
-        persistence: For a model that reads observed values, what repeating the last one scores.
-        storm_odds: For each level, how its probabilities of passing it came true.
+        model: The name of the model.
+        target: The column that is predicted.
+        lead: The lead that the scores are for, in hours.
+        simulated: Whether the data, or the model's training data, are simulated.
+        by_lead: For a model with several leads, the `Scores` of each lead.
+        seen_hours: How many of the scored hours the model was trained or chosen on.
+        intervals: The 95 % confidence intervals of `rmse`, `mae`, `bias`, `corr` and `efficiency`,
+            by name. They need at least eight blocks of 27 days, or eight events.
+        bins: A `Bin` for each range of the observed value.
+        thresholds: A `Skill` for each storm level. For Dst these are -30, -50, -100 and -200 nT.
+        storms: A `Storm` for each observed storm, with the largest first.
+        coverage_95: The fraction of observed values that lie within the model's 95 % intervals.
+        reliability: A `Reliability` for "all" hours, and for those that were observed to be
+            "quiet", in a "storm" and in an "intense" storm.
+        storm_odds: For each storm level, `Odds` that show how often each stated probability came
+            true.
+        reliability_by_forecast: Like `reliability`, but with the hours grouped by what was
+            forecast. Use this one to judge intervals.
+        coverage_by_lead: For a model with several leads, a `Coverage` for each lead and each of
+            those groups.
+        storm_scores: `StormScores` for each storm level.
+        persistence: For a model that reads observed values, a `Persistence` to compare it with.
+        step: The time between rows.
+        by_period: The `Scores` of each period, if several were scored. At a finer step than an
+            hour, the periods are by default the stretches of the data.
+
+    Examples:
+        >>> result = dstlab.evaluate("ak2", dstlab.simulate(2001, 2001))
+        >>> low, high = result.intervals["rmse"]
+        >>> low < result.rmse < high
+        True
     """
 
     model: str
@@ -79,13 +101,39 @@ class Evaluation(Scores):
     step: str
     by_period: dict[str, Scores]
 
+    _brief: ClassVar[tuple[str, ...]] = (
+        "model",
+        "simulated",
+        "rmse",
+        "bias",
+        "corr",
+        "hours",
+        "severe_rmse",
+        "severe_hours",
+    )
 
-@dataclass(frozen=True)
-class Comparison:
-    """Models scored on the hours that all of them predict, and a paired test of each pair."""
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
+    """Several models scored on the same hours, which `compare` returns.
+
+    Attributes:
+        models: An `Evaluation` of each model, in the order in which they were given.
+        differences: A `Difference` for each pair of models.
+
+    Examples:
+        >>> result = dstlab.compare(["ak2", "burton"], dstlab.simulate(2001, 2001))
+        >>> [each.model for each in result.models]
+        ['ak2', 'burton']
+    """
 
     models: tuple[Evaluation, ...]
     differences: tuple[Difference, ...]
+
+    _brief: ClassVar[tuple[str, ...]] = ("differences",)
+
+    def _rows(self) -> Iterable[Row]:
+        return map(brief_row, self.models)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ block's mean error, which drifts for months. So every resample also gets noise f
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, stdtrit
 
 from dstlab.data.table.periods import DAY, Period, place_among
+from dstlab.display import Result
 from dstlab.evaluation.drift import Drift, Prior
 
 BLOCK_HOURS = 27 * 24
@@ -29,12 +31,23 @@ _Array = NDArray[np.float64]
 _Labels = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
-class Difference:
-    """A model's RMSE minus a rival's, on the same hours. Below 0, the model is better.
+@dataclass(frozen=True, repr=False)
+class Difference(Result):
+    """A paired test of two models on the same hours.
 
-    `p_value` is two-sided. It and the 95 % `interval` are None for too short a period.
-    Where several periods are scored, `period_mean` is the same for the mean of their RMSEs.
+    Attributes:
+        model: The name of the first model.
+        rival: The name of the second model.
+        rmse_difference: The first model's RMSE minus its rival's. Below 0, the first is better.
+        interval: The 95 % confidence interval of that difference, or None if the period is too
+            short.
+        p_value: The two-sided p-value, or None if the period is too short.
+        period_mean: If several periods were scored, the same test for the mean of their RMSEs.
+
+    Examples:
+        >>> pair = dstlab.compare(["ak2", "burton"], dstlab.simulate(2001, 2001)).differences[0]
+        >>> pair.model, pair.rmse_difference < 0
+        ('ak2', True)
     """
 
     model: str
@@ -43,6 +56,8 @@ class Difference:
     interval: Interval | None
     p_value: float | None
     period_mean: "Difference | None" = None
+
+    _brief: ClassVar[tuple[str, ...]] = ("model", "rival", "rmse_difference", "p_value")
 
 
 class _Blocks:

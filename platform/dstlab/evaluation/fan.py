@@ -57,7 +57,8 @@ def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width:
     dates = ConciseDateFormatter(locator, show_offset=False)
     axes[-1].xaxis.set(major_locator=locator, major_formatter=dates)
     axes[-1].set(xlabel="Time (UTC)", xlim=(issued - SHOWN_HOURS * HOUR, hours.index[-1] + HOUR))
-    marks = " (stale)" * result.stale + " (simulated data)" * (SIMULATED in hours)
+    marks = " (stale)" if result.stale else ""
+    marks += " (simulated data)" if SIMULATED in hours else ""
     until = f"from data until {result.measured_until:%Y-%m-%d %H:%M} UTC"
     axes[0].set_title(f"{literal(result.model)}{marks}\n{until}", loc="left", size=10)
     figure.align_ylabels()

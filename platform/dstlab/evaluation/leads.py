@@ -3,29 +3,40 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from dstlab.data.table.periods import DAY, HOUR, MINUTE
 from dstlab.data.table.steps import hours_in
+from dstlab.display import Result
 from dstlab.evaluation.bootstrap import Difference, paired_test
 from dstlab.evaluation.scores import Basis, Scores, rms
 
 
-@dataclass(frozen=True)
-class Persistence:
-    """The last value that a model could know, which is `lag` hours old at issue, as a forecast.
+@dataclass(frozen=True, repr=False)
+class Persistence(Result):
+    """The scores of simply repeating the last observed value, which a forecast should beat.
 
     Attributes:
-        scores: On the model's hours that have such a value. `by_lead` is as the model's.
-        difference: The paired test of the model against it.
+        lag: How many hours old that value is when the forecast is issued.
+        scores: The `Scores` of that forecast, on those of the model's hours that have such a value.
+        by_lead: The `Scores` for each lead, if the model has several.
+        difference: The paired test of the model against persistence.
+
+    Examples:
+        >>> result = dstlab.evaluate("operational", dstlab.simulate(2001, 2001))
+        >>> result.persistence.lag
+        1
     """
 
     lag: int
     scores: Scores
     by_lead: dict[int, Scores]
     difference: Difference
+
+    _brief: ClassVar[tuple[str, ...]] = ("lag", "scores.rmse", "difference.p_value")
 
     @classmethod
     def beside(

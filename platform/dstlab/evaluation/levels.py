@@ -16,7 +16,21 @@ _Series = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Bin:
-    """The hours observed from `low` up to but not at `high`. `percent` is RMSE over its centre."""
+    """The errors in the hours whose observed value lies in one range.
+
+    Attributes:
+        low: The lower end of the range, which is included.
+        high: The upper end, which is not included.
+        hours: The number of such hours.
+        rmse: The RMSE in those hours.
+        bias: The mean of predicted minus observed.
+        percent: The RMSE as a percentage of the middle of the range.
+
+    Examples:
+        >>> result = dstlab.evaluate("ak2", dstlab.simulate(2001, 2001))
+        >>> result.bins[0].high - result.bins[0].low
+        50
+    """
 
     low: int
     high: int
@@ -28,13 +42,23 @@ class Bin:
 
 @dataclass(frozen=True)
 class Skill:
-    """How well rows beyond a threshold are told from the others. Its counts are of rows.
+    """How well a model tells the rows beyond a storm level from the others.
 
     Attributes:
-        pod: The share of such rows that were predicted (probability of detection).
-        pofd: The share of the other rows that were falsely predicted.
-        far: The share of predictions that were false (false alarm ratio).
-        heidke: 1 for a perfect forecast, and 0 for one no better than chance.
+        threshold: The storm level.
+        hits: The number of rows that were both observed and predicted beyond it.
+        misses: The number that were observed beyond it, but not predicted.
+        false_alarms: The number that were predicted beyond it, but not observed.
+        correct_negatives: The number that were neither.
+        pod: The probability of detection, hits / (hits + misses).
+        pofd: The probability of false detection, false alarms / (false alarms + correct negatives).
+        far: The false alarm ratio, false alarms / (hits + false alarms).
+        heidke: Heidke's skill score, which is 1 for a perfect forecast and 0 for a random one.
+
+    Examples:
+        >>> result = dstlab.evaluate("ak2", dstlab.simulate(2001, 2001))
+        >>> [each.threshold for each in result.thresholds]
+        [-30, -50, -100, -200]
     """
 
     threshold: int

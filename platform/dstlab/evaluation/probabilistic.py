@@ -1,6 +1,7 @@
 """Whether a model's stated doubt is right."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from dstlab.data.table.periods import HOUR
 from dstlab.data.table.steps import hours_in
 from dstlab.data.table.targets import Side, Target, beyond
+from dstlab.display import Result
 from dstlab.evaluation.scores import Basis
 from dstlab.model.distribution import Distribution
 
@@ -17,15 +19,24 @@ _Series = NDArray[np.float64]
 _PERCENTS = (10, 20, 30, 40, 50, 60, 68, 80, 90, 95, 99)
 
 
-@dataclass(frozen=True)
-class Reliability:
-    """For a group of hours.
+@dataclass(frozen=True, repr=False)
+class Reliability(Result):
+    """How well a model's intervals held in one group of hours.
 
     Attributes:
-        coverage: For each central interval, in percent, the share of observations that it held.
-        crps: The continuous ranked probability score, in the target's unit. Lower is better.
-        pit: The share of observations in each tenth of their forecast's distribution, lowest
-            first. An honest forecast has 0.1 in each.
+        hours: The number of hours in the group.
+        coverage: For each of eleven central intervals, by its percentage, the fraction of observed
+            values that it held.
+        crps: The continuous ranked probability score, in the unit of the target. Lower is better.
+        mean_std: The mean standard deviation that the model stated.
+        pit: The fraction of observed values in each tenth of the forecast distribution, from the
+            lowest. A calibrated forecast has 0.1 in each.
+
+    Examples:
+        >>> result = dstlab.evaluate("pretrained", dstlab.simulate(2001, 2001))
+        >>> every = result.reliability_by_forecast["all"]
+        >>> every.coverage[68] < every.coverage[95]
+        True
     """
 
     hours: float
@@ -34,10 +45,23 @@ class Reliability:
     mean_std: float | None
     pit: tuple[float, ...] = ()
 
+    _brief: ClassVar[tuple[str, ...]] = ("hours", "crps", "mean_std")
+
 
 @dataclass(frozen=True)
 class Odds:
-    """The hours in one tenth of the probability scale: what was stated, and how often it came."""
+    """How often a storm came, in the hours whose stated probability lay in one tenth of the scale.
+
+    Attributes:
+        hours: The number of such hours.
+        stated: The mean of the stated probabilities.
+        observed: The fraction of those hours in which the level was passed.
+
+    Examples:
+        >>> result = dstlab.evaluate("pretrained", dstlab.simulate(2001, 2001))
+        >>> result.storm_odds[-50][0].stated < 0.1
+        True
+    """
 
     hours: float
     stated: float
@@ -46,7 +70,18 @@ class Odds:
 
 @dataclass(frozen=True)
 class Coverage:
-    """The shares of a group of hours that the 68 % and the 95 % intervals held."""
+    """How often the two main intervals held, in one group of hours.
+
+    Attributes:
+        hours: The number of hours in the group.
+        within_68: The fraction of observed values within the 68 % interval.
+        within_95: The fraction within the 95 % interval.
+
+    Examples:
+        >>> result = dstlab.evaluate("operational", dstlab.simulate(2001, 2001))
+        >>> result.coverage_by_lead[6]["all"].within_95 > 0.9
+        True
+    """
 
     hours: float
     within_68: float | None
@@ -55,12 +90,19 @@ class Coverage:
 
 @dataclass(frozen=True)
 class StormScores:
-    """Proper scores for passing a level. They judge all hours, so hedging cannot improve them.
+    """Scores for the probability of passing one storm level. They use all hours, calm ones too.
 
     Attributes:
-        crps: The threshold-weighted CRPS, for which all values short of the level are alike.
-        brier: The mean squared error of the probability.
-        brier_skill: 1 - that over the Brier score of always stating these hours' own frequency.
+        crps: The threshold-weighted continuous ranked probability score, which treats all values
+            short of the level as equal. Lower is better.
+        brier: The Brier score, which is the mean squared error of the probability.
+        brier_skill: 1 - `brier` / the Brier score of always stating the level's frequency in these
+            hours.
+
+    Examples:
+        >>> result = dstlab.evaluate("pretrained", dstlab.simulate(2001, 2001))
+        >>> result.storm_scores[-50].brier_skill > 0
+        True
     """
 
     crps: float

@@ -1,6 +1,7 @@
 """How far predictions are from observations."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,22 +11,35 @@ from pydantic import BaseModel, ConfigDict, Field
 from dstlab.data.table.periods import HOUR, Period, place_among
 from dstlab.data.table.steps import hours_in
 from dstlab.data.table.targets import DST, Target
+from dstlab.display import Result
 
 
-class Scores(BaseModel):
-    """Errors in the target's unit. A score that its hours do not define is None.
+class Scores(Result, BaseModel):
+    """The errors of a model over a set of hours, in the unit of the target.
+
+    A score is None if the hours do not define it.
 
     Attributes:
+        rmse: The root-mean-square error.
+        mae: The mean absolute error.
         bias: The mean of predicted minus observed.
-        corr: Pearson's r.
-        efficiency: The prediction efficiency, 1 - MSE / variance of the observations.
-        severe_rmse: The RMSE over the `severe_hours` observed beyond the target's severe level.
-            They are too few to move the overall RMSE, and matter most. A target without storm
-            levels, such as a user's own column, has no severe hours.
-        hours: The time that its `rows` cover.
-        bfe: The binned forecasting error: the mean, over bins of the observed value, of each one's
-            MAE. For Dst and SYM-H they are 10 nT wide.
-        mean_period_rmse: The mean of each period's own RMSE, where there are several.
+        corr: Pearson's correlation coefficient.
+        efficiency: The prediction efficiency, which is 1 - mean squared error / variance of the
+            observed values.
+        hours: The time that the scored rows cover.
+        severe_rmse: The RMSE over the hours in severe storms, which for Dst are those observed
+            below -200 nT. They are too few to move the overall RMSE.
+        severe_hours: The number of those hours. It is 0 for a target that has no storm levels.
+        rows: The number of scored rows, which differs from `hours` only at a finer step.
+        bfe: The binned forecasting error. This is the mean absolute error in each bin of the
+            observed value, averaged over the bins, so that storms count as much as quiet times. The
+            bins are 10 nT wide for Dst, and in general a fifth of the default `bin_width`.
+        mean_period_rmse: The mean of each period's own RMSE, if several periods were scored.
+
+    Examples:
+        >>> test = dstlab.status("example").test
+        >>> test.mae < test.rmse
+        True
     """
 
     model_config = ConfigDict(frozen=True)
@@ -41,6 +55,15 @@ class Scores(BaseModel):
     rows: int = Field(default_factory=lambda got: got["hours"])  # release 1.0 had no others
     bfe: float | None = None
     mean_period_rmse: float | None = None
+
+    _brief: ClassVar[tuple[str, ...]] = (
+        "rmse",
+        "bias",
+        "corr",
+        "hours",
+        "severe_rmse",
+        "severe_hours",
+    )
 
 
 @dataclass(frozen=True)

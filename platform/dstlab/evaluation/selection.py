@@ -15,14 +15,20 @@ _DRIFT_HOURS = 27 * 24  # one turn of the Sun
 
 
 class Objective(BaseModel):
-    """RMSE, in which a storm hour counts `storm_weight` times.
+    """The validation error by which trials are ranked: an RMSE in which storm hours can count more.
 
     Attributes:
-        storm_level: Storm hours are those observed beyond it, on the `storm_side`.
-        storm_share: Or else they are this share of the hours, the farthest from the median. That
-            suits any target, whatever its unit and whichever way its storms go.
-        drift_discount: The share that is forgiven of what the mean error of each 27 days adds.
-            A fit keeps the epoch that happens to match that drift, so it says little of others.
+        storm_weight: How many times a storm hour counts. Under a budget the default is 4.
+        storm_level: Storm hours are those observed beyond this level. The default is the target's
+            level for an intense storm.
+        storm_side: Whether storm hours lie below or above that level. The default is the target's
+            own side. For a column of your own, it is `above` if the level is positive.
+        storm_share: Instead of a level, take this fraction of the hours, those farthest from the
+            median. This suits any target. Under a budget, or for a column of your own, the default
+            is 0.001.
+        drift_discount: Dst's baseline drifts over weeks, for reasons that the solar wind does not
+            explain. This is the fraction of that slow error (the mean error of each 27 days) to
+            ignore when ranking trials. Under a budget the default is 0.5.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

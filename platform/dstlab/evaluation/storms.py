@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from dstlab.data.table.periods import HOUR
 from dstlab.data.table.steps import hours_in
 from dstlab.data.table.targets import Target
+from dstlab.display import Result
 from dstlab.evaluation.scores import score
 from dstlab.model.runs import Series
 
@@ -17,14 +19,32 @@ _MARGIN = 12 * HOUR
 _LEAST_REACH = 2 / 3
 
 
-@dataclass(frozen=True)
-class Storm:
-    """Peaks are the stormiest values, which for Dst are minima.
+@dataclass(frozen=True, repr=False)
+class Storm(Result):
+    """How well one storm was predicted. For Dst, a peak is the lowest value.
+
+    A storm is a run of hours below -30 nT that goes below -50 nT, with 12 hours on either side.
+    Runs within a day of each other count as one storm.
 
     Attributes:
-        peak_error: The predicted peak minus the observed one. Above 0, Dst's was too shallow.
-        peak_delay_hours: From the observed peak to the predicted one. Above 0, it was late.
-        nmse: The mean squared error over the variance of the observations.
+        start: The first hour of the storm.
+        end: The last hour of the storm.
+        hours: The time that its scored rows cover.
+        peak_time: The time of the observed peak.
+        observed_peak: The observed value at that time.
+        predicted_peak: The peak of the predictions during the storm.
+        peak_error: The predicted peak minus the observed one. Above 0, Dst was predicted too
+            shallow.
+        peak_delay_hours: The time from the observed peak to the predicted one. Above 0, it came
+            late.
+        rmse: The RMSE during the storm.
+        corr: The correlation coefficient during the storm.
+        nmse: The mean squared error divided by the variance of the observed values.
+
+    Examples:
+        >>> result = dstlab.evaluate("ak2", dstlab.simulate(2001, 2001))
+        >>> result.storms[0].observed_peak < -100
+        True
     """
 
     start: datetime.datetime
@@ -38,6 +58,8 @@ class Storm:
     rmse: float | None
     corr: float | None
     nmse: float | None
+
+    _brief: ClassVar[tuple[str, ...]] = ("peak_time", "observed_peak", "predicted_peak", "rmse")
 
 
 def find_storms(

@@ -39,6 +39,17 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
+def counted(number: float, noun: str) -> str:
+    """A count with its noun, such as "1 fit" or "1,200 fits"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """Items as a sentence lists them, such as "1, 4 and 5"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def cell_name(name: str) -> str:
     if ":" in name:  # a user's own, by its import path
         return name.partition(":")[2]
@@ -70,7 +81,7 @@ def summary(result: "Scores", target: Target) -> str:
 
 
 def extent(result: "Scores") -> str:
-    hours = f"{result.hours:,} hours"
+    hours = counted(result.hours, "hour")
     return hours if result.rows == result.hours else f"{result.rows:,} rows ({hours})"
 
 

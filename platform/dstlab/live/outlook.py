@@ -1,7 +1,9 @@
 """The latest forecast that some data allow, with all that a forecaster should know of it."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 
@@ -9,6 +11,7 @@ from dstlab.data.sources.hints import MIN_MINUTES
 from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, MINUTE, Period
 from dstlab.data.table.steps import parse_step, step_name
+from dstlab.display import Result, Row
 from dstlab.errors import InputError
 from dstlab.live import weaknesses
 from dstlab.live.situation import Situation
@@ -22,24 +25,48 @@ SHOWN_HOURS = 48
 
 @dataclass(frozen=True)
 class Observation:
+    """One observed value of the target.
+
+    Attributes:
+        time: The start of the hour that the value stands for, in UTC.
+        value: The value.
+
+    Examples:
+        >>> outlook = dstlab.forecast("operational", dstlab.simulate(2001, 2001), at="2001-06-01")
+        >>> print(outlook.last_observed.time)
+        2001-05-31 23:00:00+00:00
+    """
+
     time: datetime.datetime
     value: float
 
 
-@dataclass(frozen=True)
-class Outlook:
-    """A forecast.
+@dataclass(frozen=True, repr=False)
+class Outlook(Result):
+    """A forecast for the coming hours, which `forecast` returns.
 
     Attributes:
-        made_at: The present, or the moment that was `replayed`.
-        measured_until: The end of the newest measurement that the model reads, where it was made.
-        stale: Whether its data are over an hour old, or an input that no companion can do without
+        model: The name of the model.
+        target: The column that is predicted.
+        made_at: The present time, or the moment that was replayed.
+        measured_until: The end of the newest measurement of the wind, at the place where it was
+            measured.
+        stale: Whether the wind is over an hour old, or an input that the model cannot do without
             has been missing for two hours.
-        forecasts: A row for each lead, with the columns of `predict`.
-        warnings: Failed feeds, stale data, outages and a short warm-up, in words.
-        measured_minutes: How much of the newest row of wind, from which leads count, is measured.
-        last_observed: The target's newest value.
-        flagged_rows: How many rows of the last 72 hours were dropped, as SWPC calls them errors.
+        forecasts: A DataFrame with a row for each lead, and the columns of `predict`.
+        warnings: Sentences about failed feeds, old data, outages or a short history.
+        measured_minutes: How many minutes of the newest row of wind have been measured. Leads count
+            from that row, and the intervals do not allow for its missing minutes.
+        last_observed: The newest `Observation` of the target, or None.
+        flagged_rows: How many rows of the last 72 hours were dropped because NOAA flags them as
+            errors.
+        replayed: Whether this is a replay of a past moment.
+        step: The time between rows.
+
+    Examples:
+        >>> outlook = dstlab.forecast("operational", dstlab.simulate(2001, 2001), at="2001-06-01")
+        >>> outlook.replayed, outlook.forecasts["lead"].tolist()[:3]
+        (True, [0, 1, 2])
     """
 
     model: str
@@ -54,6 +81,11 @@ class Outlook:
     flagged_rows: int
     replayed: bool
     step: str
+
+    _brief: ClassVar[tuple[str, ...]] = ("model", "made_at", "stale", "warnings")
+
+    def _rows(self) -> Iterable[Row]:
+        return ({str(k): v for k, v in row.items()} for row in self.forecasts.to_dict("records"))
 
     @property
     def is_partly_measured(self) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,13 @@ from dstlab.data.features.task import MAX_LEAD, Task
 from dstlab.data.table.periods import HOUR, Period
 from dstlab.data.table.ring_current import AK1, AK2, BURTON, Series
 from dstlab.data.table.targets import DST, Target
+from dstlab.display import Result
 from dstlab.model.distribution import Distribution
 from dstlab.model.model import Evidence, Uncertainty
 
 
-@dataclass(frozen=True)
-class Baseline:
+@dataclass(frozen=True, repr=False)
+class Baseline(Result):
     """`run` maps a whole series of each input to Dst, without ever resetting its state."""
 
     name: str
@@ -33,6 +35,8 @@ class Baseline:
     simulated: bool = False
     companion: None = None
     corrected: bool = False
+
+    _brief: ClassVar[tuple[str, ...]] = ("name", "leads", "simulated", "warm_up_hours")
 
     @property
     def settled_hours(self) -> int:

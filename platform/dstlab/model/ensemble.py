@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from dstlab.data.features.inputs import columns_behind, resolve
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import Contract, Task
 from dstlab.data.table.periods import Period
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.model.card import Card, Member, Role
 from dstlab.model.distribution import Distribution, averaged
@@ -29,8 +31,8 @@ from dstlab.training.results import TrainedNetwork
 FoldStages = dict[int, tuple[Stage, ...]]
 
 
-@dataclass(frozen=True)
-class Ensemble:
+@dataclass(frozen=True, repr=False)
+class Ensemble(Result):
     """The mean of several fold models. Each averages its networks, and then applies its stages.
 
     As a `Model`, an ensemble stands for its main members, at all their leads or `only` at one.
@@ -45,6 +47,8 @@ class Ensemble:
     networks: dict[str, TrainedNetwork]
     stages: dict[Role, FoldStages]
     only: int | None = None
+
+    _brief: ClassVar[tuple[str, ...]] = ("name", "leads", "simulated", "warm_up_hours")
 
     def part(self, folds: Sequence[int], name: str) -> "Ensemble":
         """The members from these folds, under another name."""

@@ -4,12 +4,13 @@ import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.features.folds import Fold, untouched_folds
 from dstlab.data.table.steps import step_name
+from dstlab.display import Result, Row, brief_row
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.text import cell_name
@@ -69,14 +70,27 @@ class Manifest(Frozen):
 
 
 class RungScore(Frozen):
-    """How a trial did at one rung, as means over that rung's folds and the leads.
+    """The validation scores of a trial at one rung, averaged over that rung's folds and the leads.
 
     Attributes:
-        folds: How many it ran, each with so many `seeds` and `epochs`.
-        overall: The `objective` with no extra weight on storm hours.
-        storm_rmse: Over the objective's storm hours, if there are any.
-        seconds_per_epoch: The CPU time of one fit, over its `epochs`.
-        spent_seconds: The CPU time that the whole sweep had spent by then.
+        rung: The number of the rung, from 1.
+        folds: The number of folds that the rung trains.
+        seeds: The number of seeds on each fold.
+        epochs: The number of epochs of each fit.
+        val_rmse: The validation RMSE.
+        objective: The validation error by which trials are ranked, as the spec's `objective`
+            defines it.
+        overall: The objective without its extra weight on storm hours.
+        storm_rmse: The RMSE over the objective's storm hours, or None if there are none.
+        seconds_per_epoch: The CPU time of one fit, divided by its epochs.
+        spent_seconds: The CPU time that the whole sweep had spent when the rung ended.
+
+    Examples:
+        >>> spec = {"folds": {"count": 3}, "seeds": 1, "search": {"core_minutes": 1}}
+        >>> table, brief = dstlab.simulate(2001, 2003), {"space.max_epochs": 6}
+        >>> best = dstlab.sweep(spec, table, name="budget", overrides=brief).trials[0]
+        >>> [(each.folds, each.epochs) for each in best.rungs]
+        [(1, 1), (1, 3), (2, 6), (3, 6)]
     """
 
     rung: int
@@ -91,30 +105,44 @@ class RungScore(Frozen):
     spent_seconds: float
 
 
-class Trial(Frozen):
-    """One point of a sweep's space.
+class Trial(Result, Frozen):
+    """One choice of settings in a sweep, with its scores.
+
+    Errors are in the unit of the target. With several leads, `val_rmse` and the objective are means
+    over the leads, and the pooled scores are for the longest lead. Only a complete trial has
+    `val_rmse`, `objective`, `train_rmse` and the pooled scores.
 
     Attributes:
-        state: "waiting" if it has run a rung, and may yet earn another.
-        params: Every setting of its fits, searched or not.
-        rung: The one that it is running, or ran last. Without a budget, rung k is k folds.
-        rungs: Under a budget, its scores at each that it has run.
-        fold_val_rmse: The validation RMSE of its fold models, for the folds that it ran in full.
-            With several leads, this and the other validation scores are means over them.
-        fold_objective: The same by the sweep's objective, which is RMSE unless storms weigh more.
-        val_rmse: Their mean. Only a complete trial has this and the scores below.
-        objective: The mean of `fold_objective`, which ranks it.
-        validation: Its fold models' scores, pooled over all folds' validation hours.
-        val_storm_rmse: The same RMSE over the objective's storm hours.
-        train_rmse: The training RMSE of the fits in its fold models, averaged.
-        test: Its own fold models' scores, pooled over all folds' test hours. With several leads,
-            this and `validation` are for the longest.
-        test_untouched: The same over the folds whose test hours validate no fold.
-        fit_seconds: The CPU time of its fits.
-        charged_seconds: What its rungs cost the budget, by a formula. It is None without a
-            budget, and for a trial that is charged its `fit_seconds`.
-        will_retry: Whether it failed for a reason that may pass, and runs again with the sweep.
+        format: The version of the stored record.
+        number: The number of the trial, from 0, in the order in which the trials began.
+        state: "running", "waiting" (for the decision about its next rung), "complete", "pruned"
+            (stopped early because others were better), "failed" or "interrupted".
+        params: Every setting of the trial, whether it was searched or fixed.
+        rung: The rung that the trial is running, or ran last. Without a budget, rung k means the
+            first k folds.
+        rungs: Under a budget, a `RungScore` for each rung that the trial has finished.
+        fold_val_rmse: The validation RMSE on each fold that the trial has run in full.
+        fold_objective: The objective on each of those folds.
+        val_rmse: The mean of `fold_val_rmse`.
+        objective: The mean of `fold_objective`, by which trials are ranked. It equals `val_rmse`
+            unless the spec has a budget or an `objective`.
+        validation: The `Scores` over the validation hours of all folds together.
+        val_storm_rmse: The RMSE over those validation hours that the objective counts as storms.
+        train_rmse: The mean training RMSE of the trial's fits.
+        test: The `Scores` over the test hours of all folds together.
+        test_untouched: The `Scores` over the test hours of the sweep's `untouched_folds` alone.
+        fit_seconds: The measured CPU time of the trial's fits.
+        charged_seconds: What the trial cost the budget, by the formula for a fit's cost. It is None
+            without a budget, and for a trial that is charged its `fit_seconds`.
+        error: The cause, if the trial failed.
+        will_retry: Whether the trial failed for a reason that may pass, so that resuming the sweep
+            tries it again.
         exceeded_minutes: The time limit that one of its fits ran past, if one did.
+
+    Examples:
+        >>> best = dstlab.status("example").trials[0]
+        >>> best.state, best.params["cell"], len(best.fold_val_rmse)
+        ('complete', 'gru', 3)
     """
 
     format: int = current("record")
@@ -137,6 +165,15 @@ class Trial(Frozen):
     error: str | None = None
     will_retry: bool = False
     exceeded_minutes: float | None = None
+
+    _brief: ClassVar[tuple[str, ...]] = (
+        "number",
+        "state",
+        "rung",
+        "objective",
+        "val_rmse",
+        "test.rmse",
+    )
 
     @property
     def is_open(self) -> bool:
@@ -169,25 +206,46 @@ class Trial(Frozen):
         return sum(self.fold_val_rmse) / len(self.fold_val_rmse) if self.fold_val_rmse else None
 
 
-class Sweep(Frozen):
-    """A sweep and its results so far.
+class Sweep(Result, Frozen):
+    """A sweep and its results so far. `sweep`, `status` and `sweeps` return this.
+
+    The scores are those of the sweep's model, which takes the best trials on each fold. That is the
+    model that `promote` registers. The scores are None until a trial is complete.
 
     Attributes:
-        state: "out_of_time" if `search.max_minutes` ended it.
-        corrected: Whether its models get the correction. All scores here are from before it.
-        searched: The settings that vary between trials.
-        planned_trials: Under a budget, those that have begun.
-        core_minutes: Its budget, if it has one.
-        parallel: Its `search.parallel`, or None if it needs no limit.
-        best_trials: For each fold, up to `top` complete trials, the best on its validation hours.
-        test: The pooled test scores of those fold models, which are the ones `promote` takes.
-            With several `leads` it is for the longest, and `test_by_lead` has them all.
-        validation: The same on their validation hours.
-        val_storm_rmse: Their RMSE on the storm hours among those, as the objective defines them.
-        test_untouched: The same over `untouched_folds`, whose test hours validate no fold.
-        warnings: What a user of those models should know, in sentences.
-        trials: Complete trials by rank, then the others: under a budget by how far they came and
-            how well, and otherwise by number.
+        format: The version of the stored record.
+        id: An identifier that tells this sweep from any other of the same name.
+        name: The name of the sweep.
+        state: "running", "complete", "failed" (no trial completed), "interrupted", or "out_of_time"
+            if `search.max_minutes` stopped it.
+        simulated: Whether the data are simulated.
+        target: The column that is predicted, such as "dst".
+        leads: How many hours ahead the models predict.
+        step: The time between rows, such as "1h".
+        corrected: Whether observed values will correct the promoted model. The scores here are from
+            before that correction.
+        searched: The names of the settings that differ between trials.
+        planned_trials: The number of trials that the sweep will have. Under a budget, it is the
+            number that have begun.
+        core_minutes: The budget, if there is one.
+        parallel: The value of `search.parallel`, or None if the sweep needs no limit.
+        complete_trials: The number of trials that have run every fold and seed.
+        best_val_rmse: The lowest `val_rmse` of a complete trial.
+        best_trials: For each fold, the numbers of the trials that the model averages there.
+        validation: The `Scores` over the validation hours of all folds together.
+        val_storm_rmse: The RMSE over those validation hours that the objective counts as storms.
+        test: The `Scores` over the test hours of all folds together, at the longest lead.
+        test_by_lead: With several leads, the test `Scores` for each lead.
+        untouched_folds: The folds whose test hours are not validation hours of any other fold.
+        test_untouched: The `Scores` over the test hours of those folds alone.
+        warnings: Sentences about weaknesses of the model, such as that it flattens storms.
+        trials: A `Trial` for each trial. The complete ones come first, from best to worst. Under a
+            budget the others follow by their rung and score, and otherwise by their number.
+
+    Examples:
+        >>> sweep = dstlab.status("example")
+        >>> sweep.searched, sweep.test.hours
+        (('hidden_units',), 26280)
     """
 
     format: int = current("record")
@@ -215,6 +273,19 @@ class Sweep(Frozen):
     warnings: tuple[str, ...] = ()
     trials: tuple[Trial, ...] = ()
 
+    _brief: ClassVar[tuple[str, ...]] = (
+        "name",
+        "state",
+        "simulated",
+        "complete_trials",
+        "test.rmse",
+        "test.severe_rmse",
+    )
+
+    def _rows(self) -> Iterable[Row]:
+        for trial in self.trials:
+            yield brief_row(trial) | {name: trial.params.get(name) for name in self.searched}
+
     @classmethod
     def of(cls, manifest: Manifest) -> "Sweep":
         """The summary of a sweep that has no results yet."""
@@ -235,12 +306,48 @@ class Sweep(Frozen):
         )
 
 
-class Progress(Frozen):
-    """A running sweep.
+class FitProgress(Frozen):
+    """How far one running fit has come.
 
     Attributes:
-        fits_left: If no more trials are pruned. Under a budget, those of the running trials.
-        seconds_left: Until those fits are done, or the budget is spent, or this run's time is up.
+        trial: The number of the trial that the fit belongs to.
+        fold: The number of its fold, from 1.
+        seed: The number of its seed, from 0.
+        epoch: The last epoch that it has finished.
+        max_epochs: The number of epochs that it will train, unless it stops early.
+
+    Examples:
+        >>> seen, spec = [], {"folds": {"count": 3}, "seeds": 1, "space": {"max_epochs": 2}}
+        >>> sweep = dstlab.sweep(spec, dstlab.simulate(2001, 2003), on_progress=seen.append)
+        >>> all(fit.epoch <= fit.max_epochs for each in seen for fit in each.running_fits)
+        True
+    """
+
+    trial: int
+    fold: int
+    seed: int
+    epoch: int
+    max_epochs: int
+
+
+class Progress(Result, Frozen):
+    """The state of a running sweep, which `sweep` passes to your `on_progress` function.
+
+    Attributes:
+        sweep: The `Sweep` with its results so far.
+        fits_per_trial: The number of fits in a complete trial.
+        fits_trained: The number of fits that this call has trained.
+        fits_left: The number of fits to come, if no more trials are pruned. Under a budget, it
+            counts only those of the running trials.
+        seconds_left: An estimate of the time until the sweep ends, or None at first.
+        core_minutes_spent: How much of the budget has been used.
+        running_fits: A `FitProgress` for each fit that has been running for a few seconds.
+
+    Examples:
+        >>> seen, spec = [], {"folds": {"count": 3}, "seeds": 1, "space": {"max_epochs": 2}}
+        >>> sweep = dstlab.sweep(spec, dstlab.simulate(2001, 2003), on_progress=seen.append)
+        >>> seen[0].fits_per_trial
+        3
     """
 
     sweep: Sweep
@@ -249,6 +356,9 @@ class Progress(Frozen):
     fits_left: int
     seconds_left: float | None
     core_minutes_spent: float = 0
+    running_fits: tuple[FitProgress, ...] = ()
+
+    _brief: ClassVar[tuple[str, ...]] = ("sweep.name", "fits_trained", "fits_left", "seconds_left")
 
 
 def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:

@@ -1,6 +1,7 @@
 """Whether a challenger has earned the champion's place."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.table.periods import Period, within
 from dstlab.data.table.steps import counted, spans_of
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Predicted
 from dstlab.evaluation.bootstrap import BLOCK_HOURS, MIN_BLOCKS, paired_test
@@ -19,17 +21,49 @@ SIGNIFICANCE = 0.05
 MIN_STORM_HOURS, STORM_TOLERANCE = 100, 0.05
 
 
-class GateScores(BaseModel):
-    """A model's scores on the hours of a contest, and on those of them past the storm level."""
+class GateScores(Result, BaseModel):
+    """The scores of one of the two models that the gate compared.
+
+    Attributes:
+        overall: The `Scores` on all hours of the comparison.
+        storms: The `Scores` on the hours beyond the storm level, which for Dst is -50 nT.
+
+    Examples:
+        >>> champion = dstlab.promote("example", top=2).verdict.champion
+        >>> champion.storms.hours < champion.overall.hours
+        True
+    """
 
     model_config = ConfigDict(frozen=True)
 
     overall: Scores
     storms: Scores
 
+    _brief: ClassVar[tuple[str, ...]] = (
+        "overall.rmse",
+        "overall.hours",
+        "storms.rmse",
+        "storms.hours",
+    )
 
-class Verdict(BaseModel):
-    """The scores and the test's `p_value` are None where there was nothing to judge on."""
+
+class Verdict(Result, BaseModel):
+    """The gate's decision on whether a new version should replace the champion.
+
+    The scores and the p-value are None if there were no hours to judge on.
+
+    Attributes:
+        passed: Whether the new version won.
+        reason: A sentence that explains the decision.
+        challenger: The `GateScores` of the new version.
+        champion: The `GateScores` of the champion.
+        p_value: The p-value of the paired test between them.
+
+    Examples:
+        >>> verdict = dstlab.promote("example", top=2).verdict
+        >>> verdict.challenger.overall.hours == verdict.champion.overall.hours
+        True
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -38,6 +72,8 @@ class Verdict(BaseModel):
     challenger: GateScores | None = None
     champion: GateScores | None = None
     p_value: float | None = None
+
+    _brief: ClassVar[tuple[str, ...]] = ("passed", "reason", "p_value")
 
 
 def judge(

@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 
 from dstlab.data.table.access import is_simulated
 from dstlab.data.table.periods import Period
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.stages.calibration import CalibrationStage
@@ -23,16 +25,21 @@ from dstlab.tracking.reader import SweepReader
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Promotion:
+@dataclass(frozen=True, repr=False)
+class Promotion(Result):
     """What `promote` did.
 
     Attributes:
-        version: The sweep's ensemble in the registry.
-        new: False if the same model was registered before.
-        promoted: Whether it is now the champion.
-        rival: The champion that it met, if there was another.
-        verdict: How that contest ended.
+        version: The `Version` that holds the sweep's model.
+        new: False if the same model had been registered before.
+        promoted: Whether that version is now the champion.
+        rival: The `Version` that was champion until now, if there was another.
+        verdict: The `Verdict` of the comparison between the two.
+
+    Examples:
+        >>> result = dstlab.promote("example", top=2)
+        >>> result.new, result.version.version, result.rival.version
+        (True, 2, 1)
     """
 
     version: Version
@@ -40,6 +47,14 @@ class Promotion:
     promoted: bool
     rival: Version | None
     verdict: Verdict | None
+
+    _brief: ClassVar[tuple[str, ...]] = (
+        "version.model",
+        "version.version",
+        "new",
+        "promoted",
+        "verdict.reason",
+    )
 
 
 def promote_sweep(

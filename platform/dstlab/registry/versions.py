@@ -2,12 +2,14 @@
 
 import datetime
 import json
+from typing import ClassVar
 
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from pydantic import BaseModel, ConfigDict
 
 from dstlab.data.features.task import Contract
 from dstlab.data.table.targets import target_named
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.migrations.formats import current, upgraded
@@ -24,9 +26,15 @@ class Origin(BaseModel):
     """Where a version came from.
 
     Attributes:
-        test: Its fold models' pooled scores, each on its own fold's test hours.
-        contract: What it reads. This is None only for a version of release 1.0 that cannot load.
-        fold_models: For an ensemble, the version of each of its fold models, by name.
+        format: The version of the format in which its tags are stored.
+        sweep: The name of the sweep that it was promoted from.
+        simulated: Whether it was trained on simulated data.
+        target: The column that it predicts.
+        leads: How many hours ahead it predicts.
+        test: The `Scores` of its fold models, each on the test hours of its own fold.
+        contract: The `Contract` that all versions of this name share. It is None only for a version
+            from release 1.0 that cannot be loaded.
+        fold_models: For an ensemble, the version number of each of its fold models, by name.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -41,13 +49,23 @@ class Origin(BaseModel):
     fold_models: dict[str, int] = {}
 
 
-class Version(Origin):
-    """A registered version.
+class Version(Result, Origin):
+    """One version of a registered model. `models` and `rollback` return this.
 
     Attributes:
-        verdict: The gate's latest, if this version has met it.
+        model: The registered name.
+        version: The number of the version, from 1.
+        aliases: Its aliases in MLflow, such as "champion" or "challenger".
+        created: When it was registered.
+        source: The MLflow URI of its files.
+        verdict: The latest `Verdict` of the gate, if the version has been compared with a champion.
         forced: Whether it was made champion against that verdict.
-        earlier_champions: Those before it, when it was last champion. `rollback` restores the last.
+        earlier_champions: The versions that were champion before it. `rollback` restores the last.
+
+    Examples:
+        >>> version = dstlab.models()[0]
+        >>> version.sweep, len(version.fold_models)
+        ('example', 3)
     """
 
     model: str
@@ -58,6 +76,15 @@ class Version(Origin):
     verdict: Verdict | None
     forced: bool
     earlier_champions: tuple[int, ...]
+
+    _brief: ClassVar[tuple[str, ...]] = (
+        "model",
+        "version",
+        "aliases",
+        "sweep",
+        "simulated",
+        "test.rmse",
+    )
 
     @property
     def label(self) -> str:

@@ -1,1 +1,1 @@
-"""What a sweep is asked to do. docs/spec.md explains each key."""
+"""What a sweep is asked to do. The docstrings of its keys go into the manual."""

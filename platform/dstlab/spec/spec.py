@@ -46,6 +46,13 @@ class _Section(BaseModel):
 
 
 class Data(Task):
+    """The spec's section `data`.
+
+    Attributes:
+        inputs: The columns and derived inputs that the networks read. An input that reads the
+            target needs a `lead` or a `target_lag`.
+    """
+
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
 
 
@@ -54,6 +61,30 @@ class AutomaticFolds(_Section):
 
 
 class Search(_Section):
+    """The spec's section `search`.
+
+    Attributes:
+        core_minutes: The budget for all fits of the sweep. With a budget, trials begin with short
+            fits, and only the best are trained in full.
+        sampler: How the settings of each trial are chosen: `auto`, `tpe`, `random`, `grid`, a class
+            of `optuna.samplers`, or your own as `module:name`. Under a budget the default is
+            `auto`.
+        sampler_options: The arguments for a sampler that you name by its class.
+        start: A list of up to 100 points to try first.
+        start_from: The name of another sweep, whose five best trials are tried first.
+        trials: The most trials to run. The default is 20, or the whole grid, or as many as the
+            budget allows.
+        prune: Whether to stop weak trials early.
+        seed: The seed of the sampler.
+        max_minutes: A limit on one run of the command, by the clock. The same command then resumes
+            the sweep.
+        parallel: How many trials may wait for their first score at once. The default is 8, or more
+            if there are many cores. The same value gives the same trials.
+        max_fit_minutes: A fit that runs for longer than this fails its trial. The default is 50
+            times the fit's estimated cost, and at least 30 minutes. A module of your own has no
+            default limit.
+    """
+
     core_minutes: float | None = Field(None, gt=0, strict=True, allow_inf_nan=False)
     sampler: str = Field(default_factory=lambda got: "auto" if got["core_minutes"] else "tpe")
     sampler_options: dict[str, JsonValue] = {}
@@ -86,6 +117,25 @@ _Space = Annotated[Space, PlainValidator(_space), PlainSerializer(lambda space: 
 
 
 class Spec(_Section):
+    """What a sweep predicts, on which folds, and from which space of settings.
+
+    Attributes:
+        format: The version of the spec's format.
+        folds: How the hours are divided into training, validation and test hours. See the section
+            on folds.
+        holdout: Periods that no fold may use, so that they can judge the model later.
+        seeds: The number of fits for each trial and fold. The seed itself is never searched.
+        combine: Whether a trial's model on a fold is the `mean` of its seeds, or the `best` of them
+            by validation error.
+        top: How many trials the sweep's model averages on each fold. Under a budget this is an
+            upper limit, and a trial joins only if it lowers the validation error.
+        joint: Whether one network predicts all leads, with quantiles. Otherwise each lead has a
+            network of its own.
+        correction: Whether observed values of the target correct the model's predictions.
+        gaussian_process: Whether each fold's model gets a Gaussian process for its errors. It
+            cannot be combined with `correction`.
+    """
+
     format: int = current("spec")
     data: Data = Data()
     folds: str | tuple[Fold, ...] | AutomaticFolds = AutomaticFolds()

@@ -7,12 +7,14 @@ import uuid
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 from urllib.parse import unquote, urlsplit
 
 from filelock import Timeout
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, Run, ViewType
 
+from dstlab.display import Result
 from dstlab.errors import InputError
 from dstlab.record.fits import FitStore
 from dstlab.record.schema import Manifest
@@ -26,14 +28,27 @@ from dstlab.tracking.reader import SweepReader, sweep_runs
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Deletion:
-    """How many runs and stored fits went with a sweep, and how many fits stay for others."""
+@dataclass(frozen=True, repr=False)
+class Deletion(Result):
+    """What `delete` removed.
+
+    Attributes:
+        sweep: The name of the sweep.
+        runs: The number of MLflow runs that were deleted.
+        fits: The number of stored fits that were deleted.
+        shared_fits: The number of its fits that were kept, because other sweeps use them.
+
+    Examples:
+        >>> dstlab.delete("example")
+        Deletion(sweep='example', runs=9, fits=6, shared_fits=0)
+    """
 
     sweep: str
     runs: int
     fits: int
     shared_fits: int
+
+    _brief: ClassVar[tuple[str, ...]] = ("sweep", "runs", "fits", "shared_fits")
 
 
 def delete_sweep(

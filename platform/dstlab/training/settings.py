@@ -1,4 +1,4 @@
-"""Everything about a fit that a space can fix or search. docs/spec.md explains each setting."""
+"""Everything about a fit that a space can fix or search. The docstrings go into the manual."""
 
 from typing import Annotated, Any, Literal
 
@@ -22,6 +22,25 @@ _Count = Annotated[int, Field(ge=1, strict=True)]
 
 
 class Architecture(BaseModel):
+    """The shape of the network.
+
+    Attributes:
+        inputs: A list of inputs, or a choice between lists. The default is `data.inputs`. All
+            trials are scored on the hours that have every input.
+        drivers: Up to 16 inputs that also have a linear path to the output. Give a list, or a
+            choice between lists.
+        cell: `elman`, `gru` (in Cho's form, which resets before the matrix product), `lstm`,
+            `linear` (Elman's without the tanh), `sigmoid` (Elman's with logistic units), or your
+            own as `module:Class`.
+        hidden_units: The size of the recurrent state.
+        bias: If false, every bias is held at 0.
+        output_limit: A sigmoid keeps the scaled output between minus and plus this value.
+        input_dropout: The dropout rate on the inputs. Each sequence has one mask for all of its
+            steps.
+        recurrent_dropout: The dropout rate on the state that is fed back.
+        hidden_dropout: The dropout rate on the state that goes to the output.
+    """
+
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
     drivers: tuple[str, ...] = Field((), max_length=16)
     cell: str = "lstm"
@@ -51,7 +70,17 @@ class Architecture(BaseModel):
 
 
 class Examples(BaseModel):
-    """How the rows become sequences, and what their errors weigh."""
+    """How the rows become sequences, and how much their errors count.
+
+    Attributes:
+        window: The least history that a scored row has, in steps, including the row itself.
+        stride: The number of steps that each sequence scores after its warm-up.
+        scaling: `zscore` uses the mean and standard deviation, `minmax` maps onto -1 to 1, and
+            `maxabs` divides by the largest absolute value. All use only the fold's training hours.
+        storm_weight: In the training loss, an hour has the weight 1, plus this much for each
+            standard deviation that it lies from the median.
+        drift_discount: The fraction of each sequence's mean error that the training loss ignores.
+    """
 
     window: _Count = Field(120, le=2000)
     stride: _Count = Field(120, le=2000)
@@ -61,6 +90,23 @@ class Examples(BaseModel):
 
 
 class Training(BaseModel):
+    """How the weights are fitted.
+
+    Attributes:
+        method: Whether to train by gradient descent or by a genetic algorithm.
+        optimizer: The optimiser. RMSprop has a decay of 0.9.
+        learning_rate: The learning rate, or its peak under a one-cycle schedule.
+        schedule: With `one_cycle`, the learning rate rises over the first tenth of `max_epochs`,
+            and then falls along a cosine.
+        gradient_clip: The largest norm that the gradient may have, or `null` for no limit.
+        weight_decay: Decoupled weight decay, as in AdamW.
+        batch_size: The number of sequences in each update.
+        max_epochs: The number of epochs. An epoch scores each training hour about once.
+        patience: Stop this many epochs after the best one. The weights of the best epoch are kept
+            in any case.
+        stop_rmse: Stop once the training RMSE, weighted by `storm_weight`, is below this value.
+    """
+
     method: Literal["gradient", "genetic"] = "gradient"
     optimizer: Literal["adam", "rmsprop"] = "adam"
     learning_rate: _Positive = 1e-2
@@ -74,7 +120,19 @@ class Training(BaseModel):
 
 
 class GradientFree(BaseModel):
-    """The genetic algorithm and the random walk."""
+    """The genetic algorithm and the random walk.
+
+    Attributes:
+        population: The number of members in each generation of the genetic algorithm.
+        selection_power: A member's chance of becoming a parent is proportional to 1 / its mean
+            squared error, raised to this power.
+        crossover_rate: The fraction of children that mix two parents.
+        mutation_rate: The fraction of children that mutate.
+        mutation_std: The standard deviation of a mutation.
+        walk_steps: The most steps of a downhill random walk, which follows either method of
+            training.
+        walk_std: The standard deviation of those steps.
+    """
 
     population: int = Field(100, ge=2, le=10_000, strict=True)
     selection_power: _Positive = 1.0
@@ -86,10 +144,18 @@ class GradientFree(BaseModel):
 
 
 class Settings(GradientFree, Training, Examples, Architecture):
-    """The settings of one trial. One named `module_x` is a user's own module's argument `x`.
+    """The settings of one trial. One named `module_x` is the argument `x` of a user's own module.
 
-    A stored fit's key is made from those that differ from their defaults, in this order. So
+    A stored fit's key is made from the settings that differ from their defaults, in this order. So
     neither may ever change, and a new setting's default must keep the old behaviour.
+
+    Attributes:
+        fused: If false, the network is trained and run in plain torch and not in the compiled
+            kernels, which is many times slower.
+        output: With `change`, the network predicts the change from the target's last known value,
+            which must then be among its inputs.
+        huber: Train with Huber's loss, in which an error of more than this many standard deviations
+            of the output pulls no harder than one of this size.
     """
 
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)

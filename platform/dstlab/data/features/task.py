@@ -49,12 +49,20 @@ def _unsaid(default: Any) -> Any:
 
 @dataclass(frozen=True)
 class Contract:
-    """What a model's scores rest on. Only models that share one can compete.
+    """What a model predicts and what it may read. Only models with the same contract can compete.
 
     Attributes:
-        lag: How many hours late it reads the target, or None if it never does.
-        looks_ahead: Whether it reads anything that is not yet known at the time of issue.
-        corrected: Whether observed values correct it, however late they are.
+        target: The column that is predicted.
+        leads: How many hours ahead it is predicted.
+        lag: How many hours late the networks read the target, or None if they never read it.
+        looks_ahead: Whether the model reads anything that is not yet known when it predicts.
+        corrected: Whether observed values correct the predictions.
+        step: The time between rows.
+        wind_at: "earth" or "l1": where the wind that the model reads is timed.
+
+    Examples:
+        >>> print(dstlab.models()[0].contract)
+        predicts dst at a lead of 0 h without reading it
     """
 
     target: str
@@ -69,17 +77,28 @@ class Contract:
         reads = "without reading it" if self.lag is None else f"from its values {self.lag} h late"
         if self.corrected:
             reads = "corrected by its values" if self.lag is None else f"{reads}, with a correction"
-        leads, ahead = ", ".join(map(str, self.leads)), " and looks ahead" * self.looks_ahead
-        every = f" every {self.step}" * (self.step != "1h")
-        upstream = ", with its wind timed at L1" * (self.wind_at == "l1")
+        leads = ", ".join(map(str, self.leads))
+        ahead = " and looks ahead" if self.looks_ahead else ""
+        every = f" every {self.step}" if self.step != "1h" else ""
+        upstream = ", with its wind timed at L1" if self.wind_at == "l1" else ""
         return f"predicts {self.target}{every} at a lead of {leads} h {reads}{ahead}{upstream}"
 
 
 class Task(BaseModel):
-    """A spec's `data`, but for the inputs. Its durations are in hours, but for the `step`.
+    """What is predicted, how far ahead, and what a model may read. This is most of a spec's `data`.
 
-    As an input, the target is known only up to `target_lag` before the other columns. No row is
-    left out for want of an `optional` column.
+    Attributes:
+        target: The column to predict, or a derived target.
+        leads: How many hours after the last input the predicted time lies, from 0 to 240. With a
+            list of up to 25 leads, every trial trains them all.
+        target_lag: If the target is also an input, it is known only up to this many hours before
+            the other columns.
+        gaps: How gaps in the inputs are filled.
+        max_gap_hours: The longest gap that is filled.
+        step: The time between rows: an hour, or a whole number of minutes that divides the hour,
+            such as `5min`.
+        wind_at: Whether the model reads the wind as timed at the Earth or at L1.
+        optional: Columns that may be missing for any length of time.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
@@ -131,7 +150,7 @@ class Task(BaseModel):
             kin = list(filter(self.target.is_read_from, {name, *columns_behind(name)}))
             span = max([1, span_hours, *(target_named(column).span_hours for column in kin)])
             if kin and self.leads[0] + self.target_lag < span:
-                why = f", since one value of it stands for {span} hours" * (span > 1)
+                why = f", since one value of it stands for {span} hours" if span > 1 else ""
                 yield (
                     f'The input "{name}" reads the target "{self.target.name}" at the time that '
                     f"is predicted{why}. Remove it, or make data.lead and data.target_lag add up "

@@ -1,19 +1,38 @@
 """What was recognised in some data."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 
 from dstlab.data.sources.reading.part import Part
 from dstlab.data.table.columns import WindAt, unit_of
 from dstlab.data.table.steps import hours_in, step_name, stretches_of
+from dstlab.display import Result, Row, brief_row
 
 
-@dataclass(frozen=True)
-class FileSummary:
-    """`columns` has the file's own label for each of our names. Its times are as it gives them."""
+@dataclass(frozen=True, repr=False)
+class FileSummary(Result):
+    """What was found in one file.
+
+    Attributes:
+        path: The path of the file.
+        format: The format that was recognised.
+        rows: The number of rows.
+        first: The first time, as the file gives it.
+        last: The last time.
+        cadence_seconds: The usual time between rows.
+        columns: A dictionary from our name for each column to the file's label for it.
+        notes: Sentences about what was done to the data.
+        wind_at: "earth" or "l1", if it is known where the wind is timed.
+
+    Examples:
+        >>> found = dstlab.inspect_data(dstlab.simulate(2001, 2001))
+        >>> found.files[0].cadence_seconds
+        3600
+    """
 
     path: str
     format: str
@@ -25,10 +44,28 @@ class FileSummary:
     notes: tuple[str, ...]
     wind_at: WindAt | None
 
+    _brief: ClassVar[tuple[str, ...]] = ("path", "format", "rows", "first", "last")
 
-@dataclass(frozen=True)
-class ColumnSummary:
-    """A column of the table. The extremes are None if it has no value."""
+
+@dataclass(frozen=True, repr=False)
+class ColumnSummary(Result):
+    """One column of the table. The extremes are None if the column has no value.
+
+    Attributes:
+        unit: The unit, if dstlab knows the quantity.
+        hours: The number of hours that have a value.
+        missing_hours: The number of hours that have none.
+        longest_gap_hours: The length of the longest gap.
+        minimum: The lowest value.
+        minimum_time: The time of the lowest value.
+        maximum: The highest value.
+        maximum_time: The time of the highest value.
+
+    Examples:
+        >>> found = dstlab.inspect_data(dstlab.simulate(2001, 2001))
+        >>> found.columns["dst"].missing_hours
+        0
+    """
 
     unit: str
     hours: float
@@ -39,10 +76,35 @@ class ColumnSummary:
     maximum: float | None = None
     maximum_time: datetime.datetime | None = None
 
+    _brief: ClassVar[tuple[str, ...]] = (
+        "unit",
+        "missing_hours",
+        "longest_gap_hours",
+        "minimum",
+        "maximum",
+    )
 
-@dataclass(frozen=True)
-class Inspection:
-    """Each file, and the table that they make. Holes between its `stretches` are no gaps."""
+
+@dataclass(frozen=True, repr=False)
+class Inspection(Result):
+    """A description of some files and of the table that they make, which `inspect_data` returns.
+
+    Attributes:
+        files: A `FileSummary` for each file.
+        first: The first time in the table, in UTC.
+        last: The last time in the table.
+        hours: The time that the rows cover.
+        columns: A `ColumnSummary` for each column, by name.
+        step: The time between rows.
+        rows: The number of rows.
+        stretches: The number of separate stretches in a table that is finer than hourly. The holes
+            between them do not count as gaps.
+
+    Examples:
+        >>> found = dstlab.inspect_data(dstlab.simulate(2001, 2001))
+        >>> list(found.columns)[:3]
+        ['b', 'by_gsm', 'bz_gsm']
+    """
 
     files: tuple[FileSummary, ...]
     first: datetime.datetime
@@ -52,6 +114,11 @@ class Inspection:
     step: str
     rows: int
     stretches: int
+
+    _brief: ClassVar[tuple[str, ...]] = ("first", "last", "step", "rows")
+
+    def _rows(self) -> Iterable[Row]:
+        return ({"column": name} | brief_row(each) for name, each in self.columns.items())
 
 
 def inspect(parts: Sequence[Part], table: pd.DataFrame, step: pd.Timedelta) -> Inspection:

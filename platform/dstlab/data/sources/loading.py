@@ -70,7 +70,7 @@ def read_parts(
             sources[note].append(part.source)
     for note, (first, *others) in sources.items():
         level = logging.WARNING if isinstance(note, Doubt) else logging.INFO
-        _log.log(level, "%s%s: %s.", first, f" and {len(others)} more" * bool(others), note)
+        _log.log(level, "%s%s: %s.", first, f" and {len(others)} more" if others else "", note)
     return [_yielding(part, parts) for part in parts], hints
 
 

@@ -4,19 +4,12 @@ import socket
 
 import pandas as pd
 import pytest
+from nasa import year_of
 
 import dstlab
 from dstlab import DstlabError, InputError
 
 NOW = datetime.date.today().year
-
-
-def year_of(year, dst=-7):
-    """Made-up values in NASA's layout."""
-    words = ["3"] * 52
-    words[21], words[37] = "400", str(dst)
-    hours = pd.date_range(str(year), f"{year}-12-31 23:00", freq="h")
-    return "".join(f"{year} {t.day_of_year:3} {t.hour:2} {' '.join(words)}\n" for t in hours)
 
 
 def test_failures_are_retried_and_an_unchanged_year_is_sent_once(agency, cli):

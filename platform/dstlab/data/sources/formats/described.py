@@ -100,7 +100,7 @@ def _columns(
             notes.append(f'"{label}" is converted from {unit}')
         words = " ".join(map(str, variable.attributes.values()))
         tenths = ours == "kp" and re.search(r"(?i)kp ?[*x×] ?10", words)
-        yield label + "*10" * bool(tenths and not given(label, columns)), column * factor
+        yield (f"{label}*10" if tenths and not given(label, columns) else label), column * factor
 
 
 def _without_fills(variable: Variable) -> NDArray[np.float64]:

@@ -57,7 +57,8 @@ def add_magnitudes(values: pd.DataFrame, notes: list[str]) -> list[str]:
         if size.notna().any():
             values[name] = size
             added.append(name)
-            less = ", which falls short of the mean magnitude where the field turns" * (name == "b")
+            less = ", which falls short of the mean magnitude where the field turns"
+            less = less if name == "b" else ""
             notes.append(f"{name} is the length of ({', '.join(used)}){less}")
     return added
 

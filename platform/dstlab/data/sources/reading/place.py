@@ -52,7 +52,7 @@ class Placing:
         else:
             note = f"its wind is timed {_WORDS[self.place]}, since {self.reason}"
             other = "earth" if self.place == "l1" else "l1"
-            note += f". If it is not, pass --wind-at {other}" * self.doubtful
+            note += f". If it is not, pass --wind-at {other}" if self.doubtful else ""
         return Doubt(note) if self.doubtful else note
 
     def note_against(self, told: WindAt) -> str:

@@ -50,4 +50,4 @@ def cached_years(step: pd.Timedelta) -> list[Path]:
 
 
 def fetch_command(years: str, step: pd.Timedelta) -> str:
-    return f"dstlab data fetch {years}" + f" --step {step_name(step)}" * (step < HOUR)
+    return f"dstlab data fetch {years}" + (f" --step {step_name(step)}" if step < HOUR else "")

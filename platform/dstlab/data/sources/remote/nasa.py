@@ -94,4 +94,5 @@ def _change(file: Path, reply: Reply) -> str:
             file.name,
             ", ".join(counts.values()),
         )
-    return ", and changed" + ", with new values" * bool((old.isna() & new.notna()).any(axis=None))
+    has_new = (old.isna() & new.notna()).any(axis=None)
+    return ", and changed, with new values" if has_new else ", and changed"
