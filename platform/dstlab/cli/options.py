@@ -12,37 +12,57 @@ from dstlab.data.sources.hints import DateOrder, Hints
 from dstlab.errors import InputError
 
 MODEL_HELP = (
-    "A registered name (its champion), an MLflow URI, or a built-in model: "
-    "operational, pretrained, persistence, burton, ak1, ak2, lund, edda."
+    "A registered name such as dst (which means its champion), NAME/VERSION, NAME@ALIAS, an MLflow "
+    "URI, a model's folder such as ./model, or one of the built-in models operational, pretrained, "
+    "persistence, burton, ak1, ak2, lund and edda."
+)
+OUT_HELP = (
+    "The file to write, as CSV, or as Parquet if its name ends in .parquet. By default the table "
+    "goes to stdout."
+)
+_DATA = (
+    "A file or folder to read. You can repeat this option. By default dstlab reads the years that "
+    "`dstlab data fetch` has downloaded."
+)
+_BIN_WIDTH = "Group errors by the observed value in bins of this width. For Dst the default is 50."
+_TARGET_LAG = (
+    "How many hours late the observed values reach a model that has the correction, from 0 to 240. "
+    "With none, they never do."
 )
 
-SweepName = Annotated[str, Argument(metavar="NAME", help="The sweep's name.")]
+SweepName = Annotated[str, Argument(metavar="NAME", help="The name of the sweep.")]
 ModelName = Annotated[str, Argument(metavar="MODEL", help=MODEL_HELP)]
-Data = Annotated[
-    list[Path] | None,
-    Option(
-        "--data", metavar="PATH", help="A file or folder. Can be repeated. Default: fetched years."
-    ),
-]
-BinWidth = Annotated[
-    int | None, Option(metavar="N", min=1, help="For errors by level. For Dst, 50.")
-]
-TargetLag = Annotated[
-    str, Option(metavar="HOURS|none", help="How late observed values reach a model's correction.")
-]
+Data = Annotated[list[Path] | None, Option("--data", metavar="PATH", help=_DATA)]
+BinWidth = Annotated[int | None, Option(metavar="N", min=1, help=_BIN_WIDTH)]
+TargetLag = Annotated[str, Option(metavar="HOURS", help=_TARGET_LAG)]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Arguments = dict[str, Any]  # for the API
 
-_stored = functools.partial(Option, rich_help_panel="Stores")
+_stored = functools.partial(Option, rich_help_panel="Where results are kept")
 _read = functools.partial(Option, rich_help_panel="Reading files")
-_WORKSPACE = "The folder of stores. Default: DSTLAB_WORKSPACE, or ./dstlab-workspace."
-_TRACKING = "An MLflow server or database. Default: MLFLOW_TRACKING_URI, or the workspace's."
-_START = "The first year, date or time, in UTC."
-_SIGMA = "σ: calibrated, the spread of networks or samples, or a Gaussian process."
+_WORKSPACE = (
+    "The folder in which dstlab keeps sweeps and models. The default is the variable "
+    "DSTLAB_WORKSPACE, or else ./dstlab-workspace."
+)
+_TRACKING = (
+    "An MLflow server or database to use in place of the workspace's own. The default is the "
+    "variable MLFLOW_TRACKING_URI."
+)
+_START = "The first year, month, date or time to include, in UTC. Earlier rows serve as history."
+_END = "The last year, month, date or time to include."
+_LEAD = "Use only this lead, in hours, of a model that has several."
+_SIGMA = (
+    "The source of the intervals: calibrated (a fit to validation errors), ensemble (the spread of "
+    "the networks), dropout (the spread of runs with dropout) or gp (the model's Gaussian process)."
+)
 _Uncertainty = Literal["calibrated", "ensemble", "dropout", "gp"]
-_COLUMN = "The files' label for one of our columns. Can be repeated."
-_WIND_AT = "Where the wind is timed, in all files or in those that match. Can be repeated."
-_HEADER = "All column names, for files without any. - leaves one out."
+_COLUMN = "Say which label in your files is one of our columns, as in v=Speed. You can repeat this."
+_WIND_AT = (
+    "Say where the wind is timed, with l1 or earth, in all files or in those that match a pattern. "
+    "You can repeat this."
+)
+_HEADER = "The names of all columns, for files that have none. The name - leaves a column out."
+_DATE_ORDER = "The order of day, month and year in dates such as 03/04/2015: dmy, mdy or ymd."
 
 
 def _stores(
@@ -53,10 +73,10 @@ def _stores(
 
 
 def _hours(
-    start: Annotated[str | None, Option("--from", metavar="T", help=_START)] = None,
-    end: Annotated[str | None, Option("--to", metavar="T", help="The last, included.")] = None,
-    lead: Annotated[int | None, Option(metavar="H", help="One of the model's leads.")] = None,
-    uncertainty: Annotated[_Uncertainty, Option(help=_SIGMA)] = "calibrated",
+    start: Annotated[str | None, Option("--from", metavar="TIME", help=_START)] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME", help=_END)] = None,
+    lead: Annotated[int | None, Option(metavar="HOURS", help=_LEAD)] = None,
+    uncertainty: Annotated[_Uncertainty, Option(metavar="SOURCE", help=_SIGMA)] = "calibrated",
     target_lag: TargetLag = "1",
 ) -> Arguments:
     return {
@@ -71,8 +91,8 @@ def _hours(
 def _hints(
     column: Annotated[list[str] | None, _read(metavar="OURS=THEIRS", help=_COLUMN)] = None,
     header: Annotated[str | None, _read(metavar="A,B,...", help=_HEADER)] = None,
-    date_order: Annotated[DateOrder | None, _read(help="For dates such as 03/04/2015.")] = None,
-    wind_at: Annotated[list[str] | None, _read(metavar="[PATTERN=]l1|earth", help=_WIND_AT)] = None,
+    date_order: Annotated[DateOrder | None, _read(metavar="ORDER", help=_DATE_ORDER)] = None,
+    wind_at: Annotated[list[str] | None, _read(metavar="[PATTERN=]PLACE", help=_WIND_AT)] = None,
 ) -> Hints:
     mapping = {}
     for pair in column or ():

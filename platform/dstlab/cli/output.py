@@ -3,9 +3,10 @@
 import csv
 import io
 import os
+import shlex
 import shutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -29,12 +30,13 @@ def console(*, stderr: bool = False) -> Console:
 def show(
     result: _Result, view: Callable[[_Result], Iterable[RenderableType]], as_json: bool
 ) -> None:
+    """Indented lines are never folded, so that a command among them can be copied."""
     if as_json:
         print_json(result)
     else:
         stdout = console()
         for part in view(result):
-            stdout.print(part)
+            stdout.print(part, soft_wrap=isinstance(part, str) and part.startswith("  "))
 
 
 def print_json(result: object) -> None:
@@ -86,7 +88,13 @@ def refuse_overwriting(out: Path | None, data: list[Path]) -> None:
         raise InputError(f"--out would overwrite {out}, which is part of --data.")
 
 
-def program() -> str:
+def command_for(stores: Mapping[str, object]) -> Callable[..., str]:
+    """Make a function that writes words as an indented command for the same workspace."""
+    options = [f"--{name.replace('_', '-')}={value}" for name, value in stores.items() if value]
+    return lambda *words: f"  {shlex.join([_program(), *words, *options])}"
+
+
+def _program() -> str:
     """How to run dstlab from the user's shell, whose PATH may not have it."""
     script = Path(sys.executable).with_name("dstlab")
     if shutil.which("dstlab") or not script.exists():

@@ -14,12 +14,13 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 
 from dstlab.cli import output
-from dstlab.cli.views.sweeps import Leaderboard
+from dstlab.cli.views.leaderboard import Leaderboard, leader
+from dstlab.evaluation.text import counted
 
 if TYPE_CHECKING:
     from dstlab.record.schema import Progress
 
-_LEADERS = 5
+_LEADERS, _FITS = 5, 4  # the most that are shown
 _LINE_SECONDS = 30
 
 
@@ -27,28 +28,55 @@ _LINE_SECONDS = 30
 def progress_display() -> Iterator[Callable[[Progress], None]]:
     with contextlib.redirect_stdout(sys.stderr):  # Ray and MLflow print their news to stdout
         if not sys.stderr.isatty():
-            yield _Lines().update
+            yield ProgressLines().update
             return
         console = output.console(stderr=True)
         with Live("Starting…", console=console, transient=True, auto_refresh=False) as live:
             yield lambda progress: live.update(_panel(progress), refresh=True)
 
 
+class ProgressLines:
+    """Prints the progress when a trial completes, and every half minute."""
+
+    def __init__(self) -> None:
+        self._complete, self._printed_at, self._leader = -1, 0.0, ""
+
+    def update(self, progress: Progress) -> None:
+        sweep, now = progress.sweep, time.monotonic()
+        is_due = sweep.complete_trials != self._complete or now > self._printed_at + _LINE_SECONDS
+        if not (sweep.trials and is_due):
+            return
+        self._complete, self._printed_at = sweep.complete_trials, now
+        details = _running_fits(progress)
+        if (best := leader(sweep)) != self._leader:
+            details, self._leader = [best, *details], best
+        print(_headline(progress), *details, sep="\n  ", file=sys.stderr, flush=True)
+
+
 def _headline(progress: Progress) -> str:
     sweep = progress.sweep
     states = Counter(trial.state for trial in sweep.trials)
-    counts = ", ".join(f"{n} {state}" for state, n in states.items())
-    text = f"{sweep.name}: {sweep.planned_trials} trials ({counts}), "
-    text += f"{progress.fits_trained} fits trained"
+    counts = ", ".join(f"{n:,} {state}" for state, n in states.items())
+    text = f"{sweep.name}: {counted(sweep.planned_trials, 'trial')} ({counts}), "
+    text += f"{counted(progress.fits_trained, 'fit')} trained"
     if sweep.core_minutes:
-        text += f", {progress.core_minutes_spent:.1f} of {sweep.core_minutes:g} core-minutes"
+        text += f", {progress.core_minutes_spent:.1f} of {sweep.core_minutes:g} core-minutes used"
     if not progress.seconds_left:
-        return text
+        return f"{text}."
     minutes, seconds = divmod(round(progress.seconds_left), 60)
-    left = (
-        f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
-    )
-    return f"{text}; up to {left} left"
+    left = f"{minutes} min {seconds} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    return f"{text}. Up to {left} are left."
+
+
+def _running_fits(progress: Progress) -> list[str]:
+    lines = [
+        f"Trial {fit.trial}, fold {fit.fold}, seed {fit.seed} is at epoch {fit.epoch:,}"
+        + (f" of {fit.max_epochs:,}." if fit.epoch <= fit.max_epochs else ", in its random walk.")
+        for fit in progress.running_fits[:_FITS]
+    ]
+    if others := len(progress.running_fits) - len(lines):
+        lines.append(f"Running fits that are not shown: {others:,}.")
+    return lines
 
 
 def _panel(progress: Progress) -> Group:
@@ -56,33 +84,7 @@ def _panel(progress: Progress) -> Group:
     done = max(0, 1 - progress.fits_left / progress.fits_per_trial / max(1, sweep.planned_trials))
     if sweep.core_minutes:
         done = progress.core_minutes_spent / sweep.core_minutes
-    shown = [trial for trial in sweep.trials if trial.state in ("complete", "waiting")][:_LEADERS]
-    shown += [trial for trial in sweep.trials if trial.state == "running"][:_LEADERS]
+    leaders = [trial for trial in sweep.trials if trial.reached and trial.state != "failed"]
+    scores = [Leaderboard(sweep, leaders[:_LEADERS]), "", leader(sweep)] if leaders else []
     bar = ProgressBar(1, done, width=60)
-    return Group(_headline(progress), bar, "\n", Leaderboard(sweep, shown))
-
-
-class _Lines:
-    """A line whenever a trial ends, or under a budget completes, and every half minute."""
-
-    def __init__(self) -> None:
-        self._ended, self._printed = -1, 0.0
-
-    def update(self, progress: Progress) -> None:
-        trials = progress.sweep.trials
-        ended = sum(trial.state != "running" for trial in trials)
-        if progress.sweep.core_minutes:
-            ended = progress.sweep.complete_trials
-        if not trials or (
-            ended == self._ended and time.monotonic() - self._printed < _LINE_SECONDS
-        ):
-            return
-        self._ended, self._printed = ended, time.monotonic()
-        best = trials[0]
-        leader = ""
-        if best.val_rmse is not None:
-            leader = f"; trial {best.number} leads, val RMSE {best.val_rmse:.2f}"
-        elif best.rungs:
-            score = best.rungs[-1]
-            leader = f"; trial {best.number} leads rung {score.rung}, val RMSE {score.val_rmse:.2f}"
-        print(_headline(progress) + leader, file=sys.stderr, flush=True)
+    return Group(_headline(progress), bar, "\n", *scores, *_running_fits(progress))

@@ -3,8 +3,10 @@
 import math
 import time
 
-from dstlab.record.schema import Progress
+from dstlab.record.fits import FitJob
+from dstlab.record.schema import FitProgress, Progress
 from dstlab.search.driver import Driver
+from dstlab.training.results import Epoch
 
 
 class ProgressMeter:
@@ -12,8 +14,16 @@ class ProgressMeter:
 
     def __init__(self, driver: Driver, deadline: float) -> None:
         self._driver, self._deadline = driver, deadline
-        self._start: tuple[float, float] | None = (
-            None  # the time and the work left at the first fit
+        self._start: tuple[float, float] | None = None  # the time and the work left at first
+        self._running: dict[str, FitProgress] = {}  # by the fits' keys
+
+    def add_epochs(self, trial: int, job: FitJob, epochs: list[Epoch]) -> None:
+        self._running[job.key] = FitProgress(
+            trial=trial,
+            fold=job.fold,
+            seed=job.seed,
+            epoch=epochs[-1].number,
+            max_epochs=job.settings.max_epochs,
         )
 
     def read(self) -> Progress:
@@ -30,6 +40,11 @@ class ProgressMeter:
             begun = (ladder[trial.rung] for trial in driver.journal.open_trials.values())
             fits_left += sum(each - ladder.count_fits(rung) for rung in begun)
             work_left = fits_left = fits_left + each * max(0, spec.trials - len(trials))
+        self._running = {
+            key: fit
+            for key, fit in self._running.items()
+            if key in driver.missing.get(fit.trial, ())
+        }
         return Progress(
             sweep=driver.journal.sweep(),
             fits_per_trial=each,
@@ -37,6 +52,7 @@ class ProgressMeter:
             fits_left=fits_left,
             seconds_left=self._seconds_for(work_left),
             core_minutes_spent=spent / 60,
+            running_fits=tuple(self._running.values()),
         )
 
     def _seconds_for(self, work_left: float) -> float | None:

@@ -12,7 +12,7 @@ from hosts import wait_until
 from rich.console import Console
 
 import dstlab
-from dstlab.cli.views.sweeps import Leaderboard
+from dstlab.cli.views.leaderboard import Leaderboard
 
 # Ample time and few trials, so that nothing here depends on how fast the fits are.
 SEARCH = {"core_minutes": 1000, "trials": 18, "sampler": "random"}

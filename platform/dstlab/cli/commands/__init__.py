@@ -9,7 +9,8 @@ import dstlab
 from dstlab.cli.commands import data, demonstration, predictions, registry, sweeps
 
 app = typer.Typer(
-    help="Find, compare and ship recurrent networks that predict Dst from the solar wind.",
+    help="Find, compare and ship recurrent networks that predict the Dst geomagnetic index from "
+    "the solar wind. To see how it works, run `dstlab demo`.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )

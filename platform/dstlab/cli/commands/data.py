@@ -8,18 +8,30 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import Json, with_groups
+from dstlab.cli.options import OUT_HELP, Json, with_groups
 from dstlab.cli.views import data as views
 from dstlab.data.sources.hints import MIN_MINUTES, Hints
 
-app = typer.Typer(help="Inspect, convert and fetch data.", no_args_is_help=True)
+app = typer.Typer(help="Download, inspect and convert data.", no_args_is_help=True)
 
 Paths = Annotated[
-    list[Path] | None, Argument(metavar="PATH...", help="Files or folders. Default: fetched years.")
+    list[Path] | None,
+    Argument(
+        metavar="PATH...",
+        help="The files or folders to read. By default dstlab reads the years that `dstlab "
+        "data fetch` has downloaded.",
+    ),
 ]
-MinMinutes = Annotated[int, Option(metavar="N", help="The least data for an hourly mean.")]
-Shift = Annotated[bool, Option(help="Delay measurements at L1 to the Earth, as most models need.")]
-Step = Annotated[str, Option("--step", metavar="STEP", help="The time between rows: 1min to 1h.")]
+MinMinutes = Annotated[
+    int, Option(metavar="N", help="How many minutes of finer data an hourly mean needs.")
+]
+Shift = Annotated[
+    bool,
+    Option(help="Whether to delay wind that was measured at L1 by its travel time to the Earth."),
+]
+Step = Annotated[
+    str, Option("--step", metavar="STEP", help="The time between rows, from 1min to 1h.")
+]
 
 
 @app.command()
@@ -33,7 +45,7 @@ def inspect(
     *,
     hints: Hints,
 ) -> None:
-    """Say what is recognised: format, columns, span, cadence, gaps and extremes."""
+    """Show what dstlab finds in your files: their formats, columns, gaps and extremes."""
     given = vars(hints) | {"min_minutes": min_minutes, "shift": shift, "step": step}
     result = dstlab.inspect_data(paths or None, **given)
     output.show(result, views.inspection, as_json)
@@ -43,9 +55,7 @@ def inspect(
 @with_groups
 def convert(
     paths: Paths = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="CSV, or .parquet. Default: CSV on stdout.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help=OUT_HELP)] = None,
     min_minutes: MinMinutes = MIN_MINUTES,
     shift: Shift = True,
     step: Step = "1h",
@@ -53,7 +63,7 @@ def convert(
     *,
     hints: Hints,
 ) -> None:
-    """Write the table."""
+    """Read files in any supported format, and write them as one table."""
     output.refuse_overwriting(out, paths or [])
     given = vars(hints) | {"min_minutes": min_minutes, "shift": shift, "step": step}
     table = dstlab.read_data(paths or None, **given)
@@ -62,14 +72,24 @@ def convert(
 
 @app.command()
 def fetch(
-    years: Annotated[str, Argument(metavar="YEARS", help="One, or a range such as 1995-2020.")],
+    years: Annotated[
+        str, Argument(metavar="YEARS", help="One year, or a range such as 1995-2020.")
+    ],
     step: Step = "1h",
-    refresh: Annotated[bool, Option("--refresh", help="Download unchanged years too.")] = False,
+    refresh: Annotated[
+        bool,
+        Option("--refresh", help="Download cached years again, even if they have not changed."),
+    ] = False,
     base_url: Annotated[
-        str | None, Option(metavar="URL", help="Default: DSTLAB_OMNI_URL, or NASA's address.")
+        str | None,
+        Option(
+            metavar="URL",
+            help="The address of the files. The default is the variable DSTLAB_OMNI_URL, or "
+            "else NASA's own.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Download NASA's OMNI files to the cache, which commands read without --data."""
+    """Download NASA's OMNI files to the cache, which commands read if you give no --data."""
     files = dstlab.fetch_data(years, step=step, base_url=base_url, refresh=refresh)
     output.show(files, views.fetched, as_json)

@@ -8,7 +8,16 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import MODEL_HELP, Arguments, BinWidth, Data, Json, ModelName, with_groups
+from dstlab.cli.options import (
+    MODEL_HELP,
+    OUT_HELP,
+    Arguments,
+    BinWidth,
+    Data,
+    Json,
+    ModelName,
+    with_groups,
+)
 from dstlab.cli.views import predictions as views
 from dstlab.data.sources.hints import Hinted, Hints
 from dstlab.errors import DstlabError
@@ -21,9 +30,10 @@ app = typer.Typer()
 def predict(
     model: ModelName = "dst",
     data: Data = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to stdout.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help=OUT_HELP)] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the period too: .png, .svg or .pdf.")
+        Path | None,
+        Option(metavar="FILE", help="Also draw the predictions in this .png, .svg or .pdf file."),
     ] = None,
     as_json: Json = False,
     *,
@@ -31,7 +41,7 @@ def predict(
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Predict each step, as CSV. Rows before --from serve as history."""
+    """Predict each hour of a period, with intervals and storm probabilities, as CSV."""
     output.refuse_overwriting(out, data or [])
     predictions = dstlab.predict(model, Hinted(data or None, hints), plot=plot, **hours, **stores)
     output.write_table(predictions, out, as_json)
@@ -42,13 +52,15 @@ def predict(
 def evaluate(
     models: Annotated[
         list[str] | None,
-        Argument(metavar="MODEL...", help=f"{MODEL_HELP} Or a file of predictions."),
+        Argument(metavar="MODEL...", help=f"{MODEL_HELP} A file of predictions works too."),
     ] = None,
     data: Data = None,
     periods: Annotated[
         list[str] | None,
         Option(
-            metavar="PERIOD|FILE", help="Score these alone, and each: a period, or a CSV of events."
+            metavar="PERIOD",
+            help="Score only these periods, and also each one by itself. Give a period such as "
+            "2003-11, or a CSV file of events. You can repeat this.",
         ),
     ] = None,
     bin_width: BinWidth = None,
@@ -77,31 +89,47 @@ def evaluate(
 @with_groups
 def forecast(
     model: Annotated[
-        str | None, Argument(metavar="[MODEL]", help="Default: dst's champion, or operational.")
+        str | None,
+        Argument(
+            metavar="[MODEL]",
+            help="The model, as for predict. The default is your champion of dst, or the "
+            "built-in operational if you have none.",
+        ),
     ] = None,
     data: Annotated[
         list[Path] | None,
-        Option("--data", metavar="PATH", help="Files to read in place of SWPC's live feeds."),
+        Option(
+            "--data", metavar="PATH", help="A file or folder to read in place of NOAA's live feeds."
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the forecast: .png, .svg or .pdf.")
+        Path | None,
+        Option(metavar="FILE", help="Also draw the forecast in this .png, .svg or .pdf file."),
     ] = None,
     at: Annotated[
         str | None,
-        Option(metavar="TIME", help="Replay this moment, from what was measured by then."),
+        Option(
+            metavar="TIME", help="Replay a past moment, using only what had been measured by then."
+        ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep a log of forecasts there, and a page.")
+        Path | None,
+        Option(metavar="DIR", help="Keep a log of the forecasts and a web page in this folder."),
     ] = None,
     base_url: Annotated[
-        str | None, Option(metavar="URL", help="Default: DSTLAB_SWPC_URL, or SWPC's address.")
+        str | None,
+        Option(
+            metavar="URL",
+            help="The address of the live feeds. The default is the variable DSTLAB_SWPC_URL, "
+            "or else NOAA's own.",
+        ),
     ] = None,
     as_json: Json = False,
     *,
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Forecast Dst, with intervals and storm probabilities, from live solar wind."""
+    """Forecast the coming hours from the live solar wind, or replay a past moment."""
     result = dstlab.forecast(
         model,
         Hinted(data, hints) if data else None,

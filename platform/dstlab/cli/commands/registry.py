@@ -21,31 +21,48 @@ def promote(
     name: SweepName,
     model: Annotated[
         str | None,
-        Option("--as", metavar="MODEL", help="The registered name. Default: the target's."),
+        Option(
+            "--as",
+            metavar="MODEL",
+            help="The name to register. The default describes the task, as in dst or dst-6h.",
+        ),
     ] = None,
     top: Annotated[
         int | None,
-        Option(metavar="K", help="Average K unlike trials per fold. Default: the spec's."),
+        Option(
+            metavar="K",
+            help="Average this many trials on each fold. The default is the spec's top.",
+        ),
     ] = None,
     companion: Annotated[
-        str | None, Option(metavar="NAME", help="A field-only sweep, for gaps in the plasma data.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A second sweep that reads fewer inputs, such as field-only. Its model takes "
+            "over where the other inputs are missing.",
+        ),
     ] = None,
     handover_hours: Annotated[
-        int, Option(metavar="H", help="The companion takes over in gaps longer than this.")
+        int, Option(metavar="H", help="The companion takes over in gaps of more hours than this.")
     ] = 3,
     data: Annotated[
         list[Path] | None,
-        Option("--data", metavar="PATH", help="Hours to judge on. Default: the sweep's holdout."),
+        Option(
+            "--data",
+            metavar="PATH",
+            help="A file or folder with the hours on which to compare the new version with the "
+            "champion. The default is the sweep's holdout.",
+        ),
     ] = None,
     force: Annotated[
-        bool, Option("--force", help="Make it champion whatever the verdict.")
+        bool, Option("--force", help="Make the new version the champion even if it loses.")
     ] = False,
     as_json: Json = False,
     *,
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Register a sweep's best fold models. Their ensemble becomes champion if it is better."""
+    """Register a sweep's model, and make it the champion if it beats the present one."""
     result = dstlab.promote(
         name,
         model=model,
@@ -56,18 +73,19 @@ def promote(
         force=force,
         **stores,
     )
-    output.show(result, views.promotion, as_json)
+    steps = views.next_steps(result, output.command_for(stores))
+    output.show(result, lambda done: [*views.promotion(done), *steps], as_json)
 
 
 @app.command()
 @with_groups
 def rollback(
-    model: Annotated[str, Argument(metavar="MODEL", help="A registered name.")],
+    model: Annotated[str, Argument(metavar="MODEL", help="The registered name, such as dst.")],
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
-    """Restore a model's previous champion."""
+    """Make a model's previous champion the champion again."""
     result = dstlab.rollback(model, **stores)
     output.show(result, views.rollback, as_json)
 
@@ -75,5 +93,5 @@ def rollback(
 @app.command()
 @with_groups
 def models(as_json: Json = False, *, stores: Arguments) -> None:
-    """List the registered versions, with their aliases, scores and origin."""
+    """List the registered versions, with their scores and the sweeps that they came from."""
     output.show(dstlab.models(**stores), views.models, as_json)

@@ -31,20 +31,37 @@ TakeOver = Annotated[
 @app.command()
 @with_groups
 def sweep(
-    spec: Annotated[str, Argument(metavar="SPEC", help="A preset's name, or a YAML file.")],
+    spec: Annotated[
+        str, Argument(metavar="SPEC", help="The name of a preset such as auto, or a YAML file.")
+    ],
     data: Data = None,
-    name: Annotated[str | None, Option(help="Default: the preset's or the file's name.")] = None,
+    name: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="The name of the sweep. The default is that of the preset or file."
+        ),
+    ] = None,
     overrides: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change the spec, as in search.trials=4."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change one key of the spec, as in search.trials=4. The value is read as "
+            "YAML. You can repeat this.",
+        ),
     ] = None,
     ray_address: Annotated[
         str | None,
-        Option(help="A cluster to join, or slurm. Default: RAY_ADDRESS, or a private Ray."),
+        Option(
+            metavar="ADDRESS",
+            help="The HOST:PORT of a Ray cluster to join, auto for the cluster of this node, "
+            "or slurm for the nodes of this job. The default is the variable RAY_ADDRESS, "
+            "or else a private Ray on this machine.",
+        ),
     ] = None,
     cpus: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="The most cores to use. Default: all."),
+        Option(min=1, metavar="N", help="The most cores to use. The default is all of them."),
     ] = None,
     take_over: TakeOver = False,
     as_json: Json = False,
@@ -52,7 +69,7 @@ def sweep(
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Search a space of networks. The same command again resumes it."""
+    """Search for the best networks. Run the same command again to resume a sweep."""
     from dstlab.spec.loading import parse_override
 
     with progress_display() as on_progress:
@@ -67,11 +84,15 @@ def sweep(
             on_progress=on_progress,
             **stores,
         )
-    output.show(result, views.sweep, as_json)
+    steps = views.next_steps(result, output.command_for(stores))
+    output.show(result, lambda done: [*views.sweep(done), *steps], as_json)
     if result.state == "interrupted":
-        raise DstlabError("Interrupted. Finished fits are kept, and the same command resumes.")
+        raise DstlabError(
+            "The sweep was interrupted. Its finished fits are kept, and the same command "
+            "resumes it."
+        )
     if result.state == "out_of_time":
-        print("The time is up. The same command goes on from here.", file=sys.stderr)
+        print("The time is up. The same command resumes the sweep.", file=sys.stderr)
     if result.state == "failed":
         raise DstlabError("Every trial failed.")
 
@@ -79,12 +100,14 @@ def sweep(
 @app.command()
 @with_groups
 def status(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="A sweep's name.")] = None,
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="The sweep whose trials to show.")
+    ] = None,
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
-    """List the sweeps, or rank one sweep's trials."""
+    """List the sweeps, or show the ranked trials of one sweep."""
     if name is None:
         output.show(dstlab.sweeps(**stores), views.sweeps, as_json)
     else:
@@ -95,14 +118,17 @@ def status(
 @with_groups
 def report(
     name: SweepName,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME-report.html.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The HTML file to write. The default is NAME-report.html."),
+    ] = None,
     bin_width: BinWidth = None,
     target_lag: TargetLag = "1",
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
-    """Write a sweep's tables and figures as one HTML file, and log it to the sweep's run."""
+    """Write a sweep's tables and figures as one HTML page."""
     result = dstlab.report(name, out=out, bin_width=bin_width, target_lag=target_lag, **stores)
     output.show(result, views.report, as_json)
 
@@ -111,15 +137,13 @@ def report(
 @with_groups
 def delete(
     name: SweepName,
-    yes: Annotated[
-        bool, Option("--yes", help="Do not ask first, as it does on a terminal.")
-    ] = False,
+    yes: Annotated[bool, Option("--yes", help="Delete without asking for confirmation.")] = False,
     take_over: TakeOver = False,
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
-    """Delete a sweep, its runs, and the fits that no other uses. Registered models stay."""
+    """Delete a sweep with its runs and fits. The models that were promoted from it stay."""
     if not yes and sys.stdin.isatty():
         typer.confirm(f'Delete the sweep "{name}" for good?', abort=True, err=True)
     output.show(dstlab.delete(name, take_over=take_over, **stores), views.deletion, as_json)
@@ -130,13 +154,19 @@ def delete(
 def ui(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="[NAME]...", help="A sweep to open on, or several to compare."),
+        Argument(
+            metavar="[NAME]...",
+            help="The sweep to open, or several to compare. The default is the newest.",
+        ),
     ] = None,
-    port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 5000,
+    port: Annotated[
+        int,
+        Option(min=1, max=65535, metavar="N", help="The port on which to listen, on 127.0.0.1."),
+    ] = 5000,
     *,
     stores: Arguments,
 ) -> None:
-    """Browse sweeps, trials, fits and models in the MLflow UI."""
+    """Browse sweeps, trials, fits and models in MLflow's web interface."""
     with contextlib.suppress(KeyboardInterrupt):
         dstlab.ui(*names or (), port=port, **stores)
 
@@ -144,11 +174,11 @@ def ui(
 @app.command()
 def presets(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="Print this preset's YAML.")
+        str | None, Argument(metavar="[NAME]", help="The preset whose YAML to print.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """List the built-in specs, or print one to start your own from."""
+    """List the specs that come with dstlab, or print one to start your own from."""
     texts = dstlab.presets()
     if name is None:
         output.show(texts, views.presets, as_json)
@@ -162,5 +192,5 @@ def presets(
 
 @app.command()
 def slurm() -> None:
-    """Print a script for sbatch, which runs a sweep over all the nodes of a job."""
+    """Print a script for sbatch that runs a sweep on all the nodes of a Slurm job."""
     print((resources.files("dstlab.compute") / "sweep.sbatch").read_text("utf-8"), end="")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dstlab.cli.views.elements import View, table, utc
+from dstlab.evaluation.text import counted
 
 if TYPE_CHECKING:
     from dstlab.data.sources.inspection import Inspection
@@ -24,7 +25,7 @@ def inspection(result: Inspection) -> View:
     if result.step == "1h":
         yield f"\nThe hourly table: {result.hours:,} hours, {span}\n"
     else:
-        pieces = f" in {result.stretches:,} stretches" * (result.stretches > 1)
+        pieces = f" in {result.stretches:,} stretches" if result.stretches > 1 else ""
         yield f"\nThe table: {result.rows:,} rows of {result.step}{pieces}, {span}\n"
     columns = [
         [
@@ -40,5 +41,5 @@ def inspection(result: Inspection) -> View:
 
 
 def fetched(files: list[Path]) -> View:
-    yield f"{len(files)} yearly files are in {files[0].parent}"
-    yield "Commands read all years there when they are given no --data."
+    yield f"The cache, {files[0].parent}, has {counted(len(files), 'file')} for these years."
+    yield "If you give a command no --data, it reads all the years in the cache."

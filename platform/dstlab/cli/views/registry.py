@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dstlab.cli.views.elements import View, severe_header, simulated_label, table
+from dstlab.cli.views.elements import Command, View, severe_header, simulated_label, table
 from dstlab.data.table.targets import target_named
+from dstlab.evaluation.text import counted
 
 if TYPE_CHECKING:
     from dstlab.registry.promotion import Promotion
@@ -17,8 +18,8 @@ _PASSED = {True: "passed", False: "refused"}
 def promotion(result: Promotion) -> View:
     version, verdict, rival = result.version, result.verdict, result.rival
     name = version.label + simulated_label(version.simulated)
-    folds = ", ".join(f"{model} v{number}" for model, number in version.fold_models.items())
-    yield f"{name} {'averages' if result.new else 'was registered before, and averages'} {folds}."
+    folds = counted(len(version.fold_models), "fold model")
+    yield f"{name} is the mean of {folds}.{'' if result.new else ' It was registered before.'}"
     if verdict and rival and verdict.challenger and verdict.champion:
         sides = {
             f"challenger, v{version.version}": verdict.challenger,
@@ -31,7 +32,7 @@ def promotion(result: Promotion) -> View:
             every, storms = side.overall, side.storms
             rows.append([role, every.hours, every.rmse, every.bias])
             rows[-1] += [storms.hours, storms.rmse, every.severe_hours, every.severe_rmse]
-        yield "\nOn hours that neither has seen:"
+        yield f"\n{target.column('Errors on the hours that neither version has seen')}:"
         yield table(headers, [row[: len(headers)] for row in rows])
         yield ""
     if verdict:
@@ -39,7 +40,13 @@ def promotion(result: Promotion) -> View:
     if result.promoted:
         yield f"{name} is now the champion{', by force' if version.forced else ''}."
     elif rival:
-        yield f"{rival.label} stays the champion. --force overrides this."
+        yield f"{rival.label} stays the champion. To replace it all the same, add --force."
+
+
+def next_steps(result: Promotion, command: Command) -> View:
+    version = result.version
+    yield "\nTo predict with this version, run this command. Add --data for files of your own."
+    yield command("predict", version.model + ("" if result.promoted else f"/{version.version}"))
 
 
 def rollback(result: Version) -> View:
@@ -48,7 +55,7 @@ def rollback(result: Version) -> View:
 
 def models(results: list[Version]) -> View:
     if not results:
-        yield "No models yet. Register one with `dstlab promote SWEEP`."
+        yield "There are no models here. Register one with `dstlab promote SWEEP`."
         return
     rows = [
         [
@@ -64,5 +71,5 @@ def models(results: list[Version]) -> View:
         ]
         for each in results
     ]
-    scores = ["test RMSE", severe_header(each.target for each in results), "gate RMSE"]
+    scores = ["test RMSE", f"test {severe_header(each.target for each in results)}", "gate RMSE"]
     yield table(["model", "version", "aliases", *scores, "gate", "sweep", "made"], rows)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from rich.console import Console, ConsoleOptions
-
-from dstlab.cli.views.elements import View, scores, severe_header, simulated_label, table
+from dstlab.cli.views.elements import Command, View, scores, severe_header, simulated_label, table
+from dstlab.cli.views.leaderboard import Leaderboard, has_own_objective, leader
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting
+from dstlab.evaluation.text import listed
 
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
@@ -20,84 +18,91 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 200
 _SHOWN_UNDER_A_BUDGET = 15  # of hundreds, most of them short-lived
-_RETRY = " The same command tries it again."
-
-
-@dataclass(frozen=True)
-class Leaderboard:
-    """Where a terminal is too narrow, it leaves out the widest settings."""
-
-    sweep: Sweep
-    trials: Sequence[Trial]
-
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> View:
-        sweep, trials = self.sweep, self.trials
-        settings = {
-            SHORT_NAMES.get(name, name): [setting(trial.params.get(name)) for trial in trials]
-            for name in sweep.searched
-        }
-        columns: dict[str, list[Any]] = {
-            "trial": [trial.number for trial in trials],
-            "state": [trial.state for trial in trials],
-            "rung" if sweep.core_minutes else "folds": [trial.reached for trial in trials],
-            **settings,
-            "val": [trial.latest_val_rmse for trial in trials],
-            "test": [trial.test and trial.test.rmse for trial in trials],
-        }
-        if target_named(sweep.target).levels:
-            columns[severe_header([sweep.target])] = [t.test and t.test.severe_rmse for t in trials]
-        widths = {k: 2 + max(map(len, [k, *map(cell, cells)])) for k, cells in columns.items()}
-        for name in sorted(settings, key=lambda name: -widths[name]):
-            if sum(map(widths.__getitem__, columns)) > options.max_width + 2:
-                del columns[name]
-        yield table(list(columns), list(zip(*columns.values(), strict=True)))
-        if hidden := [name for name in settings if name not in columns]:
-            yield f"A wider terminal would also show {', '.join(hidden)}."
+_STATES = {
+    "failed": "has failed",
+    "interrupted": "was interrupted",
+    "out_of_time": "ran out of time",
+}
 
 
 def sweep(result: Sweep) -> View:
-    shown, cost = result.trials[:_MOST_SHOWN], ""
+    shown = result.trials[:_MOST_SHOWN]
     if result.core_minutes:
         shown = shown[: max(_SHOWN_UNDER_A_BUDGET, result.complete_trials)]
-        charged = sum(trial.charged_seconds or trial.fit_seconds for trial in result.trials) / 60
-        cost = f", in {charged:.1f} of {result.core_minutes:g} core-minutes"
-        cost += f" ({sum(t.fit_seconds for t in result.trials) / 60:.1f} of measured CPU time)"
-    parallel = f" search.parallel is {result.parallel}." if result.parallel else ""
-    yield (
-        f"Sweep {result.name}{simulated_label(result.simulated)}: "
-        f"{result.state.replace('_', ' ')}. "
-        f"{result.complete_trials} of {result.planned_trials} trials complete{cost}.{parallel}\n"
-    )
+    yield _heading(result)
     yield Leaderboard(result, shown)
     if hidden := len(result.trials) - len(shown):
         yield f"{hidden:,} more trials are in --json and in the report."
-    yield "\nRMSE of each trial's own fold models. Trials are ranked by validation alone."
-    if any(trial.state != "complete" and trial.objective_by_rung for trial in shown):
-        yield "val is from as far as a trial came, so compare only those that came as far."
-    if len(result.leads) > 1:
-        yield f"val is the mean over leads, and test is {result.leads[-1]} h ahead."
+    yield ""
+    yield from _legend(result, shown)
     for trial in shown:
         if trial.error:
-            yield f"Trial {trial.number} failed: {trial.error}.{_RETRY * trial.will_retry}"
-    if result.test:
-        trials = ", ".join(map(numbers, result.best_trials))
-        yield f"\nPooled test score of each fold's best model (from trials {trials}):"
-        for lead, each in (result.test_by_lead or {result.leads[-1]: result.test}).items():
-            yield f"  {f'{lead} h ahead: ' if lead else ''}{scores(each, result.target)}"
-    if result.test and result.corrected:
-        yield "These are from the networks alone. `dstlab report` scores them with the correction."
-    if result.test_untouched:
-        folds = ", ".join(map(str, result.untouched_folds))
-        yield f"The same on the folds whose test hours never validate ({folds}):"
-        ahead = f"{result.leads[-1]} h ahead: " if result.leads[-1] else ""
-        yield f"  {ahead}{scores(result.test_untouched, result.target)}"
+            retry = " The same command tries it again." if trial.will_retry else ""
+            yield f"Trial {trial.number} failed: {trial.error}.{retry}"
+    if best := leader(result):
+        yield f"\n{best}"
+    yield from _test_scores(result)
     for warning in result.warnings:
         yield f"\n{warning}"
 
 
+def next_steps(result: Sweep, command: Command) -> View:
+    if result.state == "complete":
+        yield "\nTo see the figures, and then to register the model, run:"
+        yield from (command(verb, result.name) for verb in ("report", "promote"))
+
+
+def _heading(result: Sweep) -> str:
+    state = _STATES.get(result.state, f"is {result.state}")
+    text = f"The sweep {result.name}{simulated_label(result.simulated)} {state}. "
+    text += f"It has completed {result.complete_trials:,} of {result.planned_trials:,} trials"
+    text += f", with search.parallel={result.parallel}.\n" if result.parallel else ".\n"
+    if result.core_minutes:
+        charged = sum(trial.charged_seconds or trial.fit_seconds for trial in result.trials) / 60
+        measured = sum(trial.fit_seconds for trial in result.trials) / 60
+        text += f"It has used {charged:.1f} of its {result.core_minutes:g} core-minutes. "
+        text += f"The measured CPU time of its fits is {measured:.1f} minutes.\n"
+    return text
+
+
+def _legend(result: Sweep, shown: Sequence[Trial]) -> View:
+    unit = target_named(result.target).unit
+    yield f"RMSE is the root-mean-square error{f', in {unit}' if unit else ''}. Lower is better."
+    if has_own_objective(result):
+        yield "Trials are ranked by the objective, a weighted RMSE on the validation hours."
+    else:
+        yield "Trials are ranked by their validation RMSE."
+    if any(trial.state != "complete" and trial.reached for trial in shown):
+        alike = "rung" if result.core_minutes else "number of folds"
+        yield f"Weak trials are pruned early, so compare only those with the same {alike}."
+    if len(result.leads) > 1:
+        yield f"Validation is a mean over the leads, and test is for {result.leads[-1]} h ahead."
+
+
+def _test_scores(result: Sweep) -> View:
+    if not result.test:
+        return
+    trials = sorted({number for team in result.best_trials for number in team})
+    sources = f"trial{'s' if trials[1:] else ''} {listed(trials)}"
+    yield f"\nThe sweep's model takes the best networks on each fold, from {sources}."
+    yield "On the test hours of all folds, it scores:"
+    for lead, each in (result.test_by_lead or {result.leads[-1]: result.test}).items():
+        yield from scores(each, result.target, _ahead(lead))
+    if result.test_untouched:
+        folds = f"fold{'s' if result.untouched_folds[1:] else ''} {listed(result.untouched_folds)}"
+        yield f"On {folds} alone, whose test hours played no part in choosing the settings:"
+        yield from scores(result.test_untouched, result.target, _ahead(result.leads[-1]))
+    if result.corrected:
+        yield "These scores are for the networks alone. The report has them with the correction."
+
+
+def _ahead(lead: int) -> str:
+    return f"{lead} h ahead: " if lead else ""
+
+
 def sweeps(results: list[Sweep]) -> View:
     if not results:
-        yield "No sweeps yet. Start one with `dstlab sweep`, or point --workspace at yours."
+        yield "There are no sweeps here. Start one with `dstlab sweep`, or give your --workspace."
         return
     rows = [
         [
@@ -111,7 +116,10 @@ def sweeps(results: list[Sweep]) -> View:
         for each in results
     ]
     severe = severe_header(each.target for each in results)
-    yield table(["sweep", "state", "complete trials", "best val RMSE", "test RMSE", severe], rows)
+    yield table(
+        ["sweep", "state", "complete trials", "validation RMSE", "test RMSE", f"test {severe}"],
+        rows,
+    )
 
 
 def deletion(result: Deletion) -> View:
@@ -121,9 +129,13 @@ def deletion(result: Deletion) -> View:
 
 
 def report(result: Report) -> View:
-    yield f"The report is {result.page}, and its figures and tables are also in {result.folder}"
+    yield f"The report is {result.page}. Its figures and tables are also in {result.folder}."
 
 
 def presets(texts: dict[str, str]) -> View:
-    rows = [[name, text.partition("\n")[0].removeprefix("# ")] for name, text in texts.items()]
-    yield table(["preset", "what it is for"], rows)
+    yield table(["preset", "what it is for"], list(preset_summaries(texts).items()))
+
+
+def preset_summaries(texts: dict[str, str]) -> dict[str, str]:
+    """The first line of each preset, which is a comment that says what it is for."""
+    return {name: text.partition("\n")[0].removeprefix("# ") for name, text in texts.items()}
