@@ -4,20 +4,24 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import pandas as pd
 
-from dstlab.api.evaluating import evaluate
-from dstlab.api.predicting import load_model, predict
+from dstlab.api.predicting import load_model
 from dstlab.api.promoting import promote
 from dstlab.api.sweeping import sweep
 from dstlab.api.tables import simulate
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, load_table
 from dstlab.data.table.access import is_simulated, require_column
+from dstlab.data.table.periods import DAY, Period
+from dstlab.display import Result
 from dstlab.errors import DstlabError
-from dstlab.evaluation.assessment import Evaluation
+from dstlab.evaluation.assessment import Evaluation, Predicted, compare, warn_if_unfair
 from dstlab.model.built_in import PRETRAINED
+from dstlab.model.model import DEFAULT_LAG, Model
+from dstlab.model.predictions import forecast_leads
 from dstlab.record.schema import Progress, Sweep
 from dstlab.record.workspace import Workspace
 from dstlab.registry.promotion import Promotion
@@ -26,8 +30,24 @@ from dstlab.storage.files import PathLike
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Demo:
+@dataclass(frozen=True, repr=False)
+class Demo(Result):
+    """The results of `demo`.
+
+    Attributes:
+        sweep: The `Sweep` that it ran.
+        promotion: The `Promotion` of the sweep's model.
+        holdout_year: The year that was kept out of the sweep.
+        holdout: The `Evaluation` of the new model on that year.
+        plot: The path of the plot of that year's largest storm.
+        pretrained: The `Evaluation` of the built-in model `pretrained` on that year.
+        pretrained_plot: The path of the plot of the same storm with that model.
+
+    Examples:
+        >>> dstlab.demo().holdout_year
+        2007
+    """
+
     sweep: Sweep
     promotion: Promotion
     holdout_year: int
@@ -35,6 +55,8 @@ class Demo:
     plot: Path
     pretrained: Evaluation
     pretrained_plot: Path
+
+    _brief: ClassVar[tuple[str, ...]] = ("sweep.name", "holdout_year", "holdout.rmse", "plot")
 
 
 def demo(
@@ -45,10 +67,32 @@ def demo(
     workspace: PathLike | None = None,
     tracking_uri: str | None = None,
 ) -> Demo:
-    """Sweep `demo` on all years but the last, promote it, and plot that year's worst storm.
+    """Run a small sweep, promote its model, and plot a storm that the model has not seen.
 
-    Without `data` it simulates some. The model is named `dst-simulated` or `dst-demo`, so that
-    it never displaces a `dst` of your own. The built-in `pretrained` then meets the same year.
+    The last year of the data is held out. The built-in model `pretrained` is scored on that year
+    too. The new model is named `dst-simulated` or `dst-demo`, so it never replaces a `dst` of your
+    own.
+
+    Args:
+        data: A file, a folder or a DataFrame with at least four years. The default is seven years
+            of simulated data.
+        on_progress: A function that is called with a `Progress` about once a second.
+        wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
+        workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
+            DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
+        tracking_uri: An MLflow server or database to use in place of the workspace's own. The
+            default is the variable MLFLOW_TRACKING_URI.
+
+    Returns:
+        A `Demo` with the sweep, the scores and the paths of the two plots.
+
+    Raises:
+        InputError: If the data have no Dst, or too few years.
+        DstlabError: If the sweep is interrupted.
+
+    Examples:
+        >>> dstlab.demo().promotion.promoted
+        True
     """
     place = Workspace.locate(workspace, tracking_uri)
     if (data := told(data, wind_at)) is None:
@@ -76,10 +120,21 @@ def demo(
         f"{name}/{promotion.version.version}", workspace=place.root, tracking_uri=place.server
     )
 
-    peak, day = table.loc[str(last) :].sort_values("dst").index[0], pd.Timedelta(days=1)
-    plots = [place.root / f"{result.name}-{kind}.png" for kind in ("storm", "pretrained")]
-    scores = []
-    for each, plot in zip((model, load_model(PRETRAINED)), plots, strict=True):
-        predict(each, table, start=peak - 2 * day, end=peak + 4 * day, plot=plot)
-        scores.append(evaluate(each, table, start=last))
-    return Demo(result, promotion, last, scores[0], plots[0], scores[1], plots[1])
+    plot, other_plot = (place.root / f"{result.name}-{k}.png" for k in ("storm", "pretrained"))
+    holdout = _score_and_plot(model, table, last, plot)
+    pretrained = _score_and_plot(load_model(PRETRAINED), table, last, other_plot)
+    return Demo(result, promotion, last, holdout, plot, pretrained, other_plot)
+
+
+def _score_and_plot(model: Model, table: pd.DataFrame, year: int, plot: Path) -> Evaluation:
+    """Score a model on one year, and draw its prediction of that year's largest storm."""
+    from dstlab.evaluation.style import save  # matplotlib is slow to import
+    from dstlab.evaluation.timeline import timeline_figure
+
+    by_lead = forecast_leads(model, table, Period.between(year, year))
+    peak = table.loc[str(year) :].sort_values("dst").index[0]
+    storm = by_lead[0].loc[peak - 2 * DAY : peak + 4 * DAY]
+    save(timeline_figure(storm, table, model.task.target, model.name), plot)
+    comparison = compare([Predicted.of(model, by_lead, table, DEFAULT_LAG)])
+    warn_if_unfair(comparison)
+    return comparison.models[0]

@@ -46,6 +46,9 @@ def test_the_demo_runs_and_addresses_nothing_but_loopback(cli, tmp_path):
 
     assert "dst-simulated version 1 (simulated data) is now the champion" in result.stdout
     assert "dstlab ui" in result.stdout
+    assert not re.search("flattens|Warning", result.stdout + result.stderr)
+    rmse = re.search(r"the new model scores:\s+RMSE ([\d.]+) nT", result.stdout)[1]
+    assert float(rmse) < 4.5  # the simulator's own noise is 3 nT
     assert "\x1b" not in result.stderr
     assert (tmp_path / "dstlab-workspace" / "demo-simulated-storm.png").stat().st_size > 10_000
     calls = (tmp_path / "calls").read_text()

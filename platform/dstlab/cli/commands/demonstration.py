@@ -1,6 +1,5 @@
 """`dstlab demo`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -22,19 +21,20 @@ app = typer.Typer()
 def demo(
     data: Annotated[
         list[Path] | None,
-        Option("--data", metavar="PATH", help="A file or folder. Default: simulated data."),
+        Option(
+            "--data",
+            metavar="PATH",
+            help="A file or folder of real data to use. By default the demo simulates its data.",
+        ),
     ] = None,
     as_json: Json = False,
     *,
     hints: Hints,
     stores: Arguments,
 ) -> None:
-    """Sweep, promote and predict a storm, on simulated data or on --data."""
+    """Run a small sweep, promote its model and plot a storm, in about a minute."""
     with progress_display() as on_progress:
         result = dstlab.demo(
             Hinted(data, hints) if data else None, on_progress=on_progress, **stores
         )
-    command = [output.program(), "ui"]
-    for name, value in stores.items():
-        command += [f"--{name.replace('_', '-')}", str(value)] if value else []
-    output.show(result, lambda done: views.demo(done, shlex.join(command)), as_json)
+    output.show(result, lambda done: views.demo(done, output.command_for(stores)), as_json)

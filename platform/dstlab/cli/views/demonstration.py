@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dstlab.cli.views.elements import View, scores, simulated_label
+from dstlab.cli.views.elements import Command, View, scores, simulated_label
 from dstlab.cli.views.registry import promotion
 from dstlab.cli.views.sweeps import sweep
 
@@ -12,14 +12,16 @@ if TYPE_CHECKING:
     from dstlab.api.demonstration import Demo
 
 
-def demo(result: Demo, ui_command: str) -> View:
+def demo(result: Demo, command: Command) -> View:
     yield from sweep(result.sweep)
     yield ""
     yield from promotion(result.promotion)
-    target = result.sweep.target
-    yield f"On the holdout year {result.holdout_year}: {scores(result.holdout, target)}"
-    label = simulated_label(result.pretrained.simulated)
-    yield f"The built-in model pretrained, which learnt from real data, on that year{label}:"
-    yield f"  {scores(result.pretrained, target)}"
-    yield f"\nThat year's worst storm is drawn in {result.plot} and {result.pretrained_plot.name}"
-    yield f"To browse every trial and fit, run: {ui_command}"
+    year = f"{result.holdout_year}{simulated_label(result.holdout.simulated)}"
+    yield f"\nThe sweep never saw the year {year}. There the new model scores:"
+    yield from scores(result.holdout, result.sweep.target)
+    yield "The built-in model pretrained, which was trained on real data, scores:"
+    yield from scores(result.pretrained, result.sweep.target)
+    yield "Their predictions for that year's largest storm are drawn in:"
+    yield from (f"  {plot}" for plot in (result.plot, result.pretrained_plot))
+    yield "\nTo browse every trial and fit, run:"
+    yield command("ui")
