@@ -1,4 +1,4 @@
-# A Ray cluster with MLflow and PostgreSQL. Run docker/make-secrets first; see docs/cluster.md.
+# A Ray cluster with MLflow and PostgreSQL. See docs/guides/cluster.md for the steps.
 
 x-service: &service
   image: dstlab

@@ -1,4 +1,4 @@
-# Start here: a wide search, within a budget, for an ensemble that is good in storms and out of them.
+# A wide search under a budget, for any target and lead. Start here.
 #
 # More time:        --set search.core_minutes=60     (this also extends a finished sweep)
 # Another task:     --set data.lead=3, or --set data.target=kp --set folds.count=5

@@ -1,4 +1,4 @@
-# Our best model in severe storms, and as accurate as `fast` overall: unlike networks, averaged.
+# An ensemble of four kinds of network. It is our best preset in severe storms.
 
 data:
   inputs: [

@@ -1,4 +1,4 @@
-# As accurate as `best` outside severe storms, in a few core-minutes: two of its networks.
+# Two of the networks of `best`: as accurate outside severe storms, in a few core-minutes.
 
 data:
   inputs: [

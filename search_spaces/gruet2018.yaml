@@ -1,4 +1,4 @@
-# Gruet et al. (2018): Dst 1 to 6 h ahead from an LSTM, with a Gaussian process for its doubt.
+# Gruet et al. (2018): Dst 1 to 6 hours ahead from an LSTM, with a Gaussian process.
 #
 # It needs 2001 to 2016. The paper also read a GPS magnetometer: add any column to the inputs.
 

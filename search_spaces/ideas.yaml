@@ -1,4 +1,4 @@
-# What each idea behind `best` is worth: every trial adds one to an earlier trial.
+# An experiment that adds the ideas behind `best` one at a time.
 
 folds:                    # Wintoft & Wik's 1 and 4, which between them have both validation sets
   - train: [1996, 1997, 1999-2002, 2005, 2009, 2011, 2013-2015]

@@ -1,4 +1,4 @@
-# Dst 0 to 12 h ahead, from networks on the wind alone that observed Dst then corrects.
+# Dst from 0 to 12 hours ahead, with the correction by observed Dst. Start here to forecast.
 #
 # With the companion operational-field, it makes the built-in model of this name.
 

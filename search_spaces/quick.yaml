@@ -1,4 +1,4 @@
-# A small search to start your own from, on the folds of Wintoft & Wik (1995-2015).
+# A small search without a budget, to start your own from. Its models flatten storms.
 #
 # For other years, let dstlab choose the folds: --set folds.count=5
 

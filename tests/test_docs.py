@@ -5,22 +5,21 @@ import gzip
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
+import reference
 import typer
 import yaml
 
 import dstlab
 from dstlab.cli.commands import app
 from dstlab.data.sources import loading
-from dstlab.evaluation.selection import Objective
 from dstlab.spec.loading import load_spec
-from dstlab.spec.spec import Search
-from dstlab.training.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 CLI = typer.main.get_command(app)
 
 
@@ -45,7 +44,7 @@ def leaves(group, path=()):
             yield (*path, name), command
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_links_lead_somewhere_and_commands_parse(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
         linked = path.parent / target if target else path
@@ -60,23 +59,32 @@ def test_links_lead_somewhere_and_commands_parse(path):
         )
 
 
-def test_the_references_are_complete():
-    for name, command in leaves(CLI):
-        options = [o for p in command.params for o in p.opts if o.startswith("--")]
-        assert not [w for w in [" ".join(name), *options] if f"`{w}" not in page_text("commands")]
-    assert not [name for name in Settings.model_fields if f"`{name}`" not in page_text("spec")]
-    keys = [f"search.{key}" for key in Search.model_fields]
-    keys += [f"objective.{key}" for key in Objective.model_fields]
-    assert not [key for key in keys if f"`{key}`" not in page_text("spec")]
-    assert not [name for name in dstlab.__all__ if f"`{name}`" not in page_text("python")]
-    for block in blocks(page_text("spec") + page_text("search") + page_text("steps"), "yaml"):
+@pytest.mark.parametrize("name", ["commands", "spec", "python", "results", "lightning"])
+def test_the_reference_is_up_to_date(name):
+    text = page_text(f"reference/{name}")
+    assert "<!-- generated" in text
+    assert text == reference.updated(text), "Run scripts/docs."
+
+
+def test_the_reference_refuses_an_argument_without_a_description(monkeypatch):
+    monkeypatch.setattr(dstlab.status, "__doc__", dstlab.status.__doc__.replace("name:", "other:"))
+    with pytest.raises(SystemExit, match="The docstring of status lacks name"):
+        reference.updated(page_text("reference/python"))
+
+
+def test_the_specs_load(monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    specs = [block for page in PAGES for block in blocks(page.read_text(), "yaml")]
+    assert len(specs) > 5
+    for block in specs:
         load_spec(yaml.safe_load(block.replace("1e-", "1.0e-")), {})
+    sys.modules.pop("my_models", None)
 
 
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning.*")
 def test_the_example_of_a_lightning_module_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(blocks(page_text("python"), "python")[1], names := {})
+    exec(blocks(page_text("reference/lightning"), "python")[0], names := {})
     assert names["trainer"].callback_metrics["test_loss"] < 0.3  # of a variance of 3
 
 
@@ -108,6 +116,10 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     agency.replies["products/kyoto-dst.json"] = [
         (saved.parent / "kyoto-dst_2022-07.json").read_text()
     ]
+    own = [omni / "paper" / f"omni2_{year}.dat.gz" for year in (2004, 2005, 2006)]
+    dstlab.read_data(own)[["time", "b", "by_gsm", "bz_gsm", "n", "v", "dst"]].to_csv(
+        "wind.csv", index=False
+    )
     (tmp_path / "omni").mkdir()
     shutil.copy(omni / "paper" / "omni2_2003.dat.gz", "omni")
     for file in [*omni.glob("symh/*"), *omni.glob("benchmarks/*")]:
@@ -127,20 +139,13 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         raising=False,
     )
 
-    names = [
-        "tutorial",
-        "data",
-        "search",
-        "sweeps",
-        "registry",
-        "predicting",
-        "forecasting",
-        "methods",
-        "operational",
-        "pretrained",
-    ]
+    guides = ["own-data", "sweeps", "steer-a-search", "other-targets", "promote", "predict"]
+    guides += ["evaluate", "forecast", "serve", "own-network"]
+    explanations = ["operational", "pretrained", "accuracy", "reproductions"]
     texts = [
-        *map(page_text, [*names, "accuracy", "reproductions", "extending"]),
+        page_text("tutorial"),
+        *(page_text(f"guides/{name}") for name in guides),
+        *(page_text(f"explanation/{name}") for name in explanations),
         PAGES[0].read_text(),
     ]
     lines = dict.fromkeys(tuple(words) for text in texts for words in commands(text))
@@ -154,7 +159,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
             except dstlab.DstlabError as error:
                 if not re.search("forecast is stale|no previous champion", str(error)):
                     pytest.fail(f"dstlab {shlex.join(words)}: {error}")
-    exec(blocks(page_text("python"), "python")[0], names := {})
+    exec(blocks(page_text("guides/notebook"), "python")[0], names := {})
     assert len(names["storm"]) == 4 * 24
     assert {"storm.csv", "storm.png", "now.png", "replay.png", "first-report.html"} <= {
         p.name for p in tmp_path.iterdir()

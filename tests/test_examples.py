@@ -1,9 +1,12 @@
 import re
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import dstlab
 from dstlab import InputError
@@ -120,3 +123,13 @@ def test_another_target_has_its_own_names_and_storm_levels(shared_ray, folder, o
     assert not re.search(r"Dst|-(50|100|200|250) nT", text)
     assert "The largest storms" in text
     assert "at 1400 nT or above" in text
+
+
+@pytest.mark.slow
+def test_the_notebook_promotes_a_model_and_draws_it(folder):
+    notebook = nbformat.read("from_data_to_model.ipynb", 4)
+    NotebookClient(notebook, timeout=600).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    kinds = Counter(kind for output in outputs for kind in output.get("data", ()))
+    assert (kinds["image/png"], kinds["text/html"]) == (2, 4)
+    assert dstlab.models()[0].aliases == ("champion",)

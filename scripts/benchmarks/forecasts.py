@@ -1,4 +1,4 @@
-"""Score the model `operational`. docs/operational.md explains each part.
+"""Score the model `operational`. docs/explanation/operational.md explains each part.
 
 The paths hold OMNI for 1995 to 2020, and by default they are what `dstlab data fetch` has cached.
 """

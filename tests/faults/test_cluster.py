@@ -212,7 +212,7 @@ def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(
     own = shutil.copytree(SERVICES.parents[1] / "examples", folder / "own")  # hidden from workers
     command = ["dstlab", "sweep", "my_spec.yaml", "--data", folder / "wind.csv"]
     result = cluster.head.run("env", "--chdir", own, *command, "--set", "search.trials=1")
-    assert "1 of 1 trials complete" in result.stdout
+    assert "completed 1 of 1 trials" in result.stdout
 
     changed = shutil.copytree(Path(dstlab.__file__).parent, tmp_path / "other" / "dstlab")
     (changed / "patch.py").write_text("# not on the driver")

@@ -118,7 +118,7 @@ def test_jobs_share_nodes_and_one_resumes_after_its_time_limit(nodes, folder):
     spec.write_text(spec_of(1))  # so that it only finishes the trials that it had begun
     job.update("TimeLimit=3")  # of which the script asks to be told two minutes before
     wait_until(lambda: job["Restarts"] == "1", "the time limit")
-    assert "Interrupted. Finished fits are kept" in job.log
+    assert "was interrupted. Its finished fits are kept" in job.log
     before = sweep.count_fits()
     job.update("TimeLimit=30", "StartTime=now")
     job.wait()

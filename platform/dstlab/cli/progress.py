@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from rich.console import Group
+from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 
@@ -85,6 +85,8 @@ def _panel(progress: Progress) -> Group:
     if sweep.core_minutes:
         done = progress.core_minutes_spent / sweep.core_minutes
     leaders = [trial for trial in sweep.trials if trial.reached and trial.state != "failed"]
-    scores = [Leaderboard(sweep, leaders[:_LEADERS]), "", leader(sweep)] if leaders else []
+    scores: list[RenderableType] = []
+    if leaders:
+        scores = [Leaderboard(sweep, leaders[:_LEADERS]), "", leader(sweep)]
     bar = ProgressBar(1, done, width=60)
     return Group(_headline(progress), bar, "\n", *scores, *_running_fits(progress))

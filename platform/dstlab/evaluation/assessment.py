@@ -239,8 +239,8 @@ def warn_if_unfair(comparison: Comparison) -> None:
     for result in comparison.models:
         if result.seen_hours:
             _log.warning(
-                f"{result.model} was trained or chosen on {result.seen_hours:,} of these "
-                f"{result.hours:,} hours, so its scores are too good."
+                f"{result.model} was trained or chosen on {result.seen_hours:,.10g} of these "
+                f"{result.hours:,.10g} hours, so its scores are too good."
             )
     if len({result.lead for result in comparison.models}) > 1:
         leads = ", ".join(f"{result.model} {result.lead} h" for result in comparison.models)

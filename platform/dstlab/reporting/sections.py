@@ -69,7 +69,7 @@ def _answer(findings: Findings) -> Iterator[Part]:
     for model in beside.models:
         if model.seen_hours:
             caption += (
-                f" {model.model} was fitted or chosen on {model.seen_hours:,} of these hours."
+                f" {model.model} was fitted or chosen on {model.seen_hours:,.10g} of these hours."
             )
     yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows), caption)
     if rivals := beside.differences[: len(beside.models) - 1]:

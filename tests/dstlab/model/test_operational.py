@@ -1,4 +1,4 @@
-"""What docs/operational.md promises, on real data."""
+"""What docs/explanation/operational.md promises, on real data."""
 
 import numpy as np
 import pandas as pd
