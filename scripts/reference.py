@@ -137,7 +137,8 @@ def _option(option: Any) -> tuple[str, str]:
     if not (option.help and (option.metavar or option.is_flag)):
         raise SystemExit(f"The option {option.opts[0]} needs a help text and a metavar.")
     if option.param_type_name == "argument":
-        return f"`{option.metavar}`", option.help
+        name = option.metavar if option.required else f"[{option.metavar}]"
+        return f"`{name}{'...' if option.nargs == -1 else ''}`", option.help
     flags = " / ".join([*option.opts, *option.secondary_opts])
     if option.is_flag:
         return f"`{flags}`", option.help

@@ -44,7 +44,10 @@ def _compile(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
     # Workers that start together wait here for the first one, and then load its result.
     with _COMPILING, FileLock(folder / f"{function.__qualname__}.lock"):
         if not any(folder.rglob(f"*.{function.__qualname__}-*.nbc")):
-            _log.info("Compiling the kernel %s, once for this machine.", function.__qualname__)
+            _log.info(
+                "Compiling the kernel %s. This takes a few seconds, once only.",
+                function.__qualname__,
+            )
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:

@@ -35,7 +35,8 @@ ModelName = Annotated[str, Argument(metavar="MODEL", help=MODEL_HELP)]
 Data = Annotated[list[Path] | None, Option("--data", metavar="PATH", help=_DATA)]
 BinWidth = Annotated[int | None, Option(metavar="N", min=1, help=_BIN_WIDTH)]
 TargetLag = Annotated[str, Option(metavar="HOURS", help=_TARGET_LAG)]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+# An empty metavar keeps Typer from showing "<bool>" after a flag, which takes no value.
+Json = Annotated[bool, Option("--json", metavar="", help="Print the result as JSON.")]
 Arguments = dict[str, Any]  # for the API
 
 _stored = functools.partial(Option, rich_help_panel="Where results are kept")

@@ -109,8 +109,8 @@ class Trial(Result, Frozen):
     """One choice of settings in a sweep, with its scores.
 
     Errors are in the unit of the target. With several leads, `val_rmse` and the objective are means
-    over the leads, and the pooled scores are for the longest lead. Only a complete trial has
-    `val_rmse`, `objective`, `train_rmse` and the pooled scores.
+    over the leads, and the test scores are for the longest lead. Only a complete trial has
+    `val_rmse`, `objective`, `train_rmse` and test scores.
 
     Attributes:
         format: The version of the stored record.

@@ -148,7 +148,7 @@ def weigh(challenger: pd.DataFrame, champion: pd.DataFrame, basis: Basis) -> Ver
     elif test.rmse_difference >= 0:
         reason = "The challenger is no better."
     elif test.p_value >= SIGNIFICANCE:
-        reason = f"The challenger's lead could be chance (p = {test.p_value:.2f})."
+        reason = f"The challenger's gain could be chance (p = {test.p_value:.2f})."
     elif storm_hours >= MIN_STORM_HOURS and (ours.storms.rmse or 0) > allowed:
         reason = f"The challenger is over {100 * STORM_TOLERANCE:g} % worse {target.past(level)}."
     else:

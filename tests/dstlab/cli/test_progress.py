@@ -27,7 +27,7 @@ def test_it_names_the_leader_with_its_settings_and_shows_long_fits_advancing(
     ProgressLines().update(progress)
     _, leader, fit = capsys.readouterr().err.splitlines()
     assert leader == (
-        f"  Trial 0 leads, with a validation RMSE of {progress.sweep.best_val_rmse:.2f} nT. "
+        f"  Trial 0 ranks first, with a validation RMSE of {progress.sweep.best_val_rmse:.2f} nT. "
         "Its settings are max_epochs=6."
     )
     epoch = progress.running_fits[0].epoch

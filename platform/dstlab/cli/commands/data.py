@@ -17,7 +17,7 @@ app = typer.Typer(help="Download, inspect and convert data.", no_args_is_help=Tr
 Paths = Annotated[
     list[Path] | None,
     Argument(
-        metavar="PATH...",
+        metavar="PATH",
         help="The files or folders to read. By default dstlab reads the years that `dstlab "
         "data fetch` has downloaded.",
     ),
@@ -27,7 +27,10 @@ MinMinutes = Annotated[
 ]
 Shift = Annotated[
     bool,
-    Option(help="Whether to delay wind that was measured at L1 by its travel time to the Earth."),
+    Option(
+        metavar="",
+        help="Whether to delay wind that was measured at L1 by its travel time to the Earth.",
+    ),
 ]
 Step = Annotated[
     str, Option("--step", metavar="STEP", help="The time between rows, from 1min to 1h.")
@@ -78,7 +81,11 @@ def fetch(
     step: Step = "1h",
     refresh: Annotated[
         bool,
-        Option("--refresh", help="Download cached years again, even if they have not changed."),
+        Option(
+            "--refresh",
+            metavar="",
+            help="Download cached years again, even if they have not changed.",
+        ),
     ] = False,
     base_url: Annotated[
         str | None,

@@ -52,7 +52,7 @@ def predict(
 def evaluate(
     models: Annotated[
         list[str] | None,
-        Argument(metavar="MODEL...", help=f"{MODEL_HELP} A file of predictions works too."),
+        Argument(metavar="MODEL", help=f"{MODEL_HELP} A file of predictions works too."),
     ] = None,
     data: Data = None,
     periods: Annotated[
@@ -91,7 +91,7 @@ def forecast(
     model: Annotated[
         str | None,
         Argument(
-            metavar="[MODEL]",
+            metavar="MODEL",
             help="The model, as for predict. The default is your champion of dst, or the "
             "built-in operational if you have none.",
         ),

@@ -55,7 +55,8 @@ def promote(
         ),
     ] = None,
     force: Annotated[
-        bool, Option("--force", help="Make the new version the champion even if it loses.")
+        bool,
+        Option("--force", metavar="", help="Make the new version the champion even if it loses."),
     ] = False,
     as_json: Json = False,
     *,

@@ -23,6 +23,7 @@ TakeOver = Annotated[
     bool,
     Option(
         "--take-over",
+        metavar="",
         help="Go ahead although MLflow shows that the sweep is running from another workspace.",
     ),
 ]
@@ -47,7 +48,7 @@ def sweep(
             "--set",
             metavar="KEY=VALUE",
             help="Change one key of the spec, as in search.trials=4. The value is read as "
-            "YAML. You can repeat this.",
+            'YAML. You can repeat this. The manual\'s page "Spec keys" lists the keys.',
         ),
     ] = None,
     ray_address: Annotated[
@@ -101,7 +102,7 @@ def sweep(
 @with_groups
 def status(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="The sweep whose trials to show.")
+        str | None, Argument(metavar="NAME", help="The sweep whose trials to show.")
     ] = None,
     as_json: Json = False,
     *,
@@ -137,7 +138,9 @@ def report(
 @with_groups
 def delete(
     name: SweepName,
-    yes: Annotated[bool, Option("--yes", help="Delete without asking for confirmation.")] = False,
+    yes: Annotated[
+        bool, Option("--yes", metavar="", help="Delete without asking for confirmation.")
+    ] = False,
     take_over: TakeOver = False,
     as_json: Json = False,
     *,
@@ -155,7 +158,7 @@ def ui(
     names: Annotated[
         list[str] | None,
         Argument(
-            metavar="[NAME]...",
+            metavar="NAME",
             help="The sweep to open, or several to compare. The default is the newest.",
         ),
     ] = None,
@@ -174,7 +177,7 @@ def ui(
 @app.command()
 def presets(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="The preset whose YAML to print.")
+        str | None, Argument(metavar="NAME", help="The preset whose YAML to print.")
     ] = None,
     as_json: Json = False,
 ) -> None:

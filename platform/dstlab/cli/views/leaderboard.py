@@ -35,7 +35,7 @@ class Leaderboard:
         columns["validation\nRMSE"] = [trial.latest_val_rmse for trial in trials]
         columns["test\nRMSE"] = [trial.test and trial.test.rmse for trial in trials]
         if target_named(sweep.target).levels:
-            header = f"test\n{severe_header([sweep.target])}"
+            header = f"test RMSE\n{severe_header([sweep.target])}"
             columns[header] = [trial.test and trial.test.severe_rmse for trial in trials]
         room, hidden = options.max_width + 2 - sum(map(_width, columns.items())), []
         for name in sweep.searched:
@@ -57,7 +57,7 @@ def leader(sweep: Sweep) -> str:
     best = min(scored, key=lambda trial: (-(trial.reached or 0), _latest_objective(trial)))
     error = target_named(sweep.target).amount(cell(best.latest_val_rmse))
     so_far = "" if best.state == "complete" else f" at rung {best.reached}"
-    text = f"Trial {best.number} leads, with a validation RMSE of {error}{so_far}."
+    text = f"Trial {best.number} ranks first, with a validation RMSE of {error}{so_far}."
     if settings := [f"{k}={setting(best.params[k])}" for k in sweep.searched if k in best.params]:
         text += f" Its settings are {', '.join(settings)}."
     return text

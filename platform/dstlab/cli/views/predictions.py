@@ -62,5 +62,5 @@ def outlook(result: Outlook) -> View:
         made_by = row.get("model", "main")
         rows.append([utc(row["time"]), row["lead"], f"{row[f'{name}_pred']:.1f}", *doubts, made_by])
     yield table(
-        [f"{step}, UTC", "lead, h", target.column(name), "95 % interval", *odds, "by"], rows
+        [f"{step}, UTC", "lead, h", target.column(name), "95 % interval", *odds, "made by"], rows
     )

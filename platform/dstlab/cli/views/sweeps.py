@@ -56,6 +56,8 @@ def _heading(result: Sweep) -> str:
     state = _STATES.get(result.state, f"is {result.state}")
     text = f"The sweep {result.name}{simulated_label(result.simulated)} {state}. "
     text += f"It has completed {result.complete_trials:,} of {result.planned_trials:,} trials"
+    if pruned := sum(trial.state == "pruned" for trial in result.trials):
+        text += f" and pruned {pruned:,}"
     text += f", with search.parallel={result.parallel}.\n" if result.parallel else ".\n"
     if result.core_minutes:
         charged = sum(trial.charged_seconds or trial.fit_seconds for trial in result.trials) / 60
@@ -84,8 +86,8 @@ def _test_scores(result: Sweep) -> View:
         return
     trials = sorted({number for team in result.best_trials for number in team})
     sources = f"trial{'s' if trials[1:] else ''} {listed(trials)}"
-    yield f"\nThe sweep's model takes the best networks on each fold, from {sources}."
-    yield "On the test hours of all folds, it scores:"
+    yield f"\nEach fold picks its own best trials by validation error. The folds use {sources}."
+    yield "Together they make the sweep's model. On the test hours of all folds, it scores:"
     for lead, each in (result.test_by_lead or {result.leads[-1]: result.test}).items():
         yield from scores(each, result.target, _ahead(lead))
     if result.test_untouched:

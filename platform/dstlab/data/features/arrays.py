@@ -161,9 +161,10 @@ def _ticks(times: pd.Index, task: Task) -> NDArray[np.int64]:
 
 def report_gaps(usable: _Mask, filled: _Mask, task: Task, subject: str) -> None:
     """Tell the user what the gap policy did to these rows."""
+    means = "the last value" if task.gaps == "hold" else "interpolation"
     _log.info(
-        f"{subject}: of {counted(len(usable), task.step)}, {filled.sum():,} have inputs filled "
-        f"({task.gaps}), and {(~usable).sum():,} are left out, in gaps past the limit of "
+        f"{subject}: of {counted(len(usable), task.step)}, {filled.sum():,} have a missing input "
+        f"that is filled by {means}. {(~usable).sum():,} are left out, in gaps longer than "
         f"{task.max_gap_hours} h."
     )
     if task.gaps == "interpolate" and task.lead > 0:

@@ -48,7 +48,10 @@ class Placing:
     @property
     def note(self) -> str:
         if self.place is None:
-            note = f"{self.reason}, so its wind is not moved. If that is from L1, pass --wind-at l1"
+            note = (
+                f"{self.reason}, so its wind is not moved in time. That is right for OMNI's wind. "
+                "If it is from L1, pass --wind-at l1"
+            )
         else:
             note = f"its wind is timed {_WORDS[self.place]}, since {self.reason}"
             other = "earth" if self.place == "l1" else "l1"
