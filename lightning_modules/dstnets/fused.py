@@ -10,14 +10,14 @@ from torch.autograd.function import once_differentiable
 from dstnets.compiled import NO_STATES, Kernels
 from dstnets.head import Head
 from dstnets.kernels.lanes import Floats
-from dstnets.kernels.unroll import Errors
+from dstnets.kernels.unroll import Errors, Ring
 
 
 class Fused:
     """Runs one network's kernels on float32 CPU tensors."""
 
-    def __init__(self, cell: str, inputs: int, units: int) -> None:
-        self._kernels = Kernels(cell, inputs, units)
+    def __init__(self, cell: str, inputs: int, units: int, ring: Ring) -> None:
+        self._kernels = Kernels(cell, inputs, units, ring)
 
     def states(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
         """The last states, which autograd can differentiate with respect to the weights."""

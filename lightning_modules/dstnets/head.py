@@ -1,11 +1,13 @@
 """From a cell's states to a network's outputs, in torch or in NumPy."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 QUANTILES = (0.16, 0.84)  # of the error, which a head for many leads gives after their means
+
+HeadKind = Literal["linear", "ring_current"]
 
 _Values = Any  # a tensor or an array
 
@@ -14,7 +16,8 @@ _Values = Any  # a tensor or an array
 class Head:
     """Each output is v·h + b + Σ (gₖ·h + aₖ)·xₖ.
 
-    Its weights are the rows (v, b) and then each (g, a), for one output after another.
+    Its weights are the rows (v, b) and then each (g, a), for one output after another. In a
+    network with a ring-current head, h stands for that head's parts followed by the cell's state.
 
     Attributes:
         drivers: How many of the first inputs xₖ reach the outputs directly. A bounded state alone

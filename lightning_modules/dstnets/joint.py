@@ -23,6 +23,8 @@ class JointNetwork(Network):
     def __init__(self, cell: str, *, leads: int, **network: Any) -> None:
         super().__init__(cell, outputs=leads * (1 + len(QUANTILES)), **network)
         self.leads = leads
+        readout = self.weights.data[-self._weight_sizes[-1] :].view(self.head.outputs, -1)
+        readout[leads:, : self.ring.parts] = 0  # the quantiles are those of the error
         self.register_buffer("error_unit", torch.ones(1))
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:

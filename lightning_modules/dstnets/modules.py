@@ -62,7 +62,7 @@ class SequenceModule(LightningModule):
 
 
 class RecurrentModule(SequenceModule):
-    """One recurrent layer with a linear output, as a LightningModule.
+    """One recurrent layer and its output, as a LightningModule.
 
     A batch is `(x, y)`. `x` has the shape (batch, steps, inputs), and `y` has the shape (batch,
     last steps), so the steps before those are a warm-up. A third tensor of the shape of `y` may
@@ -93,7 +93,9 @@ class RecurrentModule(SequenceModule):
         **network: `input_dropout`, `recurrent_dropout`, `hidden_dropout`, `bias`, `output_limit`
             and `fused` mean what they do in a spec. `drivers` is the number of leading inputs that
             also have a linear path to the output. With `outputs` above 1, the output gains a last
-            axis of that size.
+            axis of that size. With `head="ring_current"`, the last three inputs must be `vbs`,
+            `newell` and `sqrt_pressure` without scaling, and `y` should be in standard deviations.
+            `step_hours` then gives the time between steps, which is 1 by default.
 
     Returns:
         A module. Calling it on `x` gives a prediction for every step, of the shape (batch, steps).

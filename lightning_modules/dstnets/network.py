@@ -1,11 +1,14 @@
 """A cell and a head."""
 
+from typing import get_args
+
 import torch
 from torch import Tensor, nn
 
-from dstnets.cells import get_cell
+from dstnets.cells import get_cell, ring_current
 from dstnets.fused import Fused
-from dstnets.head import Head
+from dstnets.head import Head, HeadKind
+from dstnets.kernels.unroll import Ring
 from dstnets.losses import drift, mean_loss, squared_error
 
 # The kernels keep some memory per unit and per step on the stack.
@@ -18,13 +21,15 @@ class Network(nn.Module):
     """Runs a cell over each sequence from a zero state, and a head on its last states.
 
     All parameters are one vector, `weights`, so that an optimiser's step is a handful of
-    operations: the cell's matrix row by row, and then the head's.
+    operations: the cell's matrix row by row, any ring current's weights, and then the head's.
 
     Args:
         cell: The name of an RNN variant.
         inputs: The number of values that it reads per step.
         hidden_units: The size of its state.
         outputs, drivers, output_limit: See `Head`.
+        head: With "ring_current", the last three inputs also fill the reservoirs of
+            `cells.ring_current`, whose time step is `step_hours`.
         bias: If false, every bias is held at 0.
         input_dropout, recurrent_dropout, hidden_dropout: The shares that training drops of the
             inputs, of the state fed back, and of the state fed to the head.
@@ -45,6 +50,8 @@ class Network(nn.Module):
         outputs: int = 1,
         drivers: int = 0,
         output_limit: float | None = None,
+        head: HeadKind = "linear",
+        step_hours: float = 1,
         bias: bool = True,
         input_dropout: float = 0,
         recurrent_dropout: float = 0,
@@ -63,20 +70,25 @@ class Network(nn.Module):
         if not 0 <= drivers <= min(inputs, MAX_DRIVERS):
             raise ValueError(f"drivers must be from 0 to {min(inputs, MAX_DRIVERS)}, not {drivers}")
         self.cell, self.head = cell, Head(outputs, drivers, output_limit)
+        self.ring = ring = _ring(head, inputs - drivers, hidden_units, step_hours)
         self.inputs, self.hidden_units, self.bias = inputs, hidden_units, bias
         self.fused, self.generator, self.has_dropout = fused, generator, any(rates)
-        self._mask_sizes = [inputs, hidden_units, hidden_units]
+        self._mask_sizes = [inputs, hidden_units, ring.parts + hidden_units]
         dropout = torch.tensor(rates).float().repeat_interleave(torch.tensor(self._mask_sizes))
+        dropout[inputs + hidden_units :][: ring.parts] = 0
         self.register_buffer("dropout", dropout, persistent=False)
 
         matrix = get_cell(cell).initial_weights(inputs, hidden_units, generator)
         v = nn.init.xavier_uniform_(torch.empty(outputs, hidden_units), generator=generator)
-        readout = nn.functional.pad(v[:, None], (0, 1, 0, drivers))
+        readout = nn.functional.pad(v[:, None], (ring.parts, 1, 0, drivers))
+        readout[:, 0, : ring.parts] = torch.tensor(ring_current.INITIAL_READOUT[: ring.parts])
         free_matrix, free_readout = torch.ones_like(matrix), torch.ones_like(readout)
         free_matrix[get_cell(cell).bias_mask(inputs, hidden_units)] = free_readout[:, 0, -1] = bias
-        self.register_buffer("free", _join(free_matrix, free_readout), persistent=False)
-        self.weights = nn.Parameter(_join(matrix, readout) * self.free)
-        self._cell_size, self._kernels = matrix.numel(), Fused(cell, inputs, hidden_units)
+        free = _join(free_matrix, torch.ones(ring.weights), free_readout)
+        self.register_buffer("free", free, persistent=False)
+        self.weights = nn.Parameter(_join(matrix, torch.zeros(ring.weights), readout) * self.free)
+        self._weight_sizes = [matrix.numel(), ring.weights, readout.numel()]
+        self._kernels = Fused(cell, inputs, hidden_units, ring)
 
     def forward(self, x: Tensor, scored: int = 1) -> Tensor:
         """Map x of shape (batch, steps, inputs) to its last outputs, of shape (batch, scored).
@@ -133,21 +145,38 @@ class Network(nn.Module):
 
     def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
         input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
-        matrix, readout = weights.tensor_split([self._cell_size])
-        dropped, cell = x * input_mask[:, None] if self.has_dropout else x, get_cell(self.cell)
+        matrix, of_ring, readout = weights.split(self._weight_sizes)
         if self._can_fuse(x):
             h = self._kernels.states(weights, x, masks, scored)
         else:
-            matrix = matrix.view(cell.shape(self.inputs, self.hidden_units))
-            state, history = (torch.zeros_like(hidden_mask),) * cell.states, []
-            for x_t in dropped.unbind(dim=1):
-                state = cell.step(matrix, x_t, state, recurrent_mask)
-                history.append(state[0])
-            h = torch.stack(history[-scored:], dim=1)
+            h = self._plain_states(matrix, of_ring, x, input_mask, recurrent_mask, scored)
+        dropped = x * input_mask[:, None] if self.has_dropout else x
         fed = h * hidden_mask[:, None] if self.has_dropout else h
-        rows = readout.view(-1, self.hidden_units + 1)
+        rows = readout.view(-1, h.shape[-1] + 1)
         gains = nn.functional.linear(fed, rows[:, :-1], rows[:, -1])
         return self.head.of_gains(gains, dropped[:, -scored:])
+
+    def _plain_states(
+        self,
+        matrix: Tensor,
+        of_ring: Tensor,
+        x: Tensor,
+        input_mask: Tensor,
+        recurrent_mask: Tensor,
+        scored: int,
+    ) -> Tensor:
+        """What the head reads at the last steps: any ring current's parts, and the cell's state."""
+        cell, ring = get_cell(self.cell), self.ring
+        matrix = matrix.view(cell.shape(self.inputs, self.hidden_units))
+        read = (ring_current.cell_inputs(x) if ring.parts else x) * input_mask[:, None]
+        state, history = (torch.zeros_like(recurrent_mask),) * cell.states, []
+        parts = x.new_zeros(len(x), ring.parts)
+        for x_t, read_t in zip(x.unbind(dim=1), read.unbind(dim=1), strict=True):
+            state = cell.step(matrix, read_t, state, recurrent_mask)
+            if ring.parts:
+                parts = ring_current.step(of_ring, ring.step_hours, x_t, state[0], parts)
+            history.append(torch.cat([parts, state[0]], dim=1) if ring.parts else state[0])
+        return torch.stack(history[-scored:], dim=1)
 
     def _check(self, x: Tensor, scored: int) -> None:
         if x.ndim != 3 or x.shape[2] != self.inputs or not 1 <= scored <= x.shape[1]:
@@ -170,5 +199,17 @@ class Network(nn.Module):
         return draws.ge_(self.dropout).div_(1 - self.dropout)
 
 
-def _join(matrix: Tensor, readout: Tensor) -> Tensor:
-    return torch.cat([matrix.flatten(), readout.flatten()])
+def _ring(head: HeadKind, inputs_after_drivers: int, units: int, step_hours: float) -> Ring:
+    if head not in get_args(HeadKind):
+        raise ValueError(f"head must be one of {get_args(HeadKind)}, not {head!r}")
+    if head == "linear":
+        return Ring()
+    if inputs_after_drivers < ring_current.WIND_INPUTS:
+        raise ValueError("a ring_current head needs three inputs of its own, after any drivers")
+    if not step_hours > 0:
+        raise ValueError(f"step_hours must be above 0, not {step_hours}")
+    return Ring.of(units, step_hours)
+
+
+def _join(*parts: Tensor) -> Tensor:
+    return torch.cat([part.flatten() for part in parts])

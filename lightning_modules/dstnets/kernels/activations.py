@@ -1,4 +1,4 @@
-"""tanh and the logistic function, without calls that would stop vectorisation."""
+"""tanh and functions made from it, without calls that would stop vectorisation."""
 
 from dstnets.kernels.lanes import Lanes, inlined
 
@@ -19,3 +19,10 @@ def tanh(x: Lanes) -> Lanes:
 def sigmoid(x: Lanes) -> Lanes:
     """Within 3e-7 of the logistic function."""
     return 0.5 * tanh(0.5 * x) + 0.5
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    """Within 1e-6 of the exponential below 0, and within a relative 1e-4 of it up to 5."""
+    t = tanh(0.5 * x)
+    return (1 + t) / (1 - t)

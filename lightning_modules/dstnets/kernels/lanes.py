@@ -113,6 +113,17 @@ def splat(_: Any, scalar: Any) -> Any:
     return lanes_type(scalar), generate
 
 
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return lanes_type(lanes_type), generate
+
+
 def view(context: Any, builder: Any, kind: Any, pointer: Any, shape: list[Any]) -> Any:
     array = context.make_array(kind)(context, builder)
     item = context.get_data_type(kind.dtype)

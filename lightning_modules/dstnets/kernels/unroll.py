@@ -4,20 +4,24 @@ A batch is cut into tiles of 16 sequences. A tile runs forward through all of it
 straight back again before the next begins, so that its tape is still in cache. For each step,
 the tape holds
 
-    the operand [x; 1; h], masked by dropout, that the weights multiplied, and
+    the operand [x; 1; h], masked by dropout, that the weights multiplied,
+    what a ring-current head saves, if there is one, which ends with its parts, and
     the cell's state after the step: h first, then whatever else its backward step needs.
 
 Slot 0 holds the zero state. Predicting needs two slots only, and writes them in turn.
 
 A head of one output is computed here too, so that its squared error needs one pass and no torch.
 It is the sum of z_k · (readout_k · [h; 1]) over the readout's rows, where z_0 is 1 and the other z
-are the first inputs, the drivers.
+are the first inputs, the drivers. With a ring-current head, the parts stand before h there, and in
+the states and the hidden mask too.
 """
 
 from typing import Any, NamedTuple
 
 from numba import njit
 
+from dstnets.cells import ring_current
+from dstnets.cells.ring_current import PARTS, WIND_INPUTS
 from dstnets.kernels.lanes import (
     LANES,
     Floats,
@@ -38,9 +42,22 @@ step_back: Any = None
 class Buffers(NamedTuple):
     """The memory that a kernel works in. `width` is inputs + 1 + units."""
 
-    tape: Floats  # (steps + 1, or 2 to predict; width + the cell's saved rows; 16)
+    tape: Floats  # (steps + 1, or 2 to predict; width + the saved rows; 16)
     transposed: Floats  # (width, gates * units): the weight matrix, as `multiply` takes it
     d_weight: Floats  # (gates * units / 16, width, 16): its gradient, as `add_outer` lays it out
+
+
+class Ring(NamedTuple):
+    """The sizes of a network's ring-current head, which are all 0 if it has none."""
+
+    weights: int = 0
+    saved: int = 0
+    parts: int = 0
+    step_hours: float = 0.0
+
+    @classmethod
+    def of(cls, units: int, step_hours: float) -> "Ring":
+        return cls(ring_current.size(units), ring_current.SAVED, PARTS, float(step_hours))
 
 
 @compiled
@@ -85,10 +102,18 @@ _generic = njit(inline="always")
 
 
 @_generic
-def _readout(weights: Floats, transposed: Floats, inputs: int) -> Floats:
-    """The weights after the cell's, of shape (1 + drivers, units + 1)."""
-    flat, row = weights[transposed.size :], len(transposed) - inputs
-    return flat.reshape(len(flat) // row, row)
+def split_head(weights: Floats, ring: Ring, units: int) -> tuple[Floats, Floats]:
+    """Split a head's weights into the ring's and the readout: (1 + drivers, parts + units + 1)."""
+    flat, row = weights[ring.weights :], ring.parts + units + 1
+    return weights[: ring.weights], flat.reshape(len(flat) // row, row)
+
+
+@_generic
+def take_wind(x: Rows, wind: Rows) -> None:
+    """Copy the last inputs for a ring-current head, and compress them for the cell."""
+    for i in range(WIND_INPUTS):
+        wind[i] = x[i - WIND_INPUTS]
+        x[i - WIND_INPUTS] = ring_current.compressed(wind[i])
 
 
 @_generic
@@ -104,19 +129,32 @@ def read_out(readout: Floats, h: Rows, mask: Rows, x_and_1: Rows) -> Lanes:
 
 @_generic
 def _forward(
-    step: Any, x: Floats, mask: Rows, readout: Floats, buffers: Buffers, y: Rows, states: Floats
+    step: Any,
+    x: Floats,
+    mask: Rows,
+    head: Floats,
+    ring: Ring,
+    wind: Rows,
+    buffers: Buffers,
+    y: Rows,
+    states: Floats,
 ) -> None:
     _, steps, inputs = x.shape
-    units, width, warm_up = readout.shape[1] - 1, len(buffers.transposed), steps - len(y)
+    width, warm_up = len(buffers.transposed), steps - len(y)
+    units, state_at = width - 1 - inputs, width + ring.saved
+    of_ring, readout = split_head(head, ring, units)
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
     tape = as_lanes(buffers.tape)
     wrap = -1 if len(tape) > 2 else 1
     _clear(tape[0])
 
     for t in range(steps):
-        before, slot = tape[t & wrap][width:], tape[(t + 1) & wrap]
-        operand, fed, after = slot[:width], slot[inputs + 1 :], slot[width:]
+        last, slot = tape[t & wrap], tape[(t + 1) & wrap]
+        operand, fed = slot[:width], slot[inputs + 1 :]
+        before, after = last[state_at:], slot[state_at:]
         _spread(x[:, t], operand)
+        if ring.parts:
+            take_wind(operand[:inputs], wind)
         operand[inputs] = splat(1)
         for j in range(units):
             fed[j] = before[j] * recurrent_mask[j]
@@ -124,28 +162,40 @@ def _forward(
             operand[i] = operand[i] * mask[i]
 
         step(buffers.transposed, operand, before, after)
+        if ring.parts:
+            ring_before, ring_after = last[width:state_at], slot[width:state_at]
+            ring_current.fused_step(
+                of_ring, ring.step_hours, wind, after[:units], ring_before, ring_after
+            )
 
+        read = slot[state_at - ring.parts : state_at + units]
         if t >= warm_up and len(states):
-            _collect(after[:units], states[:, t - warm_up])
+            _collect(read, states[:, t - warm_up])
         elif t >= warm_up:
-            y[t - warm_up] = read_out(readout, after, hidden_mask, operand[: inputs + 1])
+            y[t - warm_up] = read_out(readout, read, hidden_mask, operand[: inputs + 1])
 
 
 def predict(
-    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, y: Floats, states: Floats
+    buffers: Buffers,
+    ring: Ring,
+    weights: Floats,
+    x: Floats,
+    masks: Floats,
+    y: Floats,
+    states: Floats,
 ) -> None:
     """Run a population of networks, a row of `weights` each, on x: (sequences, steps, inputs).
 
     It fills y, of shape (networks, sequences, scored steps). If `states` is not empty, one
-    network fills that instead, of shape (sequences, scored steps, units).
+    network fills that instead, of shape (sequences, scored steps, parts + units).
     """
-    mask, outputs = scratch(masks.shape[1]), scratch(y.shape[2])
+    mask, outputs, wind = scratch(masks.shape[1]), scratch(y.shape[2]), scratch(WIND_INPUTS)
     for member in range(len(weights)):
-        readout = _readout(weights[member], buffers.transposed, x.shape[2])
+        head = weights[member][buffers.transposed.size :]
         _transpose_weights(weights[member], buffers.transposed)
         for first in range(0, len(x), LANES):
             _spread(masks[first:], mask)
-            _forward(step, x[first:], mask, readout, buffers, outputs, states[first:])
+            _forward(step, x[first:], mask, head, ring, wind, buffers, outputs, states[first:])
             _collect(outputs, y[member, first:])
 
 
@@ -166,28 +216,37 @@ class Errors(NamedTuple):
 
 
 def differentiate(
-    buffers: Buffers, weights: Floats, x: Floats, masks: Floats, errors: Errors, gradient: Floats
+    buffers: Buffers,
+    ring: Ring,
+    weights: Floats,
+    x: Floats,
+    masks: Floats,
+    errors: Errors,
+    gradient: Floats,
 ) -> None:
     """Fill `errors.error`, and `gradient` with the sum of error · ∂y/∂weights."""
     _, steps, inputs = x.shape
     (width, rows), scored = buffers.transposed.shape, errors.error.shape[1]
     units, warm_up = width - 1 - inputs, steps - scored
-    readout, d_readout = _readout(weights, buffers.transposed, inputs), gradient[rows * width :]
+    head, state_at, reads = weights[rows * width :], width + ring.saved, ring.parts + units
+    of_ring, readout = split_head(head, ring, units)
     feedback = weights[: rows * width].reshape(rows, width)[:, inputs + 1 :]
     tape, d_weight = as_lanes(buffers.tape), as_lanes(buffers.d_weight)
-    mask, d_state, d_v = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(readout.size)
+    mask, d_read, d_head = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(len(head))
+    d_state, d_ring, d_v = d_read[ring.parts :], d_head[: ring.weights], d_head[ring.weights :]
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
-    d_y, gain, target, d_h = scratch(scored), scratch(scored), scratch(scored), scratch(units)
+    d_y, gain, target, d_h = scratch(scored), scratch(scored), scratch(scored), scratch(reads)
+    wind = scratch(WIND_INPUTS)
 
     _transpose_weights(weights, buffers.transposed)
-    _clear(d_v)
+    _clear(d_head)
     for block in range(len(d_weight)):
         _clear(d_weight[block])
 
     for first in range(0, len(x), LANES):
         _spread(masks[first:], mask)
         if not errors.taped:
-            _forward(step, x[first:], mask, readout, buffers, d_y, errors.d_states[:0])
+            _forward(step, x[first:], mask, head, ring, wind, buffers, d_y, errors.d_states[:0])
         _spread(errors.gain[first:], gain)
         _spread(errors.target[first:], target)
         for s in range(scored):
@@ -200,28 +259,34 @@ def differentiate(
         for s in range(scored):
             d_y[s] = d_y[s] - gain[s] * (errors.discount * total / weight)
 
-        _clear(d_state)
+        _clear(d_read)
         for t in range(steps - 1, -1, -1):
-            before, slot = tape[t][width:], tape[t + 1]
-            operand, after = slot[:width], slot[width:]
+            last, slot = tape[t], tape[t + 1]
+            operand, read = slot[:width], slot[state_at - ring.parts :]
+            before, after = last[state_at:], slot[state_at:]
             if t >= warm_up and len(errors.d_states):
                 _spread(errors.d_states[first:, t - warm_up], d_h)
-                for j in range(units):
-                    d_state[j] += d_h[j]
+                for j in range(reads):
+                    d_read[j] += d_h[j]
             elif t >= warm_up:
                 for k in range(len(readout)):
                     d_gain = d_y[t - warm_up] * operand[k - 1 if k else inputs]
-                    d_row = d_v[k * (units + 1) :]
-                    d_row[units] += d_gain
-                    for j in range(units):
+                    d_row = d_v[k * (reads + 1) :]
+                    d_row[reads] += d_gain
+                    for j in range(reads):
                         d_masked = d_gain * hidden_mask[j]
-                        d_row[j] += d_masked * after[j]
-                        d_state[j] += d_masked * readout[k, j]
+                        d_row[j] += d_masked * read[j]
+                        d_read[j] += d_masked * readout[k, j]
 
+            if ring.parts:
+                ring_before, ring_after = last[width:state_at], slot[width:state_at]
+                ring_current.fused_step_back(
+                    of_ring, ring.step_hours, after[:units], ring_before, ring_after, d_read, d_ring
+                )
             step_back(feedback, recurrent_mask, operand, before, after, d_state, d_weight)
 
     for i in range(rows):
         for k in range(width):
             gradient[i * width + k] = buffers.d_weight[i // LANES, k, i % LANES]
-    for j in range(readout.size):
-        d_readout[j] = as_floats(d_v)[j].sum()
+    for j in range(len(head)):
+        gradient[rows * width + j] = as_floats(d_head)[j].sum()
