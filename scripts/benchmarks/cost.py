@@ -46,6 +46,9 @@ _CASES: list[dict[str, Any]] = [
     {"window": 48, "stride": 1, "batch_size": 128, "max_epochs": 1},
     {"hidden_units": 8, "window": 24, "stride": 24},
     {"drivers": ["sqrt_pressure", "vbs"]},
+    {"head": "ring_current", "keep": "last"},
+    {"head": "ring_current", "cell": "lstm", "hidden_units": 8, "max_epochs": 40},
+    {"head": "ring_current", "fused": False, "max_epochs": 1},
     {"huber": 1.0},
     {"huber": 1.0, "hidden_units": 8, "window": 24, "stride": 24, "max_epochs": 10},
     {"leads": (1, 2, 3)},
@@ -61,7 +64,9 @@ def simulated_dataset(*, tiny: bool) -> Dataset:
     years = ("1995", "1996", "1997") if tiny else ("1995-2006", "2007-2010", "2011-2014")
     fold = Fold.model_validate(dict(zip(SUBSETS, years, strict=True)))
     table = simulate(Period(fold.train[0].first, fold.test[0].last), seed=0)
-    return Dataset(build_features(table, (*_INPUTS, "vbs"), Task()), table["dst"], (fold,))
+    return Dataset(
+        build_features(table, (*_INPUTS, "vbs", "newell"), Task()), table["dst"], (fold,)
+    )
 
 
 def measure(dataset: Dataset, settings: Settings, leads: tuple[int, ...]) -> float:

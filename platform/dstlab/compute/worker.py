@@ -44,7 +44,7 @@ def load_kernels(dataset: Dataset, job: FitJob) -> None:
     from dstlab.training.fit import fit
 
     settings = job.settings
-    kind = settings.cell, settings.method, settings.fused
+    kind = settings.cell, settings.head, settings.method, settings.fused
     if kind in _loaded or is_import_path(settings.cell):
         return
     _loaded.add(kind)
@@ -56,7 +56,7 @@ def load_kernels(dataset: Dataset, job: FitJob) -> None:
             dataset.target,
             train=rows[:2],
             validation=rows[:2],
-            settings=settings.model_copy(update=tiny),
+            settings=settings.model_copy(update={**tiny, "train_on": "all"}),
             seed=np.random.SeedSequence(0),
             on_epoch=lambda _: None,
         )

@@ -13,6 +13,7 @@ from dstlab.evaluation.style import BLUE, COLOURS, INK, MARKERS, ORANGE, in_unit
 from dstlab.evaluation.text import cell_name, setting
 from dstlab.record.schema import Trial
 from dstlab.reporting.findings import Findings
+from dstlab.training.results import kept_epoch
 
 _AXES = {"hidden_units": "Hidden units", "window": "Window (steps)", "stride": "Stride (steps)"}
 
@@ -104,21 +105,22 @@ def size_figure(findings: Findings, name: str) -> Figure | None:
 def curves_figure(findings: Findings) -> Figure:
     figure, (axes,) = panels(size=(10, 4.2))
     handles, of_fits = [], findings.assembly.curves
-    by_fold = {m.fold: [of_fits[key] for key in m.fits] for m in findings.ensemble.members}
-    for (fold, curves), colour in zip(by_fold.items(), itertools.cycle(COLOURS)):
+    by_fold = {member.fold: member.fits for member in findings.ensemble.members}
+    for (fold, keys), colour in zip(by_fold.items(), itertools.cycle(COLOURS)):
         handles.append(Line2D([], [], color=colour, label=f"fold {fold}"))
-        for curve in curves:
+        for key in keys:
+            curve = of_fits[key]
             epochs = [epoch.number for epoch in curve]
             axes.plot(epochs, [epoch.val_rmse for epoch in curve], color=colour, linewidth=1)
             axes.plot(
                 epochs, [epoch.train_rmse for epoch in curve], "--", color=colour, linewidth=0.8
             )
-            best = min(curve, key=lambda epoch: epoch.val_rmse)
+            kept = kept_epoch(curve, findings.ensemble.networks[key].settings)
             axes.plot(
-                best.number, best.val_rmse, "o", color=colour, markersize=5, mec="white", zorder=3
+                kept.number, kept.val_rmse, "o", color=colour, markersize=5, mec="white", zorder=3
             )
     # The first epochs are far above the rest, and would flatten them.
-    shown = [epoch for curves in by_fold.values() for curve in curves for epoch in curve]
+    shown = [epoch for keys in by_fold.values() for key in keys for epoch in of_fits[key]]
     values = [value for epoch in shown for value in (epoch.train_rmse, epoch.val_rmse)]
     axes.set_ylim(0.95 * min(values), 1.1 * np.percentile(values, 92))
     axes.locator_params(axis="x", integer=True)

@@ -66,6 +66,10 @@ def load_spec(
     presets = preset_texts() if presets is None else presets
     document = dict(source) if isinstance(source, Mapping) else _read(str(source), presets)
     document = _plain(document, [_MAX_VALUES])
+    # A patience that the user adds needs the best epoch, whichever epoch the spec would keep.
+    for key in (key for key, value in overrides.items() if key.endswith(".patience") and value):
+        if "last" in str(document.get("space")):
+            _assign(document, [*key.split(".")[:-1], "keep"], "best", key)
     for key, value in overrides.items():
         _assign(document, key.split("."), _plain(value, [_MAX_VALUES]), key)
     beside = not isinstance(source, Mapping) and str(source) not in presets

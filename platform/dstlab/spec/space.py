@@ -8,9 +8,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from dstlab.data.features.inputs import columns_behind
+from dstlab.data.table.targets import Target
 from dstlab.errors import InputError, suggest
 from dstlab.spec.messages import parse
-from dstlab.training.settings import INPUT_LISTS, MODULE_PREFIX, Settings
+from dstlab.training.settings import INPUT_LISTS, MODULE_PREFIX, RING_CURRENT_INPUTS, Settings
 from dstnets.cells import CELLS
 
 MAX_POINTS = 100_000
@@ -54,13 +56,26 @@ class Space:
     @property
     def inputs(self) -> list[str]:
         """Every input that some trial may read."""
-        lists = (names for setting in INPUT_LISTS for names in self.choices(setting))
+        lists = [names for setting in INPUT_LISTS for names in self.choices(setting)]
+        lists += [Settings(head=head).head_inputs for head in self.choices("head")]
         return list(dict.fromkeys(itertools.chain.from_iterable(lists)))
 
     def choices(self, name: str) -> list[Any]:
         """Every value of a setting that takes no range."""
         default = (getattr(Settings(), name),)
         return list(dict.fromkeys(v for b in self.blocks for v in _values(b.get(name, default))))
+
+    def without_unsuited_heads(self, target: Target) -> "Space":
+        """Use the linear head throughout, if the space offers it and the ring current is unsuited.
+
+        The ring current is unsuited to other targets, and where it would need a column that no
+        input reads. This lets one preset serve any task.
+        """
+        if len(self.choices("head")) < 2:
+            return self
+        linear = Space(tuple(block | {"head": ("linear",)} for block in self.blocks), self.written)
+        is_fed = set(columns_behind(*RING_CURRENT_INPUTS)) <= set(columns_behind(*linear.inputs))
+        return self if target.is_ring_current and is_fed else linear
 
     @property
     def has_only_built_in_cells(self) -> bool:

@@ -110,7 +110,8 @@ class Search(_Section):
 
 
 def _space(written: Any, info: ValidationInfo) -> Space:
-    return Space.parse(written, info.data.get("data", Data()).inputs)
+    data = info.data.get("data", Data())
+    return Space.parse(written, data.inputs).without_unsuited_heads(data.target)
 
 
 _Space = Annotated[Space, PlainValidator(_space), PlainSerializer(lambda space: space.written)]
@@ -238,8 +239,24 @@ class Spec(_Section):
                 "take your own modules, method: genetic and walk_steps out of the space."
             )
         self._check_inputs()
+        self._check_settings()
         self.objective.count_in(self.task)
         return self
+
+    def _check_settings(self) -> None:
+        if "ring_current" in self.space.choices("head") and not self.data.target.is_ring_current:
+            raise InputError(
+                f"head: ring_current is for Dst and SYM-H, and not for {self.data.target.label}. "
+                "Set space.head to linear."
+            )
+        for block in self.space.blocks:
+            if "last" in Space((block,)).choices("keep") and block.get("patience", (None,)) != (
+                None,
+            ):
+                raise InputError(
+                    "keep: last cannot be used with patience, which stops a fit after its worse "
+                    "epochs. Set space.keep to best, or space.patience to null."
+                )
 
     def _check_inputs(self) -> None:
         target = self.data.target

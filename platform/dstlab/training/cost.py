@@ -10,7 +10,7 @@ import math
 
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.settings import Settings
-from dstnets.cells import get_cell
+from dstnets.cells import get_cell, ring_current
 
 _TILE = 16  # The kernels run this many sequences at once, and take as long for fewer.
 
@@ -19,6 +19,7 @@ _PER_ROW = 2e-7  # Scaling a row, and scoring it for one lead.
 _PER_UPDATE = 1.7e-4  # Gathering a batch, and the optimiser's step.
 _PER_WEIGHT = 3.5e-10  # One weight of the cell, for one time step of a tile, going forward.
 _PER_INPUT = 6e-9  # One input, for one time step of a tile.
+_PER_RING = 1.2e-7  # A ring-current head, apart from its weights, for one time step of a tile.
 _UPDATE_FACTOR = 2.5  # An update goes forward and back, which costs this many forward passes.
 
 # Joint networks, `huber` and `output_limit` compute their outputs and loss in torch.
@@ -27,6 +28,7 @@ _PER_TORCH_VALUE = 1e-9  # For each state and output of a scored row.
 
 # With `fused: false`, the cell runs in torch too.
 _PER_TORCH_GATE = 3.3e-5  # One gate, for one time step of a batch, going forward.
+_RING_AS_GATES = 5  # A ring-current head takes as long as this many gates.
 
 
 def fit_cost(
@@ -85,7 +87,11 @@ def _forward(settings: Settings, inputs: int, sequences: int) -> float:
     """The seconds in which the cell runs forward over a batch of sequences."""
     cell, steps = get_cell(settings.cell), settings.window - 1 + settings.stride
     per_tile = _PER_WEIGHT * cell.size(inputs, settings.hidden_units) + _PER_INPUT * inputs
-    per_batch = 0 if settings.fused else _PER_TORCH_GATE * cell.gates
+    gates = cell.gates
+    if settings.has_ring_current:
+        per_tile += _PER_WEIGHT * ring_current.size(settings.hidden_units) + _PER_RING
+        gates += _RING_AS_GATES
+    per_batch = 0 if settings.fused else _PER_TORCH_GATE * gates
     return steps * (math.ceil(sequences / _TILE) * per_tile + per_batch)
 
 

@@ -9,7 +9,7 @@ from dstlab.training.settings import Settings
 
 
 class EpochTracker:
-    """Reports each epoch, keeps the `weights` of the best by validation, and says when to stop."""
+    """Reports each epoch, holds the `weights` that the fit will keep, and says when to stop."""
 
     def __init__(
         self, settings: Settings, target_spread: float, on_epoch: Callable[[Epoch], None]
@@ -30,7 +30,9 @@ class EpochTracker:
             )
         self._on_epoch(epoch)
         if epoch.val_rmse < self._best.val_rmse:
-            self._best, self.weights = epoch, {name: a.copy() for name, a in weights.items()}
+            self._best = epoch
+        if self._best is epoch or self._settings.keep == "last":
+            self.weights = {name: array.copy() for name, array in weights.items()}
 
     @property
     def should_stop(self) -> bool:

@@ -12,12 +12,14 @@ from dstlab.data.features.arrays import Features
 from dstlab.data.features.dataset import Dataset
 from dstlab.data.features.folds import Subset
 from dstlab.data.features.sequences import Layout, Rows, Sequences, cover
+from dstlab.data.table.periods import HOUR
 from dstlab.errors import InputError
 from dstlab.training.results import TrainedNetwork
 from dstlab.training.scaling import Floats
 from dstlab.training.settings import Settings
 from dstnets.compiled import Kernels
 from dstnets.head import QUANTILES, Head
+from dstnets.kernels.unroll import Ring
 
 
 class Output(NamedTuple):
@@ -59,10 +61,9 @@ class Runner:
 
         base, scaling = output_base(self._features, settings)[self._rows], trained.target_scaling
         leads = joint or [self._features.task.lead]
-        return {
-            k: Output(base + scaling.undo(mean.take(places)), scaling.spread * width.take(places))
-            for k, mean, width in zip(leads, means, widths, strict=True)
-        }
+        means, widths = (each.reshape(len(leads), -1)[:, places] for each in (means, widths))
+        unscaled = zip(base + scaling.undo(means.T).T, scaling.spread * widths, strict=True)
+        return {lead: Output(*each) for lead, each in zip(leads, unscaled, strict=True)}
 
 
 class _Cover(NamedTuple):
@@ -101,9 +102,10 @@ def _as_function(
         with restore_network(trained, features, dropout_seed) as network:
             yield network
         return
-    outputs = len(trained.joint_leads) * (1 + len(QUANTILES)) or 1
-    head = Head(outputs, features.width(settings.drivers), settings.output_limit)
-    kernels = Kernels(settings.cell, features.width(settings.all_inputs), settings.hidden_units)
+    outputs, units = len(trained.joint_leads) * (1 + len(QUANTILES)) or 1, settings.hidden_units
+    head = Head(outputs, features.width(set(settings.drivers)), settings.output_limit)
+    ring = Ring.of(units, features.task.step / HOUR) if settings.has_ring_current else Ring()
+    kernels = Kernels(settings.cell, features.width(settings.all_inputs), units, ring)
     shapes = {"weights": (kernels.size(head),)} | ({"error_unit": (1,)} if outputs > 1 else {})
     if {name: array.shape for name, array in trained.weights.items()} != shapes:
         raise InputError(f'The stored weights do not fit "{settings.cell}" with its settings.')

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from dstlab.data.features.arrays import Features
+from dstlab.data.table.periods import HOUR
 from dstlab.errors import InputError
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.results import TrainedNetwork
@@ -22,8 +23,9 @@ def network_arguments(
     """Return the arguments that describe a built-in network to `dstnets`."""
     return {
         "inputs": features.width(settings.all_inputs),
-        "drivers": features.width(settings.drivers),
+        "drivers": features.width(set(settings.drivers)),
         "leads": joint_leads,
+        "step_hours": features.task.step / HOUR,
         "generator": torch.Generator().manual_seed(seed),
         **settings.model_dump(include={"fused", *Architecture.model_fields} - {*INPUT_LISTS}),
     }

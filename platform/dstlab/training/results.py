@@ -1,5 +1,6 @@
 """What a fit leaves behind. It is plain arrays, so reading it needs no torch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dstlab.training.scaling import Floats, Scaling
@@ -19,9 +20,17 @@ class Epoch:
     fitness: float | None = None
 
 
+def kept_epoch(curve: Sequence[Epoch], settings: Settings) -> Epoch:
+    """The epoch whose weights a fit with this learning curve has kept."""
+    return curve[-1] if settings.keep == "last" else min(curve, key=lambda epoch: epoch.val_rmse)
+
+
 @dataclass(frozen=True)
 class TrainedNetwork:
-    """A joint network has `joint_leads`. Any other gives the one lead that it was trained for."""
+    """A joint network has `joint_leads`. Any other gives the one lead that it was trained for.
+
+    The centre of `target_scaling` is one value, or one for each of the `joint_leads`.
+    """
 
     settings: Settings
     weights: dict[str, Floats]

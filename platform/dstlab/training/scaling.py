@@ -18,10 +18,11 @@ class Scaling:
     spread: Floats
 
     @classmethod
-    def of(cls, values: Floats, method: Method) -> "Scaling":
+    def of(cls, values: Floats, method: Method, unscaled: int = 0) -> "Scaling":
         """Fit to training rows, of shape (rows, columns).
 
-        "minmax" maps them onto [-1, 1], and "maxabs" into it with 0 left at 0.
+        "minmax" maps them onto [-1, 1], and "maxabs" into it with 0 left at 0. The last
+        `unscaled` columns are left as they are.
         """
         wide = values.astype(np.float64)
         low, high = wide.min(axis=0), wide.max(axis=0)
@@ -31,7 +32,9 @@ class Scaling:
             centre, spread = np.zeros_like(low), np.maximum(high, -low)
         else:
             centre, spread = (high + low) / 2, (high - low) / 2
-        return cls(centre.astype(np.float32), np.where(high > low, spread, 1).astype(np.float32))
+        scaled = np.arange(len(centre)) < len(centre) - unscaled
+        centre, spread = np.where(scaled, centre, 0), np.where(scaled & (high > low), spread, 1)
+        return cls(centre.astype(np.float32), spread.astype(np.float32))
 
     def apply(self, values: Floats) -> Floats:
         scaled = values - self.centre

@@ -9,9 +9,11 @@ from dstlab.errors import suggest
 from dstlab.plugins.loading import is_import_path
 from dstlab.training.scaling import Method
 from dstnets.cells import CELLS
+from dstnets.head import HeadKind
 
 MODULE_PREFIX = "module_"
 INPUT_LISTS = ("inputs", "drivers")  # the settings whose one value is a list
+RING_CURRENT_INPUTS = ("vbs", "newell", "sqrt_pressure")  # in the order that the head reads them
 LENGTHS = ("max_epochs", "walk_steps")  # those that say how long a fit trains
 OPTIMISATION = {"optimizer", "learning_rate", "schedule", "gradient_clip", "weight_decay"}
 
@@ -39,6 +41,10 @@ class Architecture(BaseModel):
             steps.
         recurrent_dropout: The dropout rate on the state that is fed back.
         hidden_dropout: The dropout rate on the state that goes to the output.
+        head: How the state becomes a prediction. `ring_current` adds reservoirs that the wind fills
+            without a bound, so that it can follow storms deeper than those it was trained on. It
+            is for Dst and SYM-H, and reads `by_gsm`, `bz_gsm`, `n` and `v`. A space that has both
+            heads uses only `linear` for another target, or if its inputs leave out such a column.
     """
 
     inputs: tuple[str, ...] = Field(PAPER_INPUTS, min_length=1)
@@ -50,6 +56,7 @@ class Architecture(BaseModel):
     input_dropout: _Fraction = 0.0
     recurrent_dropout: _Fraction = 0.0
     hidden_dropout: _Fraction = 0.0
+    head: HeadKind = "linear"
 
     @field_validator("cell")
     @classmethod
@@ -60,9 +67,18 @@ class Architecture(BaseModel):
         return cell
 
     @property
+    def has_ring_current(self) -> bool:
+        return self.head == "ring_current"
+
+    @property
+    def head_inputs(self) -> tuple[str, ...]:
+        """The inputs that the head reads in their physical units."""
+        return RING_CURRENT_INPUTS if self.has_ring_current else ()
+
+    @property
     def all_inputs(self) -> tuple[str, ...]:
-        """What the cell reads, in order: the drivers, and then the other inputs."""
-        return tuple(dict.fromkeys(self.drivers + self.inputs))
+        """What the network reads, in order: the drivers, the other inputs, and the head's."""
+        return (*dict.fromkeys(self.drivers + self.inputs), *self.head_inputs)
 
     @property
     def has_dropout(self) -> bool:
@@ -80,6 +96,8 @@ class Examples(BaseModel):
         storm_weight: In the training loss, an hour has the weight 1, plus this much for each
             standard deviation that it lies from the median.
         drift_discount: The fraction of each sequence's mean error that the training loss ignores.
+        train_on: With `measured`, hours in which an input was filled do not count in the training
+            loss. They are still scored.
     """
 
     window: _Count = Field(120, le=2000)
@@ -87,6 +105,7 @@ class Examples(BaseModel):
     scaling: Method = "zscore"
     storm_weight: float = Field(0.0, ge=0, strict=True)
     drift_discount: _Fraction = 0.0
+    train_on: Literal["all", "measured"] = "all"
 
 
 class Training(BaseModel):
@@ -102,9 +121,10 @@ class Training(BaseModel):
         weight_decay: Decoupled weight decay, as in AdamW.
         batch_size: The number of sequences in each update.
         max_epochs: The number of epochs. An epoch scores each training hour about once.
-        patience: Stop this many epochs after the best one. The weights of the best epoch are kept
-            in any case.
+        patience: Stop this many epochs after the best one. It cannot be used with `keep: last`.
         stop_rmse: Stop once the training RMSE, weighted by `storm_weight`, is below this value.
+        keep: Whether a fit keeps the epoch that is `best` on the validation hours, or the `last`.
+            After the last, the output is shifted so that its mean error on the training hours is 0.
     """
 
     method: Literal["gradient", "genetic"] = "gradient"
@@ -117,6 +137,7 @@ class Training(BaseModel):
     max_epochs: _Count = Field(20, le=100_000)
     patience: _Count | None = None
     stop_rmse: _Positive | None = None
+    keep: Literal["best", "last"] = "best"
 
 
 class GradientFree(BaseModel):

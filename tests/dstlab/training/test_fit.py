@@ -227,3 +227,43 @@ def test_a_users_scheduler_can_monitor_val_loss(train, monkeypatch, kind, rates)
 def test_our_public_modules_serve_as_a_users_own(train, table):
     _, curve = train(cell="dstnets:GRUModule", module_learning_rate=0.02, max_epochs=3)
     assert curve[-1].val_rmse < 0.6 * table["dst"].iloc[VALIDATION].std()
+
+
+@pytest.mark.parametrize("leads", [(), (0, 3)])
+def test_the_last_epoch_is_kept_and_centred_on_the_training_hours(table, features, leads):
+    dst = table["dst"].to_numpy(np.float32)
+    target, train, validation = dst, TRAIN, VALIDATION
+    if leads:  # far apart, so that no one shift could centre both
+        target = np.column_stack([dst, np.roll(dst, -3) + 30])
+        train, validation = ((r.repeat(2), np.tile([0, 1], len(r))) for r in (TRAIN, VALIDATION))
+    small = {"hidden_units": 4, "window": 24, "stride": 24, "max_epochs": 3, "drift_discount": 0.9}
+
+    def run(target):
+        return fit(
+            features,
+            target,
+            train=train,
+            validation=validation,
+            settings=Settings(**small, keep="last"),
+            seed=np.random.SeedSequence(0),
+            on_epoch=lambda _: None,
+            joint_leads=leads,
+        )
+
+    network = run(target)
+    means = [output.mean for output in Runner(features, TRAIN).run(network).values()]
+    errors = np.column_stack(means) - target[TRAIN].reshape(len(TRAIN), -1)
+    np.testing.assert_allclose(errors.mean(axis=0), 0, atol=1e-3)
+
+    # With these answers the first epoch would be the best, but they must not matter.
+    misleading = target.copy()
+    misleading[VALIDATION] *= -1
+    np.testing.assert_equal(run(misleading).weights, network.weights)
+
+
+def test_hours_with_a_filled_input_can_be_left_out_of_training(train, table, features):
+    spoilt = np.where(features.filled, 500, table["dst"]).astype(np.float32)
+    assert features.filled[TRAIN].sum() > 50
+    for train_on, is_same in {"measured": True, "all": False}.items():
+        clean, dirty = (train(y, train_on=train_on, max_epochs=1)[0] for y in (None, spoilt))
+        assert np.array_equal(clean.weights["weights"], dirty.weights["weights"]) == is_same

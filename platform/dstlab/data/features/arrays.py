@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,8 +71,9 @@ class Features:
             self.task, self.times[rows], stretches, values, self.usable[rows], self.filled[rows]
         )
 
-    def width(self, inputs: Sequence[str]) -> int:
-        return sum(self.values[name].shape[1] for name in set(inputs))
+    def width(self, inputs: Iterable[str]) -> int:
+        """The number of columns in their `matrix`."""
+        return sum(self.values[name].shape[1] for name in inputs)
 
     def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
         return np.hstack([self.values[name] for name in inputs])

@@ -43,6 +43,11 @@ class Target:
         return 1 if self.side == "above" else -1
 
     @property
+    def is_ring_current(self) -> bool:
+        """Whether it is Dst or one of its close relatives."""
+        return self.levels == DST_LEVELS
+
+    @property
     def odds_levels(self) -> tuple[int, ...]:
         """Those for which a forecast gives probabilities."""
         return (self.levels.storm, self.levels.intense, self.levels.extreme) if self.levels else ()
