@@ -18,7 +18,12 @@ from dstlab.live.situation import Situation
 from dstlab.live.stand_in import StandIn
 from dstlab.live.weaknesses import ForecastWarning
 from dstlab.model.model import Model, reads_target
-from dstlab.model.predictions import as_published, forecast_leads, simulation_warning
+from dstlab.model.predictions import (
+    BEYOND_TRAINING,
+    as_published,
+    forecast_leads,
+    simulation_warning,
+)
 
 SHOWN_HOURS = 48
 
@@ -54,7 +59,8 @@ class Outlook(Result):
         stale: Whether the wind is over an hour old, or an input that the model cannot do without
             has been missing for two hours.
         forecasts: A DataFrame with a row for each lead, and the columns of `predict`.
-        warnings: Sentences about failed feeds, old data, outages or a short history.
+        warnings: Sentences about failed feeds, old data, outages, a short history, or inputs
+            that lie beyond the model's training.
         measured_minutes: How many minutes of the newest row of wind have been measured. Leads count
             from that row, and the intervals do not allow for its missing minutes.
         last_observed: The newest `Observation` of the target, or None.
@@ -120,6 +126,8 @@ def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
         raise InputError(" ".join([*(each.words for each in found), limit]))
     found += weaknesses.of_history(source, table)
     found += weaknesses.of_correction(model, situation, issued)
+    if rows["beyond_training"].any():
+        found.append(ForecastWarning(f"{model.name} is beyond its training. {BEYOND_TRAINING}"))
     if flagged := situation.flagged_rows(issued - weaknesses.RECENT_HOURS * HOUR):
         found.append(ForecastWarning(f"{flagged:,} rows that SWPC flags as errors are left out."))
     if SIMULATED in forecasts:

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from dstlab.data.features.arrays import Neutral
+from dstlab.data.features.arrays import Features, Neutral
 from dstlab.data.features.inputs import columns_behind
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import MAX_LEAD, Task
@@ -59,6 +59,9 @@ class Baseline(Result):
 
     def at_lead(self, lead: int) -> "Baseline":
         return self
+
+    def beyond_training(self, features: Features) -> NDArray[np.bool_]:
+        return np.zeros_like(features.usable)
 
     def estimate(
         self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty

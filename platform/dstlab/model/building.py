@@ -1,17 +1,16 @@
 """Build an ensemble from trained networks, by fitting its stages on validation predictions."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from dstlab.data.features.arrays import build_features
+from dstlab.data.features.arrays import Features, build_features
 from dstlab.data.features.folds import Fold, Subset
 from dstlab.data.features.inputs import columns_behind
-from dstlab.data.features.sequences import Rows
 from dstlab.data.table.periods import HOUR, within
 from dstlab.model.card import Card, Member
 from dstlab.model.distribution import rounded
@@ -31,16 +30,18 @@ class FittingData:
         table: The table that the sweep was given.
         folds: The periods of each fold. A stage must not look at a fold's test hours.
         stored: For each fold, what its networks predicted for the validation hours.
+        features: A function that returns the networks' inputs at every time of issue.
     """
 
     ensemble: Ensemble
     table: pd.DataFrame
     folds: Sequence[Fold]
     stored: Mapping[int, StoredPredictions]
+    features: Callable[[], Features]
 
     def validation(self, fold: int, lag: int | None = None) -> FoldForecast:
         """A fold's forecast of its validation hours, after the stages that it has so far."""
-        forecast = _from_stored(self.ensemble, fold, self.stored[fold], self.table, lag)
+        forecast = _from_stored(self.ensemble, fold, self.stored[fold], self.features, lag)
         return forecast.through(self.ensemble.stages["main"][fold])
 
     def with_stage(self, by_fold: Mapping[int, Stage]) -> "FittingData":
@@ -81,7 +82,8 @@ def build_ensemble(
     card = card.model_copy(update={"members": tuple(members)})
     bare = Ensemble(card.sweep, card, networks, {"main": {model.fold: () for model in models}})
     stored = _stored_predictions(models, "validation")
-    data = FittingData(_with_neutral_values(bare, table, folds[0]), table, folds, stored)
+    bare = _with_neutral_values(bare, table, folds[0])
+    data = FittingData(bare, table, folds, stored, _features_on_demand(bare, table))
     for stage in STAGES:
         if stage.setting is None or settings.get(stage.setting):
             data = data.with_stage(stage.fit(data))
@@ -96,10 +98,10 @@ def hours_tested(
     The columns are fold, lead, observed, the networks' `spread`, those of `Distribution.frame`,
     and the `details` that stages offer, such as gp_predicted.
     """
-    frames = []
+    frames, features = [], _features_on_demand(ensemble, table)
     for fold, stored in _stored_predictions(models, "test").items():
         stages = ensemble.stages["main"][fold]
-        start = _from_stored(ensemble, fold, stored, table, lag)
+        start = _from_stored(ensemble, fold, stored, features, lag)
         forecast = start.through(stages)
         others = [start.through(stages, s.uncertainty) for s in stages if s.uncertainty]
         for lead, runs in forecast.runs.items():
@@ -120,22 +122,35 @@ def _stored_predictions(
     }
 
 
+def _features_on_demand(ensemble: Ensemble, table: pd.DataFrame) -> Callable[[], Features]:
+    """They are built only if a stage asks, since a user's inputs may not be importable here."""
+
+    @functools.cache
+    def features() -> Features:
+        with ensemble.own_code():
+            return build_features(table, ensemble.inputs, ensemble.task.at_lead(0))
+
+    return features
+
+
 def _from_stored(
-    ensemble: Ensemble, fold: int, stored: StoredPredictions, table: pd.DataFrame, lag: int | None
+    ensemble: Ensemble,
+    fold: int,
+    stored: StoredPredictions,
+    features: Callable[[], Features],
+    lag: int | None,
 ) -> FoldForecast:
     """A fold's stored predictions, as the forecast that enters its first stage."""
-    members = {m.task.lead: m for m in ensemble.card.members if (m.role, m.fold) == ("main", fold)}
-
-    def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
-        rows = np.flatnonzero(~np.isnan(stored.runs[lead].mean))
-        inputs = ensemble.inputs_of(members[lead])
-        with ensemble.own_code():
-            features = build_features(table, inputs, members[lead].task)
-        places = features.times.get_indexer(stored.issues[rows] + lead * HOUR)
-        return rows, features.matrix(inputs)[places]
-
-    task = members[min(members)].task
-    return FoldForecast(task, stored.runs, stored.observed, lag, stored.breaks, latest_inputs)
+    members = [m for m in ensemble.card.members if (m.role, m.fold) == ("main", fold)]
+    return FoldForecast(
+        task=members[0].task,
+        runs=stored.runs,
+        observed=stored.observed,
+        lag=lag,
+        breaks=stored.breaks,
+        inputs=ensemble.inputs_of(*members),
+        features=lambda: (features(), features().times.get_indexer(stored.issues)),
+    )
 
 
 def _with_neutral_values(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> Ensemble:

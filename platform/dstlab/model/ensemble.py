@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dstlab.data.features.arrays import Neutral
+from dstlab.data.features.arrays import Features, Neutral
 from dstlab.data.features.inputs import columns_behind, resolve
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import Contract, Task
@@ -250,6 +250,12 @@ class Ensemble(Result):
                 result[lead] = Distribution(each.mean + shift, each.std)
         return result
 
+    def beyond_training(self, features: Features) -> NDArray[np.bool_]:
+        """An input is beyond the ensemble's training only if it is beyond that of every fold."""
+        masks = (stage.beyond_training(features) for stage in self._main_stages)
+        known = [mask for mask in masks if mask is not None]
+        return np.all(known, axis=0) if known else np.zeros_like(features.usable)
+
     def by_fold(
         self, fold: int, evidence: Evidence, rows: Rows, uncertainty: Uncertainty = "calibrated"
     ) -> dict[int, tuple[Distribution, Runs]]:
@@ -271,10 +277,6 @@ class Ensemble(Result):
         with self.own_code():
             runs = run_members(members, self.networks, features, run)
         span, wanted = slice(run[0], len(needed)), rows - run[0]
-
-        def latest_inputs(lead: int) -> tuple[Rows, NDArray[np.float32]]:
-            return wanted, features.matrix(self.inputs_of(mains[lead]))[rows]
-
         starts = (stretch.start for stretch in features.stretches)
         forecast = FoldForecast(
             task=members[0].task,
@@ -282,7 +284,9 @@ class Ensemble(Result):
             observed=evidence.observed[span],
             lag=lag,
             breaks=[start - run[0] for start in starts if run[0] < start < len(needed)],
-            latest_inputs=latest_inputs,
+            inputs=self.inputs_of(*members),
+            features=lambda: (features, np.arange(span.start, span.stop)),
+            wanted=wanted,
             history_hours=evidence.history_hours[span],
             alone=len(self.folds) == 1,
         )

@@ -42,7 +42,8 @@ class FoldModel:
         each = self._hours(subset)
         rows = issues.searchsorted(each[0]["time"] - self.task.lead * HOUR)
         widths = [hours.get("width", np.zeros(len(rows))) for hours in each]
-        return Runs.of([hours["predicted"] for hours in each], widths, rows, len(issues))
+        has_ring = [fit.network().settings.has_ring_current for fit in self.fits]
+        return Runs.of([hours["predicted"] for hours in each], widths, rows, len(issues), has_ring)
 
     def _hours(self, subset: Subset) -> list[pd.DataFrame]:
         return [fit.predictions(subset, self.task.lead) for fit in self.fits]

@@ -114,6 +114,9 @@ class Model(_WithLeads, Protocol):
     def own_code(self) -> contextlib.AbstractContextManager[None]:
         """A block in which a user's inputs and cells are those that the model was trained with."""
 
+    def beyond_training(self, features: Features) -> NDArray[np.bool_]:
+        """The rows that inputs outside its training range still affect, as far as it knows."""
+
     def estimate(
         self, evidence: Evidence, rows: Rows, uncertainty: Uncertainty
     ) -> dict[int, Distribution]:

@@ -27,6 +27,12 @@ from dstlab.model.model import (
 
 _log = logging.getLogger(__name__)
 
+FLAGS = ("filled", "warm_up", "beyond_training")
+BEYOND_TRAINING = (
+    "An input has left the range that it was trained on, so the prediction may be far off. "
+    "The intervals are wider for that reason."
+)
+
 _Mask = np.typing.NDArray[np.bool_]
 
 
@@ -41,7 +47,8 @@ def forecast_leads(
 
     It has the columns of `Distribution.frame`, which are empty in gaps past the limit. `filled`
     marks rows with a filled input, and `warm_up` those whose history is cut short by such a gap
-    or by the start of the data. With a companion, `model` says which made the row: "main",
+    or by the start of the data. `beyond_training` marks those that inputs outside the model's
+    training range still affect. With a companion, `model` says which made the row: "main",
     "companion" or a "blend".
     """
     if uncertainty not in get_args(Uncertainty):
@@ -96,6 +103,7 @@ def _run(
     shown = evidence.table_rows[wanted]
     usable, short = features.usable[shown], evidence.history_hours[shown] < model.warm_up_hours
     flags = {"filled": features.filled[shown], "warm_up": usable & short}
+    flags["beyond_training"] = usable & model.beyond_training(features)[shown]
     if not len(places := np.flatnonzero(usable & needed)):
         empty = pd.DataFrame(flags | {"predicted": np.nan, "std": np.nan})
         return dict.fromkeys(model.leads, empty)
@@ -145,7 +153,7 @@ def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:
         columns[f"low_{percent}"], columns[f"high_{percent}"] = forecast.interval(percent)
     named = {f"{target.name}_{name}": values for name, values in columns.items()}
     odds = {target.odds_column(k): forecast.probability(target.side, k) for k in target.odds_levels}
-    marks = {k: hours[k].array for k in ("filled", "warm_up", "model", SIMULATED) if k in hours}
+    marks = {k: hours[k].array for k in (*FLAGS, "model", SIMULATED) if k in hours}
     return pd.DataFrame(named | odds | marks, hours.index)
 
 
@@ -165,6 +173,11 @@ def report_caveats(
             f"{counted(short, model.task.step)} have less than the {model.warm_up_hours} h of "
             f"history that {model.name} needs, so they are less accurate. Earlier data would "
             "mend that."
+        )
+    if len(beyond := predictions.index[predictions["beyond_training"]]):
+        _log.warning(
+            f"{model.name} is beyond its training in {counted(len(beyond), model.task.step)}, "
+            f"first at {beyond[0]:%Y-%m-%d %H:%M}. {BEYOND_TRAINING}"
         )
     if absent := [name for name in _absent(model, table) if name in model.task.optional]:
         _log.warning(f"The data have no {' and no '.join(absent)}, so usual values stand in.")

@@ -29,7 +29,8 @@ def run_members(
         for key in (key for key in member.fits if key not in outputs):
             outputs[key] = runners(lead).run(networks[key])
         means, widths = zip(*(outputs[key][lead] for key in member.fits), strict=True)
-        runs[lead] = Runs.of(means, widths, rows - rows[0], rows[-1] - rows[0] + 1)
+        has_ring = [networks[key].settings.has_ring_current for key in member.fits]
+        runs[lead] = Runs.of(means, widths, rows - rows[0], rows[-1] - rows[0] + 1, has_ring)
     return runs
 
 

@@ -19,24 +19,34 @@ class Runs:
     Attributes:
         variance: That among the `count` networks.
         width: That of their own 68 % intervals, or 0 if they give none.
+        ring_offset: How far the mean of those with a ring-current head lies from `mean`, or 0.
     """
 
     count: int
     mean: Series
     variance: Series
     width: Series
+    ring_offset: Series
 
     @classmethod
     def of(
-        cls, means: Sequence[ArrayLike], widths: Sequence[ArrayLike], rows: Rows, length: int
+        cls,
+        means: Sequence[ArrayLike],
+        widths: Sequence[ArrayLike],
+        rows: Rows,
+        length: int,
+        has_ring: Sequence[bool],
     ) -> "Runs":
         """From each network's values at these `rows`."""
-        values, columns = np.array(means, float), np.full((3, length), np.nan)
-        columns[:, rows] = values.mean(axis=0), values.var(axis=0), np.array(widths, float).mean(0)
+        values, columns = np.array(means, float), np.full((4, length), np.nan)
+        mean, width = values.mean(axis=0), np.array(widths, float).mean(axis=0)
+        of_rings = values[list(has_ring)].mean(axis=0) if any(has_ring) else mean
+        columns[:, rows] = mean, values.var(axis=0), width, of_rings - mean
         return cls(len(values), *columns)
 
     def __getitem__(self, rows: Rows) -> "Runs":
-        return Runs(self.count, self.mean[rows], self.variance[rows], self.width[rows])
+        series = self.mean, self.variance, self.width, self.ring_offset
+        return Runs(self.count, *(each[rows] for each in series))
 
     def signs(
         self, usual: float, shift: Series | float = 0, ceilings: ArrayLike = np.inf

@@ -14,7 +14,7 @@ from mlflow.types.schema import ColSpec, Schema
 
 from dstlab.data.table.columns import SIMULATED, usual_value
 from dstlab.model.ensemble import Ensemble
-from dstlab.model.predictions import as_published
+from dstlab.model.predictions import FLAGS, as_published
 from dstlab.record.versions import source_files
 
 DATA_FOLDER, CODE_FILE = "artifacts/model", "artifacts/code.zip"  # where MLflow puts them
@@ -68,7 +68,7 @@ def usual_columns(ensemble: Ensemble) -> list[str]:
 def _outputs(ensemble: Ensemble) -> Schema:
     numbers = as_published(pd.DataFrame({"predicted": [], "std": []}), ensemble.task.target)
     kinds = {"time": "datetime", **dict.fromkeys(numbers, "double")}
-    kinds |= {"filled": "boolean", "warm_up": "boolean"}
+    kinds |= dict.fromkeys(FLAGS, "boolean")
     kinds |= {"model": "string"} if ensemble.companion else {}
     kinds |= {"lead": "long"} if ensemble.leads[1:] else {}
     columns = [ColSpec(kind, str(name)) for name, kind in kinds.items()]

@@ -11,6 +11,7 @@ from dstlab.data.table.access import is_simulated
 from dstlab.data.table.periods import Period
 from dstlab.display import Result
 from dstlab.errors import InputError
+from dstlab.evaluation.idealised_storms import IdealisedStorm, ladder_warning, storm_ladder
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.stages.calibration import CalibrationStage
 from dstlab.record.workspace import check_name
@@ -35,6 +36,9 @@ class Promotion(Result):
         promoted: Whether that version is now the champion.
         rival: The `Version` that was champion until now, if there was another.
         verdict: The `Verdict` of the comparison between the two.
+        idealised_storms: An `IdealisedStorm` for each of six storms of growing strength. It is
+            empty unless the model predicts Dst or SYM-H from `b`, `by_gsm`, `bz_gsm`, `n` and `v`,
+            or from some of those.
 
     Examples:
         >>> result = dstlab.promote("example", top=2)
@@ -47,6 +51,7 @@ class Promotion(Result):
     promoted: bool
     rival: Version | None
     verdict: Verdict | None
+    idealised_storms: tuple[IdealisedStorm, ...] = ()
 
     _brief: ClassVar[tuple[str, ...]] = (
         "version.model",
@@ -96,7 +101,10 @@ def promote_sweep(
         if promoted := (force or verdict is None or verdict.passed):
             history = registry.champion_history(name)
             registry.set_champion(version, history if rival else _before(version, history))
-    return Promotion(registry.get(name, version.version), new, promoted, rival, verdict)
+    storms = storm_ladder(stored)
+    if warning := ladder_warning(storms):
+        _log.warning(warning)
+    return Promotion(registry.get(name, version.version), new, promoted, rival, verdict, storms)
 
 
 def roll_back(registry: Registry, name: str) -> Version:

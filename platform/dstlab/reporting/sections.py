@@ -9,6 +9,7 @@ from dstlab.data.table.targets import Target
 from dstlab.evaluation import seasons, tables
 from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.bootstrap import MIN_BLOCKS
+from dstlab.evaluation.idealised_storms import ladder_table, ladder_warning, storm_ladder
 from dstlab.evaluation.tables import Table, with_interval
 from dstlab.evaluation.text import cell_name, extent, numbers, of_periods, setting, severe
 from dstlab.model.equation import as_equation
@@ -21,8 +22,8 @@ _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
 
 def parts(findings: Findings) -> Iterator[Part]:
-    of_test_hours = _periods, _errors, _storms, _calibration, classes, _seasons
-    for section in (_answer, leads, *search_sections.SECTIONS, *of_test_hours, _provenance):
+    of_the_model = _periods, _errors, _storms, _idealised_storms, _calibration, classes, _seasons
+    for section in (_answer, leads, *search_sections.SECTIONS, *of_the_model, _provenance):
         yield from section(findings)
 
 
@@ -121,6 +122,18 @@ def _storms(findings: Findings) -> Iterator[Part]:
         drawn, listed = own.storms[:_STORMS_DRAWN], tables.storm_table(own, _STORMS_LISTED)
         yield Exhibit("storms", score_figures.storms_figure(findings.hours, drawn, findings.basis))
         yield Exhibit("storms", listed, whole=tables.storm_table(own))
+
+
+def _idealised_storms(findings: Findings) -> Iterator[Part]:
+    if storms := storm_ladder(findings.ensemble):
+        yield Heading("Idealised storms")
+        caption = (
+            "Each storm is a steady southward field after a long quiet time. The stronger it is, "
+            "the deeper the prediction should be."
+        )
+        yield Exhibit("idealised-storms", ladder_table(storms, findings.target), caption)
+        if warning := ladder_warning(storms):
+            yield warning
 
 
 def _calibration(findings: Findings) -> Iterator[Part]:

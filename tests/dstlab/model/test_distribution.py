@@ -56,7 +56,7 @@ def hours():
     mean = -random.exponential(25, 80_000)
     std = np.hypot(5, 0.2 * (mean - np.median(mean)))
     noise = (SKEWED.rvs(len(mean), random) - SKEWED.mean()) / SKEWED.std()
-    return Runs(1, mean, 0 * mean, 0 * mean), std, mean + std * noise
+    return Runs(1, mean, *np.zeros((3, len(mean)))), std, mean + std * noise
 
 
 def test_a_spread_recovers_a_known_law_and_is_not_widened_for_the_worst_outcomes(hours):
@@ -90,7 +90,11 @@ def test_a_jump_far_past_any_in_validation_does_not_explode_the_interval():
     random = np.random.default_rng(0)
     mean = np.cumsum(random.normal(0, 3, 20_000)) / 50 + random.normal(0, 3, 20_000)
     observed = mean + np.hypot(2, np.diff(mean, prepend=0)) * random.standard_normal(len(mean))
-    spread = Spread.fit(Runs(1, mean, 0 * mean, 0 * mean), observed, [Adjustment()], knowable=True)
+    spread = Spread.fit(
+        Runs(1, mean, *np.zeros((3, len(mean)))), observed, [Adjustment()], knowable=True
+    )
     jumps = np.array([0.0, 0, 8, 0, 250, 0])
-    std = spread.apply(Runs(1, jumps, 0 * jumps, 0 * jumps), Adjustment(), np.inf, alone=True).std
+    std = spread.apply(
+        Runs(1, jumps, *np.zeros((3, len(jumps)))), Adjustment(), np.inf, alone=True
+    ).std
     assert 2 * std[1] < std[3] < std[5] < 20

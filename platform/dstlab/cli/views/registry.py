@@ -20,6 +20,11 @@ def promotion(result: Promotion) -> View:
     name = version.label + simulated_label(version.simulated)
     folds = counted(len(version.fold_models), "fold model")
     yield f"{name} is the mean of {folds}.{'' if result.new else ' It was registered before.'}"
+    if result.idealised_storms:
+        from dstlab.evaluation.idealised_storms import ladder_table  # --help needs no pandas
+
+        ladder = ladder_table(result.idealised_storms, target_named(version.target))
+        yield from (f"\n{ladder.title}:", table(ladder.headers, ladder.rows), "")
     if verdict and rival and verdict.challenger and verdict.champion:
         sides = {
             f"challenger, v{version.version}": verdict.challenger,

@@ -8,9 +8,11 @@ from dstlab.model.stages.correction import CorrectionStage
 from dstlab.model.stages.gaussian_process import GaussianProcessStage
 from dstlab.model.stages.spread import SpreadStage
 from dstlab.model.stages.stage import Stage
+from dstlab.model.stages.training_range import TrainingRangeStage
 
 # Stages are fitted and applied in this order.
 STAGES: list[type[Stage]] = [
+    TrainingRangeStage,
     CorrectionStage,
     SpreadStage,
     CalibrationStage,

@@ -132,7 +132,8 @@ class GaussianProcessStage(Stage):
             rows, predicted, points = _points(forecast, lead)
             residual, std = self.processes[lead].predict(points)
             raw = Distribution(predicted + residual, std).placed(rows, len(forecast.observed))
-            result = distributions[lead] = Distribution(raw.mean, self.scales[lead] * raw.std)
+            scale = self.scales[lead] * forecast.widening
+            result = distributions[lead] = Distribution(raw.mean, scale * raw.std)
             details[lead] = {"gp_predicted": raw.mean, "gp_raw_std": raw.std, "gp_std": result.std}
         return dataclasses.replace(forecast, distributions=distributions, details=details)
 

@@ -156,6 +156,7 @@ class SpreadStage(Stage):
                 forecast.history_hours,
                 alone=forecast.alone,
             )
+            result.std[:] *= forecast.widening
             if (answers := forecast.known.get(lead)) is not None:
                 known = ~np.isnan(answers)
                 result.mean[known], result.std[known] = answers[known], 0

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from dstlab.data.features.arrays import Features
 from dstlab.data.features.gaps import delayed
 from dstlab.data.features.sequences import Rows
 from dstlab.data.features.task import Task
@@ -47,10 +48,13 @@ class FoldForecast:
         observed: The target at the time of issue, or NaN.
         lag: How many hours late observed values may be read. None means never.
         breaks: The rows at which a new stretch of data begins.
-        latest_inputs: A function of the lead. It returns the rows for which a forecast is wanted,
-            and a matrix of the networks' inputs in those rows.
+        inputs: The names of the inputs that the fold's networks read.
+        features: A function that returns the inputs at every time of issue, with those before this
+            forecast's first row, and the place among them of each of its rows.
+        wanted: The rows for which a forecast is wanted. By default they are all that were run.
         history_hours: How long the inputs have been usable without a break.
         alone: False if this forecast will be averaged with those of other folds.
+        widening: A factor on σ, for inputs that lie beyond the training range.
         adjustments: What stages have learnt from observed values.
         known: The answer itself where it has been observed already, and NaN elsewhere.
         distributions: The result. It is empty until a stage has added error bars.
@@ -62,9 +66,12 @@ class FoldForecast:
     observed: Series
     lag: int | None
     breaks: Sequence[int]
-    latest_inputs: Callable[[int], tuple[Rows, NDArray[np.float32]]]
+    inputs: Sequence[str]
+    features: Callable[[], tuple[Features, Rows]]
+    wanted: Rows | None = None
     history_hours: Series | float = np.inf
     alone: bool = True
+    widening: Series | float = 1.0
     adjustments: Mapping[int, Adjustment] = field(default_factory=dict)
     known: Mapping[int, Series] = field(default_factory=dict)
     distributions: Mapping[int, Distribution] = field(default_factory=dict)
@@ -72,6 +79,14 @@ class FoldForecast:
 
     def adjustment(self, lead: int) -> Adjustment:
         return self.adjustments.get(lead, Adjustment())
+
+    def latest_inputs(self, lead: int) -> tuple[Rows, NDArray[np.float32]]:
+        """The rows that are wanted, and a matrix of the networks' inputs in those rows."""
+        features, places = self.features()
+        rows = self.wanted
+        if rows is None:
+            rows = np.flatnonzero(~np.isnan(self.runs[lead].mean))
+        return rows, features.matrix(self.inputs)[places[rows]]
 
     def answers(self, lead: int) -> Series:
         """The observed value that each row tries to predict. Use it for fitting and scoring."""
@@ -123,6 +138,10 @@ class Stage(BaseModel, abc.ABC):
     @abc.abstractmethod
     def apply(self, forecast: FoldForecast) -> FoldForecast:
         """Return a copy of the forecast with this stage's changes."""
+
+    def beyond_training(self, features: Features) -> NDArray[np.bool_] | None:
+        """The rows that inputs beyond the training range still affect, if this stage knows them."""
+        return None
 
     def save(self) -> SavedStage:
         """Return all that `load` needs. The model's fingerprint is computed from it too."""
