@@ -1,4 +1,4 @@
-# A wide search under a budget, for any target and lead. Start here.
+# A wide search under a budget, for any target and lead.
 #
 # More time:        --set search.core_minutes=60     (this also extends a finished sweep)
 # Another task:     --set data.lead=3, or --set data.target=kp --set folds.count=5

@@ -1,4 +1,4 @@
-# An ensemble of four kinds of network. It is our best preset in severe storms.
+# An ensemble of four kinds of network. The built-in model `pretrained` is made from it.
 
 data:
   inputs: [

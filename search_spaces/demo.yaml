@@ -9,7 +9,8 @@ search: {sampler: grid, prune: true}
 space:
   cell: [gru, lstm]
   hidden_units: [8, 12]
-  drivers: [sqrt_pressure, ema8(vbs)]   # a linear path to the output, so that storms reach their depth
+  head: ring_current      # so that storms reach their depth
+  keep: last
   storm_weight: 0.3
   window: 72
   stride: 72

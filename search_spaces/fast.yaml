@@ -1,4 +1,4 @@
-# Two of the networks of `best`: as accurate outside severe storms, in a few core-minutes.
+# Four kinds of network with fixed settings, for a good model of Dst in minutes. Start here.
 
 data:
   inputs: [
@@ -8,23 +8,31 @@ data:
   ]
 folds: wintoft2021
 seeds: 2
-top: 2
+top: 4
 search: {sampler: grid, prune: false}
 
 space:
-  - &usual                # the most accurate in ordinary hours
+  - &plain                # scaled by the largest values, so that storms do not saturate it
     cell: gru
     hidden_units: 24
     window: 240
     stride: 240
     max_epochs: 60
+    keep: last
     storm_weight: 0.3
     drift_discount: 0.9
-    weight_decay: 0.1
-    hidden_dropout: 0.05
-  - &deep                 # scaled by the largest values, so that storms do not saturate it
-    <<: *usual
     scaling: maxabs
     learning_rate: 0.03
     weight_decay: 0.01
-    hidden_dropout: 0
+  - <<: *plain
+    cell: lstm
+  - &ring                 # it can follow storms that are deeper than any in training
+    <<: *plain
+    head: ring_current
+    scaling: zscore
+    learning_rate: 0.01
+    weight_decay: 0.2
+    hidden_dropout: 0.05
+  - <<: *ring
+    cell: lstm
+    weight_decay: 0.1

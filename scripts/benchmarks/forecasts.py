@@ -9,6 +9,7 @@ import logging
 from pathlib import Path
 
 import pandas as pd
+from deeper import MILD_FOLD, mild_model
 
 import dstlab
 from dstlab.data.features.folds import wintoft2021
@@ -24,17 +25,8 @@ from dstlab.live.outlook import outlook
 from dstlab.live.situation import Situation
 from dstlab.model.distribution import Distribution
 from dstlab.model.predictions import forecast_leads
-from dstlab.record.workspace import Workspace
-from dstlab.tracking.assembly import assemble
-from dstlab.tracking.client import connect
-from dstlab.tracking.reader import SweepReader
 
 LATER = Period.parse("2016-2020")
-MILD_FOLD = {
-    "train": ["1995-1997", "2006-2011", "2013-2014"],
-    "validation": [2002, 2012],
-    "test": ["2000-2001", "2003-2004"],
-}
 
 
 def hours_of(model, table, periods, lag):
@@ -79,15 +71,7 @@ def folds(model, table, options):
 
 def deeper(model, table, options):
     """The same preset, trained on mild years, around storms deeper than any of theirs."""
-    workspace = Workspace.locate(options.workspace)
-    dstlab.sweep(
-        "operational",
-        table,
-        name="mild",
-        overrides={"folds": [MILD_FOLD]},
-        workspace=workspace.root,
-    )
-    mild = assemble(SweepReader(connect(workspace), workspace, "mild")).ensemble
+    mild = mild_model("operational", table, options.workspace)
     deepest = table["dst"][within(table.index, mild.seen)].min()
     near = (table["dst"] < deepest).rolling(49, center=True, min_periods=1).max() > 0
     for lag in (0, 1, 24):

@@ -92,6 +92,8 @@ def test_overrides_are_yaml_and_reach_every_block(load):
         ("- 1", "must hold keys"),
         ("space: &a {cell: *a}", "too large"),
         ("seeds: !!python/object/apply:os.getpid []", "line 1"),
+        ("data: {target: kp}\nspace: {head: ring_current}", "is for Dst and SYM-H, and not for Kp"),
+        ("space: {keep: last, patience: 3}", "keep: last cannot be used with patience"),
     ],
 )
 def test_bad_specs_are_refused_with_the_cause(load, text, message):
@@ -132,3 +134,20 @@ def test_a_budget_alone_selects_its_sampler_and_objective(load):
     own = load("search: {core_minutes: 5, sampler: tpe}\nobjective: {storm_level: -50}")
     assert (own.search.sampler, own.objective.storm_level) == ("tpe", -50)
     assert own.objective.storm_share is None
+
+
+@pytest.mark.parametrize(
+    ("overrides", "heads", "keep"),
+    [
+        ({}, ["linear", "ring_current"], "last"),
+        ({"data.target": "sym_h"}, ["linear", "ring_current"], "last"),
+        ({"data.target": "kp"}, ["linear"], "last"),
+        ({"data.inputs": ["bz_gsm", "v", "n"]}, ["linear"], "last"),
+        ({"space.patience": 3}, ["linear", "ring_current"], "best"),
+    ],
+)
+def test_a_preset_gives_up_the_settings_that_an_override_rules_out(overrides, heads, keep):
+    spec = load_spec("fast", overrides)
+    assert (sorted(spec.space.choices("head")), spec.space.choices("keep")) == (heads, [keep])
+    assert spec.trials == 4
+    assert type(spec).model_validate_json(spec.model_dump_json()) == spec
