@@ -3,16 +3,16 @@
 data:
   inputs: [bz_gsm, v, sqrt_pressure, sqrt(vbs), log(b), log(n)]
 folds: {count: 3}
-seeds: 3
+seeds: 1
 search: {sampler: grid, prune: true}
 
 space:
-  cell: [gru, lstm]
-  hidden_units: [8, 12]
+  cell: gru
+  hidden_units: [6, 12]
   head: ring_current      # so that storms reach their depth
   keep: last
   storm_weight: 0.3
   window: 72
   stride: 72
-  learning_rate: 2e-2
+  learning_rate: [0.01, 0.03]
   max_epochs: 12
