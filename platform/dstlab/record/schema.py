@@ -33,6 +33,8 @@ class Manifest(Frozen):
     Attributes:
         users_code: A hash of the source behind each of the user's own modules and inputs.
         code_digest: One hash of all that source, which is part of each fit's key.
+        columns: The columns that the inputs read, which are part of that key too. They are stored
+            so that reading a sweep needs none of the user's code. Older sweeps have None.
         leaders: The settings that were taken from `search.start_from`.
         presets: The text of the preset that the sweep began from, by its name.
         parallel: The value of `search.parallel` that is in force. None means no limit.
@@ -49,6 +51,7 @@ class Manifest(Frozen):
     data_hash: str
     users_code: dict[str, str] = {}
     code_digest: str = ""
+    columns: tuple[str, ...] | None = None
     simulated: bool
     versions: dict[str, str]
     leaders: tuple[dict[str, Any], ...] = ()

@@ -77,9 +77,18 @@ def rungs_of(spec: Spec, folds: Sequence[Fold]) -> tuple[Rung, ...]:
 
 
 class Ladder:
-    def __init__(self, spec: Spec, folds: Sequence[Fold], data_hash: str, code_digest: str) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        folds: Sequence[Fold],
+        data_hash: str,
+        code_digest: str,
+        columns: Sequence[str] | None = None,
+    ) -> None:
+        """Without the `columns` that the inputs read, it imports any of the user's to find them."""
         self.spec, self.folds, self.rungs = spec, folds, rungs_of(spec, folds)
-        self._data = data_hash + code_digest, sorted(columns_behind(*spec.space.inputs))
+        self.columns = tuple(sorted(columns or columns_behind(*spec.space.inputs)))
+        self._data = data_hash + code_digest, self.columns
         self._written_folds = [fold.model_dump_json() for fold in folds]
         self._written_tasks = {
             leads: spec.task.at_lead(*leads).model_dump(mode="json", exclude_defaults=True)
@@ -88,7 +97,13 @@ class Ladder:
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Ladder":
-        return cls(manifest.spec, manifest.folds, manifest.data_hash, manifest.code_digest)
+        return cls(
+            manifest.spec,
+            manifest.folds,
+            manifest.data_hash,
+            manifest.code_digest,
+            manifest.columns,
+        )
 
     def __getitem__(self, number: int) -> Rung:
         return self.rungs[number - 1]

@@ -28,6 +28,7 @@ def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: b
         data_hash=plan.data_hash,
         users_code=plan.code.hashes,
         code_digest=plan.code.digest,
+        columns=plan.ladder.columns,
         simulated=simulated,
         versions=versions(),
         presets=presets,
@@ -51,7 +52,7 @@ def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> M
     if updated := [key for key, value in versions().items() if stored.versions.get(key) != value]:
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
     update = {"spec": spec, "code_digest": plan.code.digest, "presets": presets or stored.presets}
-    return stored.model_copy(update=update)
+    return stored.model_copy(update={**update, "columns": plan.ladder.columns})
 
 
 def default_parallel(plan: Plan, cores: int) -> int | None:

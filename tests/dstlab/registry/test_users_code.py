@@ -121,6 +121,11 @@ def test_a_companion_with_another_version_of_the_module_is_refused(trained, monk
     sys.modules.pop("twin", None)
 
 
+def test_a_sweep_can_be_deleted_where_its_module_cannot_be_imported(trained, cli, tmp_path):
+    shutil.copytree(trained[0] / "dstlab-workspace", tmp_path / "dstlab-workspace")
+    assert json.loads(cli("delete", "first", "--yes", "--json", cwd=tmp_path).stdout)["fits"] == 1
+
+
 @pytest.mark.parametrize("has_init", [True, False])
 def test_packages_keep_their_own_helpers_and_the_users_import_is_untouched(
     tmp_path, monkeypatch, has_init
