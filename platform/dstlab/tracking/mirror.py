@@ -16,7 +16,7 @@ from dstlab.training.results import Epoch
 _log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
-_LULL_SECONDS = 0.2
+_LULL_SECONDS, _LONGEST_WAIT_SECONDS = 0.2, 3
 _SWEEP_SECONDS = 10  # between two uploads of the journal, unless a trial completes
 _PATIENCE_SECONDS, _HURRIED_SECONDS = 600, 20
 
@@ -108,8 +108,8 @@ class Mirror:
         return has_stopped
 
     def _await_lull(self) -> None:
-        """Threads share Python, so a search that never rests gets all but one trial a second."""
-        latest = time.monotonic() + 1
+        """Threads share Python, so a busy search is interrupted only every few seconds."""
+        latest = time.monotonic() + _LONGEST_WAIT_SECONDS
         while self._journal.summary.state == "running":
             if (wait := min(self._noticed_at + _LULL_SECONDS, latest) - time.monotonic()) <= 0:
                 return
