@@ -60,7 +60,8 @@ def test_links_lead_somewhere_and_commands_parse(path):
 
 
 @pytest.mark.parametrize("name", ["commands", "spec", "python", "results", "lightning"])
-def test_the_reference_is_up_to_date(name):
+def test_the_reference_is_up_to_date(name, monkeypatch):
+    monkeypatch.setitem(dstlab.sweep.__kwdefaults__, "cpus", None)  # shared_ray may have set it
     text = page_text(f"reference/{name}")
     assert "<!-- generated" in text
     assert text == reference.updated(text), "Run scripts/docs."

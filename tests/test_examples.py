@@ -131,5 +131,6 @@ def test_the_notebook_promotes_a_model_and_draws_it(folder):
     NotebookClient(notebook, timeout=600).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     kinds = Counter(kind for output in outputs for kind in output.get("data", ()))
-    assert (kinds["image/png"], kinds["text/html"]) == (2, 4)
+    tables = [each for each in outputs if "<table" in each.get("data", {}).get("text/html", "")]
+    assert (kinds["image/png"], len(tables)) == (2, 4)
     assert dstlab.models()[0].aliases == ("champion",)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from dstnets.compiled import NO_STATES, Kernels
+from dstnets.compiled import NO_RING, NO_STATES, Kernels
 from dstnets.head import Head
 from dstnets.kernels.lanes import Floats
 from dstnets.kernels.unroll import Errors, Ring
@@ -16,7 +16,7 @@ from dstnets.kernels.unroll import Errors, Ring
 class Fused:
     """Runs one network's kernels on float32 CPU tensors."""
 
-    def __init__(self, cell: str, inputs: int, units: int, ring: Ring) -> None:
+    def __init__(self, cell: str, inputs: int, units: int, ring: Ring = NO_RING) -> None:
         self._kernels = Kernels(cell, inputs, units, ring)
 
     def states(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:

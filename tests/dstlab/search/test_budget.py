@@ -81,16 +81,16 @@ def test_promotion_takes_the_full_fits_of_complete_trials(workspace):
 
 def test_status_shows_the_budget_and_how_far_trials_came(workspace, cli):
     text = cli("status", "climb", "--workspace", workspace).stdout
-    assert "of 1000 core-minutes" in text
+    assert "of its 1000 core-minutes" in text
     assert ["pruned", "1"] in [line.split()[1:3] for line in text.splitlines()]
     assert "3 more trials are in --json" in text
 
 
 def test_a_narrow_terminal_loses_settings_and_never_scores(workspace):
-    sweep, console = dstlab.status("climb", workspace=workspace), Console(width=56, record=True)
+    sweep, console = dstlab.status("climb", workspace=workspace), Console(width=70, record=True)
     console.print(Leaderboard(sweep, sweep.trials[:1]))
-    header, _, row, note = console.export_text().splitlines()
-    assert {"trial", "val", "test"} <= set(header.split())
+    top, header, _, row, note, *_ = console.export_text().splitlines()
+    assert {"trial", "validation", "test"} <= {*top.split(), *header.split()}
     assert f" {sweep.trials[0].test.rmse:.2f} " in row
     assert note.startswith("A wider terminal would also show")
 

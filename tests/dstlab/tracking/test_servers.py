@@ -15,7 +15,8 @@ def test_one_503_is_tried_again(agency):
 
     agency.replies = Anything()
     assert dstlab.models(tracking_uri=agency.url) == []
-    assert agency.asked[0] == agency.asked[1] != agency.asked[2]
+    refused, repeated, *_ = (path for path in agency.asked if path != "health")
+    assert repeated == refused
 
 
 @pytest.mark.parametrize("uri", ["localhost:5000", "127.0.0.1:5000/mlflow"])

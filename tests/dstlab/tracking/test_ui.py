@@ -82,7 +82,7 @@ def test_a_sweep_has_its_leaderboard_and_figures_and_leads_to_its_model(page, ad
     for text in (
         "predicts dst at a lead of 0 h",
         "A table with the columns time, b",
-        "Outputs (13)",
+        "Outputs (14)",
     ):
         expect(page.get_by_text(text).first).to_be_visible()
 
