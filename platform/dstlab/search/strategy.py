@@ -106,7 +106,8 @@ class Strategy:
         """The first group of trials that wait at a rung, if no other trial can still join it."""
         trials = sorted(self._journal.open_trials.values(), key=lambda trial: trial.number)
         waiting = [t for t in trials if t.state == "waiting" and t.rung == rung.number]
-        if not waiting:
+        # A trial that runs a rung for the second time has lost its fits, and is about to return.
+        if not waiting or any(t.state == "running" and t.reached == t.rung for t in trials):
             return []
         end = (waiting[0].number // rung.group + 1) * rung.group if rung.group else math.inf
         for trial in (trial for trial in trials if trial.number < end):

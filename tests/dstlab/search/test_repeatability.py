@@ -69,6 +69,19 @@ def test_any_order_of_results_and_any_kills_give_the_same_sweep(case, launches, 
     assert untimed(rehearsal.run(spec, cores=30, order=order)) == expected
 
 
+@pytest.mark.parametrize("fits", [11, 30, 52])
+def test_fits_that_were_lost_and_come_back_last_change_no_decision(fits, wind, tmp_path):
+    rehearsal = Rehearsal(tmp_path, wind, errors, cost)
+    spec = spec_with(SEARCHES["a budget"] | {"trials": 12 if fits < 12 else 60})
+    expected = untimed(rehearsal.run(spec, cores=1))
+    for order in range(3):
+        rehearsal.start_anew()
+        rehearsal.run(spec, cores=1, fits=fits)
+        for job in list(rehearsal.fits)[order:]:
+            del rehearsal.fits[job]
+        assert untimed(rehearsal.run(spec, cores=60, order=order)) == expected
+
+
 def test_the_case_with_a_budget_has_every_kind_of_decision(wind, tmp_path):
     sweep = Rehearsal(tmp_path, wind, errors, cost).run(spec_with(SEARCHES["a budget"]))
     ends = {(trial.state, trial.rung) for trial in sweep.trials}
