@@ -33,6 +33,7 @@ class Mirror:
         self._curves: dict[int, dict[str, list[Epoch]]] = {}  # of running fits, by trial and key
         self._recorded_size, self._recorded_at, self._recorded_complete = 0, -math.inf, 0
         self._has_closed_runs, self._noticed_at = False, -math.inf
+        self._hurry = threading.Event()
         self._failure: str | None = None
         self._refusal: str | None = None
         self._crash: Exception | None = None
@@ -53,6 +54,7 @@ class Mirror:
 
         In a `hurry` it gets none, and one that is only behind gets some seconds.
         """
+        self._hurry = hurry
         self.start()
         if self._failure is None and len(self._changed) > 20:
             _log.info("MLflow is catching up on %s trials.", f"{len(self._changed):,}")
@@ -118,6 +120,8 @@ class Mirror:
     def _close_runs_if_stopped_early(self) -> None:
         """This comes before all else, since the process may be about to be killed."""
         state = self._journal.summary.state
+        if state == "complete" and self._hurry.is_set():  # and the copy is still behind
+            state = "interrupted"
         if state not in ("running", "complete") and not self._has_closed_runs:
             self._has_closed_runs = True
             self._attempt(lambda: self._recorder.close_runs(state))

@@ -66,6 +66,20 @@ def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(
     assert (len(runs_of(copied, "tiny", "trial")), len(runs_of(copied, "tiny", "fit"))) == (2, 12)
 
 
+def test_a_stop_while_mlflow_catches_up_closes_the_sweeps_run_first(
+    recorder, mirror, copied, runs_of, mlflow_of, monkeypatch
+):
+    client, statuses = mlflow_of(copied), []
+    run = runs_of(copied, "tiny", "sweep")[0].info.run_id
+    client.update_run(run, "RUNNING")
+    monkeypatch.setattr(
+        recorder, "record_trial", lambda *_: statuses.append(client.get_run(run).info.status)
+    )
+    (stop := threading.Event()).set()
+    mirror.flush(stop)
+    assert (statuses[0], client.get_run(run).info.status) == ("KILLED", "FINISHED")
+
+
 def test_a_refusal_blocks_nothing_behind_it(
     recorder, mirror, copied, runs_of, mlflow_of, monkeypatch
 ):
