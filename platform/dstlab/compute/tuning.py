@@ -159,6 +159,19 @@ class _Results(tune.Callback):
         else:
             self._count_death(job, "It may have run out of memory, or had a segmentation fault")
 
+    def on_step_end(self, iteration: int, trials: Any, **_: Any) -> None:
+        """Warn of silent fits here, since an actor that hangs may send no reports at all."""
+        long_ago = time.monotonic() - 60 * _SILENT_MINUTES
+        for fit in self.running.values():
+            if fit.last_epoch and fit.last_epoch < long_ago:
+                fit.last_epoch = None
+                for number in self._driver.trials_of(fit.request.job):
+                    _log.warning(
+                        "A fit of trial %d has not finished an epoch in %d minutes. If it hangs, "
+                        "stop the sweep, and resume it with --set search.max_fit_minutes=M.",
+                        *(number, _SILENT_MINUTES),
+                    )
+
     def on_out_of_memory(self, report: str) -> None:
         """Tune ends its whole run when Ray kills one actor for a lack of memory."""
         fits = list(self.running.values())
@@ -181,18 +194,10 @@ class _Results(tune.Callback):
             self._driver.fail_fit(job, FitFailure(cause, will_retry=True))
 
     def _follow(self, fit: _RunningFit, epochs: list[Epoch]) -> None:
-        job, now = fit.request.job, time.monotonic()
-        for number in self._driver.trials_of(job):
-            if epochs:
-                self._on_epochs(number, job, epochs)
-                fit.last_epoch = now
-            elif fit.last_epoch and now > fit.last_epoch + 60 * _SILENT_MINUTES:
-                _log.warning(
-                    "A fit of trial %d has not finished an epoch in %d minutes. If it hangs, stop "
-                    "the sweep, and resume it with --set search.max_fit_minutes=M.",
-                    *(number, _SILENT_MINUTES),
-                )
-                fit.last_epoch = None
+        if epochs:
+            fit.last_epoch = time.monotonic()
+            for number in self._driver.trials_of(fit.request.job):
+                self._on_epochs(number, fit.request.job, epochs)
 
 
 class _NewestFirst(FIFOScheduler):

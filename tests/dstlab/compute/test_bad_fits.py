@@ -72,11 +72,13 @@ def test_a_crash_fails_its_trial_with_the_cause(sweep, tmp_path):
     assert (tmp_path / "crash").read_text() == "..."
 
 
-def test_a_hang_fails_its_trial_until_the_limit_is_raised(sweep, tmp_path):
+def test_a_hang_fails_its_trial_until_the_limit_is_raised(sweep, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("dstlab.compute.tuning._SILENT_MINUTES", 0.1)
     for _ in range(2):
         trials = sweep("hang", max_fit_minutes=0.2)
         assert (trials["hang"].state, trials["none"].state) == ("failed", "complete")
         assert "raise search.max_fit_minutes" in trials["hang"].error
         assert (tmp_path / "hang").read_text() == "."
+    assert "A fit of trial 0 has not finished an epoch" in caplog.text
     (tmp_path / "mended").touch()
     assert sweep("hang", max_fit_minutes=5)["hang"].state == "complete"
