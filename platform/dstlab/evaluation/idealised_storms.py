@@ -89,7 +89,7 @@ def ladder_warning(storms: Sequence[IdealisedStorm]) -> str | None:
             return (
                 f"A stronger storm does not come out clearly deeper: the model gives "
                 f"{weaker.peak:.0f} nT for Bz = {weaker.bz} nT, and {stronger.peak:.0f} nT for "
-                f"Bz = {stronger.bz} nT. Do not rely on it in such storms. A sweep with "
+                f"Bz = {stronger.bz} nT. Do not rely on it in such storms. A built-in cell with "
                 "head: ring_current can follow them."
             )
     return None

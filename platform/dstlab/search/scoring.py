@@ -16,10 +16,7 @@ from dstlab.record.fits import FitJob, StoredFit
 from dstlab.record.schema import RungScore, Sweep, Trial
 from dstlab.search.ladder import Ladder, Rung
 
-_ADVICE = {  # by whether the sweep has a budget
-    True: " A larger objective.storm_weight favours networks that reach further.",
-    False: " The preset auto searches for networks that reach further.",
-}
+_ADVICE = " Networks reach further with more epochs or a larger storm_weight."
 
 
 class _Errors(NamedTuple):
@@ -84,7 +81,7 @@ class Scorer:
             update |= self._pooled_scores(by_fold)
             hours = pooled((leads[0] for leads in by_fold), "validation")
             flat = flattening(hours["observed"], hours["predicted"], self._spec.task.target)
-            update["warnings"] = (flat + _ADVICE[self._spec.has_budget],) if flat else ()
+            update["warnings"] = (flat + _ADVICE,) if flat else ()
             if len(sweep.leads) > 1:
                 update["test_by_lead"] = {
                     lead: self._score(pooled((leads[k] for leads in by_fold), "test"), "test")

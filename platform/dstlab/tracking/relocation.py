@@ -1,7 +1,8 @@
 """The only SQL that dstlab writes into MLflow's tables. It follows files that have moved.
 
 MLflow stores the absolute path of every artifact, and its API has no call to change one. Without
-this, a workspace could not be moved or copied.
+this, a workspace could not be moved or copied, and the models of release 1.0 could not be moved
+out of their sweeps' folders.
 """
 
 import contextlib
