@@ -21,7 +21,7 @@ fits = [
         ),
     ]
     for run in kept
-    if run.data.tags["dstlab.level"] == "fit"
+    if run.data.tags["dstlab.level"] == "fit" and run.info.status == "FINISHED"
 ]
 record = {
     "running": [run.info.run_name for run in runs if run.info.status == "RUNNING"],

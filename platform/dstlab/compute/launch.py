@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import logging
 import math
-import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from mlflow import MlflowClient
 from threadpoolctl import threadpool_limits
 
 from dstlab.compute.session import Cluster
-from dstlab.compute.signals import handle_signals, stop_on_signals
+from dstlab.compute.signals import Stop, handle_signals, stop_on_signals
 from dstlab.compute.tuning import run_fits
 from dstlab.data.table.access import is_simulated
 from dstlab.errors import DstlabError, InputError
@@ -94,7 +93,8 @@ def run_sweep(launch: Launch) -> Sweep:
                 recorder.close_runs("failed")
             raise
         stack.enter_context(without_retries())
-        mirror = stack.enter_context(contextlib.closing(Mirror(recorder, journal)))
+        mirror = Mirror(recorder, journal, stop.may_be_killed)
+        stack.callback(mirror.close)
         try:
             _train(launch, driver, mirror, stop, deadline)
         except Exception:
@@ -109,9 +109,7 @@ def run_sweep(launch: Launch) -> Sweep:
         return journal.sweep()
 
 
-def _train(
-    launch: Launch, driver: Driver, mirror: Mirror, stop: threading.Event, deadline: float
-) -> None:
+def _train(launch: Launch, driver: Driver, mirror: Mirror, stop: Stop, deadline: float) -> None:
     meter, shown_at = ProgressMeter(driver, deadline), -math.inf
 
     def goes_on() -> bool:

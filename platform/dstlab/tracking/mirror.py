@@ -25,10 +25,13 @@ class Mirror:
     """It notes which trials have changed, and copies each as it stands when its turn comes.
 
     While the store is away, it tries again and again. What the store refuses is passed over.
+    While the process `may_be_killed`, it opens no runs, since they would stay open.
     """
 
-    def __init__(self, recorder: Recorder, journal: Journal) -> None:
-        self._recorder, self._journal = recorder, journal
+    def __init__(
+        self, recorder: Recorder, journal: Journal, may_be_killed: Callable[[], bool]
+    ) -> None:
+        self._recorder, self._journal, self._may_be_killed = recorder, journal, may_be_killed
         self._changed = dict.fromkeys(journal.trials)  # a set that keeps its order
         self._curves: dict[int, dict[str, list[Epoch]]] = {}  # of running fits, by trial and key
         self._recorded_size, self._recorded_at, self._recorded_complete = 0, -math.inf, 0
@@ -97,6 +100,9 @@ class Mirror:
             self._notice(list(self._journal.open_trials))
         for number in list(self._changed):
             self._await_lull()
+            while self._may_be_killed():
+                self._close_runs_if_stopped_early()
+                time.sleep(0.05)
             self._close_runs_if_stopped_early()
             del self._changed[number]
             self._attempt(lambda number=number: self._record_trial(number))  # type: ignore[misc]

@@ -26,10 +26,16 @@ def recorder(copied, wind, mlflow_of):
 
 
 @pytest.fixture
-def mirror(recorder, copied):
+def danger():
+    """While it is set, the mirror expects its process to be killed."""
+    return threading.Event()
+
+
+@pytest.fixture
+def mirror(recorder, copied, danger):
     journal = Journal.read(path := copied / "sweeps" / "tiny" / "journal.jsonl")
     journal.start_writing(path)
-    with contextlib.closing(Mirror(recorder, journal)) as opened:
+    with contextlib.closing(Mirror(recorder, journal, danger.is_set)) as opened:
         yield opened
 
 
@@ -78,6 +84,19 @@ def test_a_stop_while_mlflow_catches_up_closes_the_sweeps_run_first(
     (stop := threading.Event()).set()
     mirror.flush(stop)
     assert (statuses[0], client.get_run(run).info.status) == ("KILLED", "FINISHED")
+
+
+def test_while_a_kill_is_expected_runs_are_closed_and_none_is_opened(
+    recorder, mirror, danger, monkeypatch
+):
+    calls = []
+    monkeypatch.setattr(recorder, "close_runs", lambda _: calls.append("close"))
+    monkeypatch.setattr(recorder, "record_trial", lambda *_: calls.append(danger.is_set()))
+    (stop := threading.Event()).set()
+    danger.set()
+    threading.Timer(0.5, danger.clear).start()
+    mirror.flush(stop)
+    assert calls == ["close", False, False]
 
 
 def test_a_refusal_blocks_nothing_behind_it(
