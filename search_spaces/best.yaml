@@ -1,4 +1,4 @@
-# An ensemble of four kinds of network. The built-in model `pretrained` is made from it.
+# An ensemble of five kinds of network. The built-in model `pretrained` is made from it.
 
 data:
   inputs: [
@@ -8,32 +8,35 @@ data:
   ]
 folds: wintoft2021
 seeds: 3
-top: 4                    # each fold averages the four trials that are best together
-objective: {storm_level: -200, storm_weight: 30}
+top: 5
 search: {sampler: grid, prune: false}
 
 space:
-  - &usual                # the most accurate in ordinary hours
+  - &plain                # scaled by the largest values, so that storms do not saturate it
     cell: gru
     hidden_units: 24
     window: 240
     stride: 240
     max_epochs: 60
+    keep: last
     storm_weight: 0.3
     drift_discount: 0.9
-    weight_decay: 0.1
-    hidden_dropout: 0.05
-  - &deep                 # scaled by the largest values, so that storms do not saturate it
-    <<: *usual
     scaling: maxabs
     learning_rate: 0.03
     weight_decay: 0.01
-    hidden_dropout: 0
-  - <<: *usual            # with a linear path from pressure and injection to the output
-    drivers: [sqrt_pressure, ema8(vbs)]
-    weight_decay: 0.4
-  - <<: *deep
-    hidden_units: 32
-    max_epochs: 90
-  - <<: *deep
+  - <<: *plain
     cell: lstm
+  - &ring                 # it can follow storms that are deeper than any in training
+    <<: *plain
+    head: ring_current
+    scaling: zscore
+    learning_rate: 0.01
+    weight_decay: 0.2
+    hidden_dropout: 0.05
+  - <<: *ring
+    cell: lstm
+    weight_decay: 0.1
+  - <<: *ring             # the most accurate in ordinary hours
+    hidden_units: 32
+    window: 120
+    weight_decay: 0.5

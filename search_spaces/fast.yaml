@@ -26,13 +26,12 @@ space:
     weight_decay: 0.01
   - <<: *plain
     cell: lstm
-  - &ring                 # it can follow storms that are deeper than any in training
-    <<: *plain
+  - <<: *plain            # it can follow storms that are deeper than any in training
     head: ring_current
     scaling: zscore
     learning_rate: 0.01
     weight_decay: 0.2
     hidden_dropout: 0.05
-  - <<: *ring
-    cell: lstm
-    weight_decay: 0.1
+  - <<: *plain            # a small one, which relies most on its reservoirs
+    head: ring_current
+    hidden_units: 12

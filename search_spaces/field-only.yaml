@@ -12,6 +12,7 @@ space:
   window: 240
   stride: 240
   max_epochs: 60
+  keep: last
   scaling: maxabs
   learning_rate: 0.03
   storm_weight: 0.3

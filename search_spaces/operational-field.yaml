@@ -15,6 +15,7 @@ space:
   window: 160
   stride: 240
   max_epochs: 60
+  keep: last
   scaling: maxabs
   learning_rate: 0.03
   weight_decay: 0.02

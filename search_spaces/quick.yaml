@@ -22,3 +22,4 @@ space:
   learning_rate: {low: 6e-3, high: 2e-2, log: true}
   batch_size: 16
   max_epochs: 20
+  keep: last

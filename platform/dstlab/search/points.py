@@ -74,11 +74,12 @@ def parameters_of(
 
 def starting_points(manifest: Manifest) -> list[Settings]:
     """The points to try first: the spec's own, and then the leaders of another sweep."""
-    search, points = manifest.spec.search, []
+    search, space, points = manifest.spec.search, manifest.spec.space, []
     named = {f"search.start.{k}": point for k, point in enumerate(search.start)}
     named |= {f'Leader {k} of "{search.start_from}"': p for k, p in enumerate(manifest.leaders, 1)}
-    for what, wanted in named.items():
-        _, settings, changes = _nearest_point(manifest.spec.space, wanted)
+    for what, point in named.items():
+        wanted = point | {"head": "linear"} if space.has_dropped_head else point
+        _, settings, changes = _nearest_point(space, wanted)
         if changes:
             _log.warning("%s lies outside the space, so it has %s.", what, "; ".join(changes))
         points.append(settings)

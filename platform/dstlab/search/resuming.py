@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 _DEFAULT_PARALLEL = 8
 # No stored fit or ranking depends on these. Folds and inputs count by what they come to.
-_FREE = ("top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
+_FREE = ("top", "fill_top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
 
 
 def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: bool) -> Manifest:

@@ -92,9 +92,10 @@ class Scorer:
     def best_trials(self, complete: Sequence[Trial], top: int) -> tuple[tuple[int, ...], ...]:
         """For each fold, the `top` trials whose mean is best on that fold's validation hours.
 
-        Under a budget there are fewer, if one more would make their mean worse.
+        Under a budget and without `fill_top`, there are fewer if one more would be no gain.
         """
-        last, only_gains = self._ladder.rungs[-1], self._spec.has_budget
+        last = self._ladder.rungs[-1]
+        only_gains = self._spec.has_budget and not self._spec.fill_top
         trials, teams = {trial.number: trial for trial in complete}, []
         for fold in last.folds:
             numbers = shortlist({t.number: t.fold_objective[fold - 1] for t in complete}, top)

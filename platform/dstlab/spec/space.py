@@ -36,6 +36,7 @@ Block = dict[str, Dimension]
 class Space:
     blocks: tuple[Block, ...]
     written: Any = field(default=None, compare=False)
+    has_dropped_head: bool = field(default=False, compare=False)
 
     @classmethod
     def parse(cls, written: Any, inputs: tuple[str, ...]) -> "Space":
@@ -73,7 +74,8 @@ class Space:
         """
         if len(self.choices("head")) < 2:
             return self
-        linear = Space(tuple(block | {"head": ("linear",)} for block in self.blocks), self.written)
+        blocks = tuple(block | {"head": ("linear",)} for block in self.blocks)
+        linear = Space(blocks, self.written, has_dropped_head=True)
         is_fed = set(columns_behind(*RING_CURRENT_INPUTS)) <= set(columns_behind(*linear.inputs))
         return self if target.is_ring_current and is_fed else linear
 

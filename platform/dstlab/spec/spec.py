@@ -130,6 +130,8 @@ class Spec(_Section):
             by validation error.
         top: How many trials the sweep's model averages on each fold. Under a budget this is an
             upper limit, and a trial joins only if it lowers the validation error.
+        fill_top: Whether each fold averages `top` trials under a budget too, as far as there are
+            so many. That is more accurate on other years, unless some finalists are poor.
         joint: Whether one network predicts all leads, with quantiles. Otherwise each lead has a
             network of its own.
         correction: Whether observed values of the target correct the model's predictions.
@@ -144,6 +146,7 @@ class Spec(_Section):
     seeds: int = Field(3, ge=1, le=100, strict=True)
     combine: Literal["mean", "best"] = "mean"
     top: int = Field(1, ge=1, le=MAX_TOP, strict=True)
+    fill_top: bool = Field(False, strict=True)
     joint: bool = Field(False, strict=True)
     correction: bool = Field(False, strict=True)
     gaussian_process: bool = Field(False, strict=True)

@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 _TOLERANCE = 0.02  # an excess of up to this does not count
 _MOST_DECAYS = 5  # the largest excess falls to the tolerance within so many decay times
 _DECAY_HOURS = 24.0  # about that of a storm's recovery
-_LEANING_EXCESS = 0.2  # from which only the networks with a ring-current head count
+_LEANING_EXCESS = 0.1  # from which only the networks with a ring-current head count
 _WIDENING = 2.0  # an excess of 1 or more adds this many times σ
 
 
