@@ -1,6 +1,6 @@
 """Rebuild a built-in model, in place. An interrupted build resumes.
 
-The paths hold OMNI for 1995 to 2015, and by default they are what `dstlab data fetch` has cached.
+The paths hold OMNI for 1963 to 2015, and by default they are what `dstlab data fetch` has cached.
 Where they overlap, the later one wins. Nothing after 2015 is read.
 """
 
@@ -10,12 +10,13 @@ import logging
 import shutil
 import sys
 
+import numpy as np
 import pandas as pd
 
 import dstlab
 from dstlab.data.features.arrays import build_features
 from dstlab.data.features.dataset import Dataset
-from dstlab.data.features.folds import Subset, wintoft2021
+from dstlab.data.features.folds import Fold, Subset, wintoft2021
 from dstlab.model.building import build_ensemble
 from dstlab.model.built_in import FOLDERS
 from dstlab.model.ensemble import Ensemble
@@ -33,12 +34,27 @@ PRESETS = {
     "operational": ("operational", "operational-field"),
     "pretrained": ("best", "field-only"),
 }
+# Every fold also trains on the early years, in those hours whose wind was measured. They more
+# than double the length of an epoch, so fewer epochs are enough.
+FOLDS = [
+    written | {"train": ["1963-1994", *written["train"]]}
+    for written in (fold.model_dump(mode="json") for fold in wintoft2021())
+]
+CHANGES = {"folds": FOLDS, "seeds": 2, "space.train_on": "measured", "space.max_epochs": 40}
+
+
+def training_table(paths: list[str]) -> pd.DataFrame:
+    """Some copies of the early years lack the field's strength, so it is estimated there."""
+    table = dstlab.read_data(paths or None)
+    table = table[table["time"].dt.year <= 2015]
+    estimate = np.sqrt(1.2 * (table["by_gsm"] ** 2 + table["bz_gsm"] ** 2) + 20)
+    return table.assign(b=table["b"].fillna(estimate.where(table["time"].dt.year < 1995)))
 
 
 def swept(name: str, table: pd.DataFrame) -> Ensemble:
     workspace, parts = Workspace.locate(None), []
     for preset in PRESETS[name]:
-        result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides={"seeds": 2})
+        result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides=CHANGES)
         if result.state != "complete":
             sys.exit(f"The sweep of {preset} is {result.state}.")
         parts.append(assemble(SweepReader(connect(workspace), workspace, result.name)))
@@ -62,7 +78,8 @@ class Rerun:
 
 
 def with_new_stages(model: Ensemble, table: pd.DataFrame) -> Ensemble:
-    features, folds = build_features(table, model.inputs, model.task), wintoft2021()
+    features = build_features(table, model.inputs, model.task)
+    folds = tuple(map(Fold.model_validate, FOLDS))
     dataset = Dataset(features, table["dst"], folds)
     fit = functools.cache(lambda key, fold: Rerun(key, model.networks[key], dataset, fold))
     mains = (member for member in model.card.members if member.role == "main")
@@ -84,8 +101,7 @@ def main() -> None:
         "--stages", action="store_true", help="keep its networks, and refit the rest"
     )
     options = parser.parse_args()
-    table, folder = dstlab.read_data(options.paths or None), FOLDERS[options.name]
-    table = table[table["time"].dt.year.between(1995, 2015)]
+    table, folder = training_table(options.paths), FOLDERS[options.name]
     if options.stages:
         model = with_new_stages(load_ensemble(folder, options.name), table.set_index("time"))
     else:

@@ -18,21 +18,26 @@ objective: {drift_discount: 0.9}   # the correction takes out the drift
 search: {sampler: grid, prune: false}
 
 space:
-  - &deep                 # scaled by the largest values, so that storms do not saturate it
-    cell: gru
+  - &plain                # scaled by the largest values, so that storms do not saturate it
+    cell: lstm
     hidden_units: 32
     window: 160
     stride: 240
     max_epochs: 60
+    keep: last
     scaling: maxabs
     learning_rate: 0.03
     weight_decay: 0.03
     drift_discount: 0.9
-  - <<: *deep
-    cell: lstm
-  - <<: *deep             # the most accurate in ordinary hours
-    hidden_units: 24
+  - &ring                 # it can follow storms that are deeper than any in training
+    <<: *plain
+    cell: gru
+    head: ring_current
     scaling: zscore
     learning_rate: 0.01
     weight_decay: 0.3
     hidden_dropout: 0.05
+  - <<: *ring
+    cell: lstm
+    hidden_units: 24
+    weight_decay: 0.1
