@@ -13,7 +13,8 @@ objective: {storm_level: -200, storm_weight: 30}
 search: {sampler: grid, prune: false}
 
 space:
-  - &plain {cell: gru, hidden_units: 24, window: 96, stride: 240, max_epochs: 60, hidden_dropout: 0.05}
+  - &plain {cell: gru, hidden_units: 24, window: 96, stride: 240, max_epochs: 60, keep: last,
+            hidden_dropout: 0.05}
   - <<: *plain
     inputs: [b, by_gsm, bz_gsm, n, v, sqrt_pressure, vbs, newell, season, time_of_day, half_day]
   - &tamed
@@ -29,3 +30,4 @@ space:
   - {<<: *long, drivers: [sqrt_pressure, ema8(vbs)], weight_decay: 0.4}
   - &deep {<<: *long, scaling: maxabs, learning_rate: 0.03, weight_decay: 0.01, hidden_dropout: 0}
   - {<<: *deep, drift_discount: 0.9}
+  - {<<: *long, drift_discount: 0.9, head: ring_current, weight_decay: 0.2}

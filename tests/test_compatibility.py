@@ -12,6 +12,7 @@ import pytest
 
 import dstlab
 from dstlab.data.sources.loading import load_table
+from dstlab.model.model_files import load_ensemble, save_ensemble
 from dstlab.record.fits import FitStore, StoredFit
 from dstlab.record.workspace import Workspace
 from dstlab.search.plan import Plan
@@ -55,6 +56,17 @@ def test_its_model_predicts_the_same(workspace, table, then):
     for uncertainty, expected in then["predictions"].items():
         rows = dstlab.predict("old", data, uncertainty=uncertainty, workspace=workspace)
         assert rows[["dst_pred", "dst_std"]].mean().tolist() == pytest.approx(expected, rel=1e-4)
+
+
+@EVERY_FORMAT
+def test_its_model_is_saved_in_todays_format_without_loss(workspace, table, tmp_path):
+    model = dstlab.load_model("old", workspace=workspace)
+    save_ensemble(model, tmp_path / "model")
+    again = load_ensemble(tmp_path / "model", "old")
+    assert again.fingerprint == model.fingerprint
+    rows = dstlab.predict(again, table[-400:])
+    assert rows.equals(dstlab.predict(model, table[-400:]))
+    assert not rows["beyond_training"].any()
 
 
 def test_its_package_runs_on_todays_code(workspace, table, then):

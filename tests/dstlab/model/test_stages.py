@@ -9,8 +9,7 @@ import pytest
 
 import dstlab
 from dstlab import InputError
-from dstlab.model.built_in import FOLDERS
-from dstlab.model.model_files import load_ensemble, save_ensemble
+from dstlab.model.model_files import save_ensemble
 from dstlab.model.stages import STAGES
 from dstlab.model.stages.stage import Stage
 
@@ -53,21 +52,13 @@ def test_a_new_stage_is_fitted_stored_and_applied(copied, wind):
         dstlab.load_model("offset", workspace=copied)
 
 
-def test_a_model_of_an_earlier_format_is_saved_without_loss(tmp_path, wind):
-    model = load_ensemble(FOLDERS["operational"], "operational")
-    save_ensemble(model, tmp_path / "model")
-    again = load_ensemble(tmp_path / "model", "operational")
-    assert again.fingerprint == model.fingerprint
-    assert dstlab.predict(again, wind[:100]).equals(dstlab.predict(model, wind[:100]))
-
-
 @pytest.mark.parametrize(
     "damage",
     [
         lambda fields: fields.pop("stages"),
         lambda fields: fields["stages"]["main"].pop("1"),
         lambda fields: fields["stages"]["main"]["1"].clear(),
-        lambda fields: fields["stages"]["main"]["1"][0].pop("by_lead"),
+        lambda fields: fields["stages"]["main"]["1"][-1].pop("by_lead"),
         lambda fields: fields["stages"]["main"].update({"1": 5}),
     ],
 )

@@ -8,8 +8,13 @@ import pytest
 from rehearsal import Rehearsal
 
 from dstlab import InputError
+from dstlab.data.sources.loading import load_table
 from dstlab.record.fits import FitFailure
 from dstlab.search.ladder import on_one_scale
+from dstlab.search.plan import Plan
+from dstlab.search.points import starting_points
+from dstlab.search.resuming import new_manifest
+from dstlab.spec.loading import load_spec
 
 STORM = np.r_[np.zeros(99), 1]
 
@@ -41,6 +46,24 @@ def minutes_spent(sweep):
 @pytest.fixture
 def rehearse(tmp_path, wind):
     return lambda *fits: Rehearsal(tmp_path, wind, *fits)
+
+
+def test_fill_top_averages_trials_that_are_no_gain_on_validation_hours(rehearse):
+    rehearsal, teams = rehearse(by_weight), []
+    for fill_top in (False, True):
+        sweep = rehearsal.run(spec(2, top=3) | {"fill_top": fill_top})
+        teams.append({len(team) for team in sweep.best_trials})
+    assert teams == [{1}, {3}]
+
+
+@pytest.mark.parametrize(("target", "heads"), [("dst", 2), ("kp", 1)])
+def test_auto_starts_from_its_own_points_for_any_target(target, heads, wind, caplog):
+    table = load_table(wind.assign(kp=wind["v"] / 200))
+    changes = {"data.target": target, "folds": {"count": 3}}
+    plan = Plan.of(load_spec("auto", changes), table)
+    points = starting_points(new_manifest("auto", plan, {}, simulated=True))
+    assert (len(set(points)), len({point.head for point in points})) == (5, heads)
+    assert "outside the space" not in caplog.text
 
 
 @pytest.mark.parametrize("cores", [2, 200])
