@@ -9,6 +9,7 @@ import functools
 import logging
 import shutil
 import sys
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,9 @@ PRESETS = {
     "operational": ("operational", "operational-field"),
     "pretrained": ("best", "field-only"),
 }
-# Every fold also trains on the early years, in those hours whose wind was measured. They more
-# than double the length of an epoch, so fewer epochs are enough.
+# The main networks also train on the early years, in those hours whose wind was measured. They
+# more than double the length of an epoch, so fewer epochs are enough. The companions rely on the
+# field's strength, which is only estimated in those years, so they keep their presets' folds.
 FOLDS = [
     written | {"train": ["1963-1994", *written["train"]]}
     for written in (fold.model_dump(mode="json") for fold in wintoft2021())
@@ -51,14 +53,12 @@ def training_table(paths: list[str]) -> pd.DataFrame:
     return table.assign(b=table["b"].fillna(estimate.where(table["time"].dt.year < 1995)))
 
 
-def swept(name: str, table: pd.DataFrame) -> Ensemble:
-    workspace, parts = Workspace.locate(None), []
-    for preset in PRESETS[name]:
-        result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides=CHANGES)
-        if result.state != "complete":
-            sys.exit(f"The sweep of {preset} is {result.state}.")
-        parts.append(assemble(SweepReader(connect(workspace), workspace, result.name)))
-    return parts[0].with_companion(parts[1], HANDOVER_HOURS).ensemble
+def swept(preset: str, table: pd.DataFrame, changes: dict[str, Any]) -> Ensemble:
+    result = dstlab.sweep(preset, table, name=f"shipped-{preset}", overrides=changes)
+    if result.state != "complete":
+        sys.exit(f"The sweep of {preset} is {result.state}.")
+    workspace = Workspace.locate(None)
+    return assemble(SweepReader(connect(workspace), workspace, result.name)).ensemble
 
 
 class Rerun:
@@ -77,9 +77,8 @@ class Rerun:
         return self._run(self._network.joint_leads or (lead,), subset)[lead]
 
 
-def with_new_stages(model: Ensemble, table: pd.DataFrame) -> Ensemble:
+def with_new_stages(model: Ensemble, table: pd.DataFrame, folds: tuple[Fold, ...]) -> Ensemble:
     features = build_features(table, model.inputs, model.task)
-    folds = tuple(map(Fold.model_validate, FOLDS))
     dataset = Dataset(features, table["dst"], folds)
     fit = functools.cache(lambda key, fold: Rerun(key, model.networks[key], dataset, fold))
     mains = (member for member in model.card.members if member.role == "main")
@@ -89,7 +88,8 @@ def with_new_stages(model: Ensemble, table: pd.DataFrame) -> Ensemble:
     rebuilt = build_ensemble(model.card, models, folds, {}, table, correction=model.corrected)
     if companion := model.companion:
         assert isinstance(companion.model, Ensemble)
-        return rebuilt.joined(with_new_stages(companion.model, table), companion.handover_hours)
+        spare = with_new_stages(companion.model, table, wintoft2021())
+        return rebuilt.joined(spare, companion.handover_hours)
     return rebuilt
 
 
@@ -103,9 +103,11 @@ def main() -> None:
     options = parser.parse_args()
     table, folder = training_table(options.paths), FOLDERS[options.name]
     if options.stages:
-        model = with_new_stages(load_ensemble(folder, options.name), table.set_index("time"))
+        folds = tuple(map(Fold.model_validate, FOLDS))
+        model = with_new_stages(load_ensemble(folder, options.name), table.set_index("time"), folds)
     else:
-        model = swept(options.name, table)
+        preset, companion = PRESETS[options.name]
+        model = swept(preset, table, CHANGES).joined(swept(companion, table, {}), HANDOVER_HOURS)
     shutil.rmtree(folder, ignore_errors=True)
     save_ensemble(model, folder)
 
