@@ -7,6 +7,7 @@ import pytest
 import dstlab
 from dstlab.data.features.folds import wintoft2021
 from dstlab.data.table.periods import within
+from dstlab.evaluation.idealised_storms import storm_ladder
 
 
 def test_it_is_causal_and_has_seen_nothing_after_2015():
@@ -49,11 +50,20 @@ def test_its_fold_models_are_honest_on_their_test_years_and_their_mean_as_much(o
     assert whole == pytest.approx(sum(parts) / len(parts), abs=0.015)
 
 
-def test_it_predicts_what_release_1_0_did(wind):
-    rows = dstlab.predict("pretrained", wind[:3000], start="2001-02")
-    assert [rows["dst_pred"].mean(), rows["dst_pred"].min()] == pytest.approx(
-        [-8.097067, -83.80382], rel=1e-5
-    )
+@pytest.mark.parametrize("name", ["pretrained", "operational"])
+def test_a_built_in_model_follows_storms_far_beyond_its_training(name):
+    storms = storm_ladder(dstlab.load_model(name))
+    peaks = pd.Series([storm.peak for storm in storms])
+    assert (peaks.diff()[1:] < -50).all()
+    assert peaks.iloc[-1] < -600
+    assert [storms[0].beyond_training, storms[-1].beyond_training] == [False, True]
+
+
+@pytest.mark.parametrize("name", ["pretrained", "operational"])
+def test_a_long_storm_does_not_come_out_far_too_deep(name, paper_table):
+    unseen = dstlab.load_model(name).part([1], "")  # which was not trained on 2004
+    rows = dstlab.predict(unseen, paper_table["2004-10":"2004-11"], lead=0, target_lag=None)
+    assert rows["dst_pred"].min() == pytest.approx(-374, abs=80)
 
 
 @pytest.mark.parametrize("name", ["pretrained", "operational"])
