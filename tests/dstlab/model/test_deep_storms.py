@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import mlflow
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +79,13 @@ def test_a_forecast_warns_of_it(model, storm):
         False,
         True,
     ]
+
+
+def test_the_served_model_marks_the_same_rows(model, storm, swept, mlflow_of):
+    location = mlflow_of(swept).get_model_version_download_uri("dst-simulated", 1)
+    served = mlflow.pyfunc.load_model(location).predict(storm)["beyond_training"]
+    assert served.any()
+    assert served.tolist() == dstlab.predict(model, storm)["beyond_training"].tolist()
 
 
 def test_promoting_warns_of_a_model_that_levels_off(copied, caplog):

@@ -60,10 +60,17 @@ def test_a_fold_model_holds_up_in_a_storm_deeper_than_it_has_seen(model, paper_t
 def test_a_southward_first_row_invents_no_storm_and_a_short_history_widens_intervals(name):
     times = pd.date_range("2017-03-01", periods=700, freq="h", tz="UTC")
     wind = {"b": 5.0, "by_gsm": 2.0, "bz_gsm": np.resize([-1.5, 1.5], 700), "n": 5.0, "v": 400.0}
-    table = pd.DataFrame(wind, times)
-    table.loc[times[-6], ["b", "bz_gsm"]] = 9, -8
-    short, long = (dstlab.predict(name, data, lead=0).iloc[-1] for data in (table[-6:], table))
-    assert short["dst_pred"] == pytest.approx(long["dst_pred"], abs=2)
+    calm, southward = pd.DataFrame(wind, times), pd.DataFrame(wind, times)
+    southward.loc[times[-6], ["b", "bz_gsm"]] = 9, -8
+    short, long, short_calm, long_calm = (
+        dstlab.predict(name, table[-hours:], lead=0).iloc[-1]
+        for table in (southward, calm)
+        for hours in (6, 700)
+    )
+    effect = long["dst_pred"] - long_calm["dst_pred"]
+    assert short["dst_pred"] - short_calm["dst_pred"] == pytest.approx(effect, abs=2)
+    # The unknown past is taken as an average one, which is less calm than this wind.
+    assert short["dst_pred"] == pytest.approx(long["dst_pred"], abs=short["dst_std"])
     assert short["dst_std"] > 1.3 * long["dst_std"]
 
 
