@@ -24,13 +24,14 @@ from pydantic.fields import FieldInfo
 
 import dstlab
 import dstnets
+from dstlab.api.results import Results
 from dstlab.cli.commands import app
 from dstlab.cli.views.sweeps import preset_summaries
 from dstlab.data.table.steps import step_name
 from dstlab.record.schema import Progress
 from dstlab.spec.spec import Spec
 from dstlab.training.settings import Settings
-from dstnets.modules import RecurrentModule
+from dstnets.modules import NetworkModule
 
 PAGES = Path(__file__).parents[1] / "docs" / "reference"
 _PLACE = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.S)
@@ -54,7 +55,8 @@ def updated(page: str) -> str:
 def public_names() -> dict[str, Any]:
     """Everything that needs an example: functions, errors, result classes and modules."""
     exported = [getattr(package, name) for package in (dstlab, dstnets) for name in package.__all__]
-    return {each.__name__: each for each in [*exported, *_result_classes()]}
+    methods = [method for result in _result_classes() for method in _methods(result)]
+    return {each.__qualname__: each for each in [*exported, *_result_classes(), *methods]}
 
 
 def commands() -> Parts:
@@ -92,12 +94,14 @@ def results() -> Parts:
         rows = ((f"`{name}`", _linked(described[name], "")) for name in names)
         yield from (f"## {result.__name__}", *_introduction(result))
         yield from (_table(["Field", "Meaning"], rows), *_ending(result))
+        for method in _methods(result):
+            yield from _entry(method, method.__name__, {}, level=3)
 
 
 def modules() -> Parts:
     for module in (getattr(dstnets, name) for name in dstnets.__all__):
         yield from (f"## {module.__name__}", *_introduction(module), *_ending(module))
-    yield from _entry(RecurrentModule, "GRUModule", {})
+    yield from _entry(NetworkModule, "GRUModule", {})
 
 
 def presets() -> Parts:
@@ -160,9 +164,8 @@ def _own_and_shared(noun: str, described: Descriptions, shared: Descriptions) ->
         yield f"[Shared {noun}s](#shared-{noun}s): {names}"
 
 
-def _entry(function: Any, call: str, shared: Descriptions) -> Parts:
-    signature = inspect.signature(function)
-    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+def _entry(function: Any, call: str, shared: Descriptions, level: int = 2) -> Parts:
+    plain = [each.replace(annotation=each.empty) for each in _parameters(function).values()]
     words = re.sub("<function (\\w+).*?>", r"\1", str(inspect.Signature(plain)))[1:-1].split(", ")
     lines = [f"{call}("]
     for word in words:
@@ -170,7 +173,11 @@ def _entry(function: Any, call: str, shared: Descriptions) -> Parts:
             lines.append("    ")
         lines[-1] += f"{word}, "
     written = "\n".join(map(str.rstrip, lines)).rstrip(",")
-    yield from (f"## {function.__name__}", f"```python\n{written})\n```", *_introduction(function))
+    yield from (
+        f"{'#' * level} {function.__qualname__}",
+        f"```python\n{written})\n```",
+        *_introduction(function),
+    )
     yield from _own_and_shared("argument", _arguments(function), shared)
     returns = " ".join(each.description for each in _sections(function)["returns"])
     yield f"**Returns:** {_linked(_one_line(returns), 'results.md')}"
@@ -199,8 +206,22 @@ def _ending(documented: Any) -> Parts:
 def _arguments(function: Any) -> Descriptions:
     given = _sections(function).get("parameters", ())
     described = {each.name.lstrip("*"): _one_line(each.description) for each in given}
-    _require(function, described, inspect.signature(function).parameters)
+    _require(function, described, _parameters(function))
     return {f"`{name}`": text for name, text in described.items()}
+
+
+def _parameters(function: Any) -> dict[str, inspect.Parameter]:
+    return {
+        name: each
+        for name, each in inspect.signature(function).parameters.items()
+        if name != "self"
+    }
+
+
+def _methods(result: type) -> list[Any]:
+    """A method is public if its docstring says what it returns."""
+    functions = filter(inspect.isfunction, vars(result).values())
+    return [each for each in functions if "returns" in _sections(each)]
 
 
 def _attributes(owner: type, names: Iterable[str]) -> Descriptions:
@@ -220,13 +241,16 @@ def _fields(result: Any) -> dict[str, Any]:
     """The type of each field, by its name."""
     if issubclass(result, BaseModel):
         return {name: field.annotation for name, field in result.model_fields.items()}
-    return {field.name: field.type for field in dataclasses.fields(result)}
+    if dataclasses.is_dataclass(result):
+        return {field.name: field.type for field in dataclasses.fields(result)}
+    lazy = (k for k, v in vars(result).items() if isinstance(v, functools.cached_property))
+    return dict.fromkeys(name for name in lazy if not name.startswith("_"))
 
 
 @functools.cache
 def _result_classes() -> list[type]:
     """Every class that a public function returns, or that is a field of such a class."""
-    found: dict[type, None] = {}
+    found: dict[type, None] = {Results: None}
 
     def visit(annotation: Any) -> None:
         for inner in typing.get_args(annotation):

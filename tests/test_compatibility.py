@@ -253,3 +253,12 @@ def test_a_summary_that_a_killed_driver_left_behind_its_trials_is_mended(
     now = dstlab.status("grid", workspace=workspace)
     assert (now.state, now.complete_trials) == ("interrupted", 3)
     assert now.test.rmse == pytest.approx(then["status"]["grid"]["test"]["rmse"])
+
+
+@EVERY_FORMAT
+def test_its_sweep_gives_dataframes(workspace):
+    results, sweep = (read("main", workspace=workspace) for read in (dstlab.results, dstlab.status))
+    assert set(results.trials["layers"]) == {1}
+    assert set(results.curves["trial"]) == {trial.number for trial in sweep.trials}
+    hours = results.predictions(sweep.trials[0].number, target_lag=None)
+    assert hours["dst_pred"].corr(hours["observed"]) > 0.3

@@ -141,7 +141,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     )
 
     guides = ["own-data", "sweeps", "steer-a-search", "other-targets", "promote", "predict"]
-    guides += ["evaluate", "forecast", "serve", "own-network"]
+    guides += ["results", "evaluate", "forecast", "serve", "own-network"]
     explanations = ["operational", "pretrained", "accuracy", "reproductions"]
     texts = [
         page_text("tutorial"),
@@ -160,6 +160,8 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
             except dstlab.DstlabError as error:
                 if not re.search("forecast is stale|no previous champion", str(error)):
                     pytest.fail(f"dstlab {shlex.join(words)}: {error}")
+    exec("\n".join(blocks(page_text("guides/results"), "python")), names := {})
+    assert names["x"].grad.abs().sum() > 0
     exec(blocks(page_text("guides/notebook"), "python")[0], names := {})
     assert len(names["storm"]) == 4 * 24
     assert {"storm.csv", "storm.png", "now.png", "replay.png", "first-report.html"} <= {

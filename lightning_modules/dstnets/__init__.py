@@ -11,9 +11,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dstnets.modules import ElmanModule, GRUModule, LSTMModule
+    from dstnets.modules import ElmanModule, GRUModule, LSTMModule, MLPModule, TCNModule
 
-__all__ = ["ElmanModule", "GRUModule", "LSTMModule"]
+__all__ = ["ElmanModule", "GRUModule", "LSTMModule", "MLPModule", "TCNModule"]
 
 
 def __getattr__(name: str) -> Any:

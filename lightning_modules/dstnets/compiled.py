@@ -92,9 +92,12 @@ class Kernels(threading.local):
         _PREDICT[self._cell](buffers, self.ring, weights[None], x, masks, y, states)
         return states
 
-    def differentiate(self, weights: Floats, x: Floats, masks: Floats, errors: Errors) -> Floats:
+    def differentiate(
+        self, weights: Floats, x: Floats, masks: Floats, errors: Errors, d_x: Floats = NO_STATES
+    ) -> Floats:
+        """The gradient of the weights. If `d_x` has the shape of x, it gets the gradient of x."""
         gradient, buffers = np.empty(len(weights), np.float32), self._buffers(x.shape[1] + 1)
-        _DIFFERENTIATE[self._cell](buffers, self.ring, weights, x, masks, errors, gradient)
+        _DIFFERENTIATE[self._cell](buffers, self.ring, weights, x, masks, errors, gradient, d_x)
         return gradient
 
     def _one_by_one(self, weights: Floats, x: Floats, scored: int) -> tuple[Floats, Floats]:

@@ -20,8 +20,14 @@ class Fused:
         self._kernels = Kernels(cell, inputs, units, ring)
 
     def states(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
-        """The last states, which autograd can differentiate with respect to the weights."""
-        with_one_readout = weights[: self._kernels.size(Head())]
+        """The last states, which autograd can differentiate.
+
+        The gradient of x is right for all inputs but those that a ring-current head reads.
+        """
+        # The kernels expect one readout after the recurrent weights, and do not use it here.
+        with_one_readout = torch.nn.functional.pad(
+            weights, (0, self._kernels.size(Head()) - len(weights))
+        )
         return _States.apply(self._kernels, with_one_readout, x, masks, scored)
 
     def predict(self, population: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
@@ -65,5 +71,13 @@ class _States(torch.autograd.Function):
     def backward(ctx: Any, d_states: Tensor) -> tuple[Tensor | None, ...]:
         none = np.empty((0, d_states.shape[1]), np.float32)
         errors = Errors(none, none, none, 0.0, _array(d_states), ctx.kernels.taped_by is ctx.token)
-        gradient = ctx.kernels.differentiate(*_arrays(*ctx.saved_tensors), errors)
-        return None, torch.from_numpy(gradient), None, None, None
+        weights, x, masks = _arrays(*ctx.saved_tensors)
+        d_x = np.empty_like(x) if ctx.needs_input_grad[2] else NO_STATES
+        gradient = ctx.kernels.differentiate(weights, x, masks, errors, d_x)
+        return (
+            None,
+            torch.from_numpy(gradient),
+            torch.from_numpy(d_x) if len(d_x) else None,
+            None,
+            None,
+        )

@@ -56,11 +56,6 @@ class JointNetwork(Network):
         known *= _QUANTILE_WEIGHT * unit**2 / (len(QUANTILES) * known.sum())
         for k, share in enumerate(QUANTILES, 1):
             slopes.append((values[:, :, k] - kept).sign_().add_(1 - 2 * share).mul_(known / 2))
-        (gradient,) = torch.autograd.grad(outputs, self.weights, torch.cat(slopes, dim=-1))
-        self.weights.grad = gradient
+        self.zero_grad()
+        outputs.backward(torch.cat(slopes, dim=-1))
         return weighted.flatten().dot(errors.flatten()).item(), count
-
-
-def build_network(cell: str, *, leads: int = 0, **network: Any) -> Network:
-    """Return a `JointNetwork` for this many leads, or a plain `Network` if `leads` is 0."""
-    return JointNetwork(cell, leads=leads, **network) if leads else Network(cell, **network)

@@ -1,4 +1,4 @@
-"""The LightningModules: one class for each kind of recurrent cell. Sweeps train these too."""
+"""The LightningModules: one class for each kind of network. Sweeps train these too."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -8,11 +8,11 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
+from dstnets.base import SequenceNetwork
 from dstnets.batch_groups import Batch, BatchGroup, GroupedBatches
+from dstnets.building import build_network
 from dstnets.cells import CELLS
-from dstnets.joint import build_network
 from dstnets.losses import Loss, mean_loss, squared_error
-from dstnets.network import Network
 from dstnets.optimizer import Method, Optimisation, Schedule
 
 
@@ -61,8 +61,8 @@ class SequenceModule(LightningModule):
         return loss
 
 
-class RecurrentModule(SequenceModule):
-    """One recurrent layer and its output, as a LightningModule.
+class NetworkModule(SequenceModule):
+    """A network with its loss and its optimiser, as a LightningModule.
 
     A batch is `(x, y)`. `x` has the shape (batch, steps, inputs), and `y` has the shape (batch,
     last steps), so the steps before those are a warm-up. A third tensor of the shape of `y` may
@@ -70,7 +70,7 @@ class RecurrentModule(SequenceModule):
 
     Args:
         inputs: The number of values that the network reads at each time step.
-        hidden_units: The size of the recurrent state.
+        hidden_units: The size of the recurrent state, or of each hidden layer.
         cell: The variant of the cell. Only `ElmanModule` has more than one.
         learning_rate: The learning rate, or its peak under a one-cycle schedule.
         weight_decay: Decoupled weight decay, as in AdamW.
@@ -85,17 +85,18 @@ class RecurrentModule(SequenceModule):
             one CPU process, one output and the default `loss`. With a one-cycle schedule, give the
             Trainer `max_epochs`.
         leads: If above 0, one network predicts this many leads, and `y` has the shape (batch, last
-            steps, leads). This needs `manual_updates`.
+            steps, leads). This needs `manual_updates` and a recurrent network.
         drift_discount: The fraction of each sequence's mean error that the loss ignores. This needs
             `manual_updates`.
         huber: An error larger than this, in the unit of `y`, pulls on the weights no harder than
             one of this size. This needs `manual_updates`.
-        **network: `input_dropout`, `recurrent_dropout`, `hidden_dropout`, `bias`, `output_limit`
-            and `fused` mean what they do in a spec. `drivers` is the number of leading inputs that
-            also have a linear path to the output. With `outputs` above 1, the output gains a last
-            axis of that size. With `head="ring_current"`, the last three inputs must be `vbs`,
-            `newell` and `sqrt_pressure` without scaling, and `y` should be in standard deviations.
-            `step_hours` then gives the time between steps, which is 1 by default.
+        **network: `layers`, `input_dropout` and `hidden_dropout` mean what they do in a spec. The
+            rest is for recurrent networks only. `recurrent_dropout`, `bias`, `output_limit` and
+            `fused` are as in a spec too. `drivers` is the number of leading inputs that also have a
+            linear path to the output. With `outputs` above 1, the output gains a last axis of that
+            size. With `head="ring_current"`, the last three inputs must be `vbs`, `newell` and
+            `sqrt_pressure` without scaling, and `y` should be in standard deviations. `step_hours`
+            then gives the time between steps, which is 1 by default.
 
     Returns:
         A module. Calling it on `x` gives a prediction for every step, of the shape (batch, steps).
@@ -107,7 +108,7 @@ class RecurrentModule(SequenceModule):
     cell: str
     cells: ClassVar[tuple[str, ...]] = CELLS
     manual_updates = False
-    network: Network
+    network: SequenceNetwork
 
     def __init__(
         self,
@@ -188,7 +189,7 @@ class RecurrentModule(SequenceModule):
                 self._epoch_squares += squares
                 self._epoch_weight += weight
             else:
-                self.network.weights.grad = None
+                self.zero_grad()
             optimizer.step()
             optimizer = plain_optimizer
             if scheduler is not None:
@@ -208,13 +209,13 @@ class RecurrentModule(SequenceModule):
         return steps
 
 
-class ElmanModule(RecurrentModule):
+class ElmanModule(NetworkModule):
     """An Elman network, whose new state is tanh(Wx + Uh + b) for the inputs x and the old state h.
 
     With `cell="linear"` the tanh is left out, and with `cell="sigmoid"` the logistic function
     replaces it.
 
-    It takes the arguments of `RecurrentModule`, its base class.
+    It takes the arguments of `NetworkModule`, its base class.
 
     Examples:
         >>> import torch
@@ -227,10 +228,10 @@ class ElmanModule(RecurrentModule):
     cells = ("elman", "linear", "sigmoid")
 
 
-class GRUModule(RecurrentModule):
+class GRUModule(NetworkModule):
     """A network of gated recurrent units (GRU), in the form of Cho et al. (2014).
 
-    It takes the arguments of `RecurrentModule`, its base class.
+    It takes the arguments of `NetworkModule`, its base class.
 
     Examples:
         >>> import torch
@@ -243,10 +244,10 @@ class GRUModule(RecurrentModule):
     cells = ("gru",)
 
 
-class LSTMModule(RecurrentModule):
+class LSTMModule(NetworkModule):
     """A long short-term memory (LSTM) network.
 
-    It takes the arguments of `RecurrentModule`, its base class.
+    It takes the arguments of `NetworkModule`, its base class.
 
     Examples:
         >>> import torch
@@ -259,10 +260,49 @@ class LSTMModule(RecurrentModule):
     cells = ("lstm",)
 
 
-def module_class(cell: str) -> type[RecurrentModule]:
+class MLPModule(NetworkModule):
+    """A multilayer perceptron on lagged inputs, as a baseline without a recurrent state.
+
+    It reads the last `window` steps, which are 120 by default: each of the last four, and the means
+    over ever longer spans before them. Steps before the start of a sequence count as zeros.
+
+    It takes `window`, and the arguments of `NetworkModule`, its base class.
+
+    Examples:
+        >>> import torch
+        >>> module = dstnets.MLPModule(inputs=3, hidden_units=8, window=24, layers=2)
+        >>> module(torch.zeros(4, 48, 3)).shape
+        torch.Size([4, 48])
+    """
+
+    cell = "mlp"
+    cells = ("mlp",)
+
+
+class TCNModule(NetworkModule):
+    """A temporal convolutional network (TCN), as a baseline without a recurrent state.
+
+    It has as many residual blocks as it needs to read the last `window` steps, which are 120 by
+    default. Each block is a causal convolution of two taps, with twice the dilation of the block
+    before. With `layers` above 1, dense layers follow it.
+
+    It takes `window`, and the arguments of `NetworkModule`, its base class.
+
+    Examples:
+        >>> import torch
+        >>> module = dstnets.TCNModule(inputs=3, hidden_units=8, window=24)
+        >>> module(torch.zeros(4, 48, 3)).shape
+        torch.Size([4, 48])
+    """
+
+    cell = "tcn"
+    cells = ("tcn",)
+
+
+def module_class(cell: str) -> type[NetworkModule]:
     """Return the class that trains a cell. One without a class of its own gets the base class."""
-    classes = ElmanModule, GRUModule, LSTMModule
-    return next((each for each in classes if cell in each.cells), RecurrentModule)
+    classes = ElmanModule, GRUModule, LSTMModule, MLPModule, TCNModule
+    return next((each for each in classes if cell in each.cells), NetworkModule)
 
 
 def _checked(batch: Batch) -> Batch:

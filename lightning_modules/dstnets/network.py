@@ -1,15 +1,16 @@
-"""A cell and a head."""
+"""A recurrent network: a cell and a head, on top of any lower layers."""
 
 from typing import get_args
 
 import torch
 from torch import Tensor, nn
 
+from dstnets.base import SequenceNetwork, check_layers_and_dropout, dropout_masks
 from dstnets.cells import get_cell, ring_current
 from dstnets.fused import Fused
 from dstnets.head import Head, HeadKind
 from dstnets.kernels.unroll import Ring
-from dstnets.losses import drift, mean_loss, squared_error
+from dstnets.layer import Layer, plain_states
 
 # The kernels keep some memory per unit and per step on the stack.
 MAX_UNITS = 512
@@ -17,22 +18,24 @@ MAX_STEPS = 4096
 MAX_DRIVERS = 32
 
 
-class Network(nn.Module):
+class Network(SequenceNetwork):
     """Runs a cell over each sequence from a zero state, and a head on its last states.
 
-    All parameters are one vector, `weights`, so that an optimiser's step is a handful of
-    operations: the cell's matrix row by row, any ring current's weights, and then the head's.
+    The parameters of its top layer are one vector, `weights`, so that an optimiser's step is a
+    handful of operations: the cell's matrix row by row, any ring current's weights, and the head's.
 
     Args:
         cell: The name of an RNN variant.
         inputs: The number of values that it reads per step.
         hidden_units: The size of its state.
+        layers: The number of stacked cells. The top one reads the state of the one below it, and
+            also any inputs that the head needs.
         outputs, drivers, output_limit: See `Head`.
         head: With "ring_current", the last three inputs also fill the reservoirs of
             `cells.ring_current`, whose time step is `step_hours`.
         bias: If false, every bias is held at 0.
         input_dropout, recurrent_dropout, hidden_dropout: The shares that training drops of the
-            inputs, of the state fed back, and of the state fed to the head.
+            inputs, of the state fed back, and of the state fed to the head or the next layer.
         fused: Use the compiled kernels where they apply: on the CPU, in float32, for up
             to 4,096 steps whose inputs need no gradient. Plain torch runs everything else.
         generator: The source of the initial weights and of the dropout masks.
@@ -47,6 +50,7 @@ class Network(nn.Module):
         *,
         inputs: int,
         hidden_units: int,
+        layers: int = 1,
         outputs: int = 1,
         drivers: int = 0,
         output_limit: float | None = None,
@@ -59,20 +63,36 @@ class Network(nn.Module):
         fused: bool = True,
         generator: torch.Generator | None = None,
     ) -> None:
-        super().__init__()
-        rates = [input_dropout, recurrent_dropout, hidden_dropout]
-        if not all(0 <= rate < 1 for rate in rates):
-            raise ValueError(f"dropout must be at least 0 and below 1, not {rates}")
+        super().__init__(cell, inputs)
+        check_layers_and_dropout(layers, input_dropout, recurrent_dropout, hidden_dropout)
         if not 1 <= hidden_units <= MAX_UNITS:
             raise ValueError(f"hidden_units must be from 1 to {MAX_UNITS}, not {hidden_units}")
         if min(inputs, outputs) < 1:
             raise ValueError(f"inputs and outputs must be 1 or more, not {inputs} and {outputs}")
         if not 0 <= drivers <= min(inputs, MAX_DRIVERS):
             raise ValueError(f"drivers must be from 0 to {min(inputs, MAX_DRIVERS)}, not {drivers}")
-        self.cell, self.head = cell, Head(outputs, drivers, output_limit)
+        self.head = Head(outputs, drivers, output_limit)
         self.ring = ring = _ring(head, inputs - drivers, hidden_units, step_hours)
-        self.inputs, self.hidden_units, self.bias = inputs, hidden_units, bias
-        self.fused, self.generator, self.has_dropout = fused, generator, any(rates)
+        self.hidden_units, self.bias, self.fused, self.generator = (
+            hidden_units,
+            bias,
+            fused,
+            generator,
+        )
+        self.has_dropout = any((input_dropout, recurrent_dropout, hidden_dropout))
+        self._wind = ring_current.WIND_INPUTS if ring.parts else 0
+
+        self.lower_layers, read = nn.ModuleList(), inputs
+        for _ in range(layers - 1):
+            dropouts = {"input_dropout": input_dropout, "recurrent_dropout": recurrent_dropout}
+            self.lower_layers.append(
+                Layer(cell, read, hidden_units, bias=bias, generator=generator, **dropouts)
+            )
+            read, input_dropout = hidden_units, hidden_dropout
+        if layers > 1:  # from here on, `inputs` counts what the top layer reads
+            inputs = drivers + hidden_units + self._wind
+
+        rates = [input_dropout, recurrent_dropout, hidden_dropout]
         self._mask_sizes = [inputs, hidden_units, ring.parts + hidden_units]
         dropout = torch.tensor(rates).float().repeat_interleave(torch.tensor(self._mask_sizes))
         dropout[inputs + hidden_units :][: ring.parts] = 0
@@ -97,56 +117,59 @@ class Network(nn.Module):
         """
         self._check(x, scored)
         weights = self.weights if self.bias else self.weights * self.free
+        fused = self._can_fuse(x)
+        x, masks = self._for_top_layer(x, fused), self._draw_masks(len(x))
         if torch.is_grad_enabled():
-            return self._run(weights, x, self._draw_masks(len(x)), scored)
-        return self._run_each(weights[None], x, self._draw_masks(len(x)), scored)[0]
+            return self._run(weights, x, masks, scored, fused)
+        return self._run_each(weights[None], x, masks, scored, fused)[0]
 
     @torch.no_grad()
     def run_population(self, population: Tensor, x: Tensor, scored: int) -> Tensor:
-        """The outputs with each row of `population` as the weights, without dropout."""
+        """The outputs with each row of `population` as `weights`, without dropout."""
         self._check(x, scored)
         if population.ndim != 2 or population.shape[1] != len(self.weights):
             raise ValueError(f"expected a population of shape (rows, {len(self.weights)})")
         masks = self.dropout.new_ones(len(x), len(self.dropout))
-        return self._run_each(population, x, masks, scored)
+        fused = self._can_fuse(x)
+        return self._run_each(population, self._for_top_layer(x, fused), masks, scored, fused)
 
     def backpropagate(
         self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, huber: float | None = None
     ) -> tuple[float, float]:
-        """Set `weights.grad` for the mean squared error, less a `discount` of its `drift`.
-
-        `counted` is the weight of each error. One that is larger than `huber` pulls no harder
-        than that. Returns the weighted sum of their squares, and the sum of the weights. Without
-        `huber`, a plain head of one output takes a single compiled pass.
-        """
+        """Without `huber`, one layer with a plain head of one output takes one compiled pass."""
         self._check(x, y.shape[1])
         if not y.shape == counted.shape == (len(x), y.shape[1]):
             raise ValueError(f"y and counted must both have the shape ({len(x)}, scored)")
-        if self.head.outputs == 1 and self.head.limit is None and not huber and self._can_fuse(x):
-            masks = self._draw_masks(len(x))
-            total, count, gradient = self._kernels.mean_square(
-                self.weights, x, masks, y, counted, discount
-            )
-        else:
-            predicted, count = self(x, y.shape[1]), counted.sum().item()
-            total = mean_loss(squared_error, predicted.detach(), y, counted).item() * count
-            if huber:
-                y = y.clamp(predicted.detach() - huber, predicted.detach() + huber)
-            loss = mean_loss(squared_error, predicted, y, counted)
-            forgiven = discount * drift(predicted - y, counted)
-            (gradient,) = torch.autograd.grad(loss - forgiven, self.weights)
+        is_plain = self.head.outputs == 1 and self.head.limit is None and not self.lower_layers
+        if huber or not is_plain or not self._can_fuse(x):
+            return super().backpropagate(x, y, counted, discount, huber)
+        masks = self._draw_masks(len(x))
+        total, count, gradient = self._kernels.mean_square(
+            self.weights, x, masks, y, counted, discount
+        )
         self.weights.grad = gradient if self.bias else gradient * self.free
         return total, count
 
-    def _run_each(self, population: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
-        if self.head.outputs == 1 and self._can_fuse(x):
-            return self.head.limited(self._kernels.predict(population, x, masks, scored))
-        return torch.stack([self._run(weights, x, masks, scored) for weights in population])
+    def _for_top_layer(self, x: Tensor, fused: bool) -> Tensor:
+        """Run any lower layers, and put their last one's states between the inputs of the head."""
+        if not self.lower_layers:
+            return x
+        h = ring_current.cell_inputs(x) if self.ring.parts else x
+        for layer in self.lower_layers:
+            h = layer(h, fused=fused)
+        return torch.cat([x[..., : self.head.drivers], h, x[..., self.inputs - self._wind :]], -1)
 
-    def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int) -> Tensor:
+    def _run_each(
+        self, population: Tensor, x: Tensor, masks: Tensor, scored: int, fused: bool
+    ) -> Tensor:
+        if self.head.outputs == 1 and fused:
+            return self.head.limited(self._kernels.predict(population, x, masks, scored))
+        return torch.stack([self._run(weights, x, masks, scored, fused) for weights in population])
+
+    def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int, fused: bool) -> Tensor:
         input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
         matrix, of_ring, readout = weights.split(self._weight_sizes)
-        if self._can_fuse(x):
+        if fused:
             h = self._kernels.states(weights, x, masks, scored)
         else:
             h = self._plain_states(matrix, of_ring, x, input_mask, recurrent_mask, scored)
@@ -166,24 +189,18 @@ class Network(nn.Module):
         scored: int,
     ) -> Tensor:
         """What the head reads at the last steps: any ring current's parts, and the cell's state."""
-        cell, ring = get_cell(self.cell), self.ring
-        matrix = matrix.view(cell.shape(self.inputs, self.hidden_units))
+        ring, matrix = (
+            self.ring,
+            matrix.view(get_cell(self.cell).shape(x.shape[2], self.hidden_units)),
+        )
         read = (ring_current.cell_inputs(x) if ring.parts else x) * input_mask[:, None]
-        state, history = (torch.zeros_like(recurrent_mask),) * cell.states, []
-        parts = x.new_zeros(len(x), ring.parts)
-        for x_t, read_t in zip(x.unbind(dim=1), read.unbind(dim=1), strict=True):
-            state = cell.step(matrix, read_t, state, recurrent_mask)
+        parts, history = x.new_zeros(len(x), ring.parts), []
+        states = plain_states(self.cell, matrix, read, recurrent_mask)
+        for x_t, h in zip(x.unbind(dim=1), states, strict=True):
             if ring.parts:
-                parts = ring_current.step(of_ring, ring.step_hours, x_t, state[0], parts)
-            history.append(torch.cat([parts, state[0]], dim=1) if ring.parts else state[0])
+                parts = ring_current.step(of_ring, ring.step_hours, x_t, h, parts)
+            history.append(torch.cat([parts, h], dim=1) if ring.parts else h)
         return torch.stack(history[-scored:], dim=1)
-
-    def _check(self, x: Tensor, scored: int) -> None:
-        if x.ndim != 3 or x.shape[2] != self.inputs or not 1 <= scored <= x.shape[1]:
-            raise ValueError(
-                f"expected x of shape (batch, steps, {self.inputs}) and 1 <= scored <= steps, "
-                f"got {tuple(x.shape)} and scored={scored}"
-            )
 
     def _can_fuse(self, x: Tensor) -> bool:
         plain_floats = x.is_cpu and x.dtype == self.weights.dtype == torch.float32
@@ -195,8 +212,7 @@ class Network(nn.Module):
         """The three masks side by side: drawn once per sequence, and held over time."""
         if not (self.training and self.has_dropout):
             return self.dropout.new_ones(batch, len(self.dropout))
-        draws = torch.rand(batch, len(self.dropout), generator=self.generator).to(self.dropout)
-        return draws.ge_(self.dropout).div_(1 - self.dropout)
+        return dropout_masks(self.dropout, batch, self.generator)
 
 
 def _ring(head: HeadKind, inputs_after_drivers: int, units: int, step_hours: float) -> Ring:

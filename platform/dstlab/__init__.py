@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dstlab.api.browsing import status, sweeps, ui
+    from dstlab.api.comparing import compare_trials
     from dstlab.api.deleting import delete
     from dstlab.api.demonstration import demo
     from dstlab.api.evaluating import compare, evaluate
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from dstlab.api.predicting import load_model, predict
     from dstlab.api.promoting import models, promote, rollback
     from dstlab.api.reporting import report
+    from dstlab.api.results import results
     from dstlab.api.sweeping import presets, sweep
     from dstlab.api.tables import fetch_data, inspect_data, read_data, simulate
     from dstlab.errors import DstlabError, InputError
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 # Ray, MLflow and torch take seconds to import, so each name is loaded when it is first used.
 _MODULES = {
     "api.browsing": ("status", "sweeps", "ui"),
+    "api.comparing": ("compare_trials",),
     "api.deleting": ("delete",),
     "api.demonstration": ("demo",),
     "api.evaluating": ("compare", "evaluate"),
@@ -31,6 +34,7 @@ _MODULES = {
     "api.predicting": ("load_model", "predict"),
     "api.promoting": ("models", "promote", "rollback"),
     "api.reporting": ("report",),
+    "api.results": ("results",),
     "api.sweeping": ("presets", "sweep"),
     "api.tables": ("fetch_data", "inspect_data", "read_data", "simulate"),
     "errors": ("DstlabError", "InputError"),
@@ -40,6 +44,7 @@ __all__ = [
     "DstlabError",
     "InputError",
     "compare",
+    "compare_trials",
     "delete",
     "demo",
     "evaluate",
@@ -53,6 +58,7 @@ __all__ = [
     "promote",
     "read_data",
     "report",
+    "results",
     "rollback",
     "simulate",
     "status",

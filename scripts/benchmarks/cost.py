@@ -57,6 +57,14 @@ _CASES: list[dict[str, Any]] = [
     {"fused": False, "cell": "elman", "batch_size": 64, "max_epochs": 3},
     {"method": "genetic", "cell": "sigmoid", "hidden_units": 4, "max_epochs": 5},
     {"walk_steps": 100, "cell": "elman", "hidden_units": 8, "max_epochs": 1},
+    {"layers": 2, "max_epochs": 10},
+    {"layers": 3, "cell": "lstm", "hidden_units": 12, "max_epochs": 10},
+    {"cell": "mlp", "max_epochs": 10},
+    {"cell": "mlp", "hidden_units": 64, "layers": 2, "max_epochs": 10},
+    {"cell": "tcn", "max_epochs": 5},
+    {"cell": "tcn", "hidden_units": 12, "window": 24, "layers": 2, "max_epochs": 5},
+    {"cell": "ridge"},
+    {"cell": "boosting", "trees": 50},
 ]
 
 
@@ -96,7 +104,9 @@ def measure(dataset: Dataset, settings: Settings, leads: tuple[int, ...]) -> flo
 def compare(cases: list[dict[str, Any]], dataset: Dataset) -> list[dict[str, Any]]:
     rows = {f"{subset}_rows": len(dataset.rows(1, subset)) for subset in SUBSETS}
     for cell in {(_USUAL | case)["cell"] for case in cases}:  # so that no case pays for compiling
-        measure(dataset, Settings(inputs=_INPUTS, cell=cell, hidden_units=2, max_epochs=1), ())
+        measure(
+            dataset, Settings(inputs=_INPUTS, cell=cell, hidden_units=2, max_epochs=1, trees=1), ()
+        )
     results = []
     for case in cases:
         chosen = _USUAL | {"inputs": _INPUTS} | case

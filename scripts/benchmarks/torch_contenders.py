@@ -18,12 +18,12 @@ from dstlab.training.batches import Batch, Batches
 from dstnets.batch_groups import GroupedBatches
 from dstnets.cells import get_cell
 from dstnets.fused import Fused
-from dstnets.modules import RecurrentModule, module_class
+from dstnets.modules import NetworkModule, module_class
 
 _TURN_STEPS = 64
 
 
-def _module(work: Workload) -> RecurrentModule:
+def _module(work: Workload) -> NetworkModule:
     dropouts = dict.fromkeys(("recurrent_dropout", "hidden_dropout"), work.dropout)
     return module_class(work.cell)(INPUTS, work.units, manual_updates=True, **dropouts)
 

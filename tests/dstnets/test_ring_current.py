@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dstnets
+from dstnets.building import build_network
 from dstnets.cells import CELLS
 from dstnets.compiled import Kernels
-from dstnets.joint import build_network
 
 
 def network(cell, seed=0, **options):

@@ -27,7 +27,8 @@ class Cell:
         states: How many vectors it carries from step to step. The first is h.
         saved: How many vectors its fused step writes on the tape, states included.
         step: The specification, in plain torch: (weight, x, state, recurrent mask) -> state.
-        fused_step, fused_step_back: The compiled form, as `kernels.unroll` calls it.
+        fused_step, fused_step_back: The compiled form, as `kernels.unroll` calls it. The backward
+            step leaves in `d` the gradient of each row's product with [x; 1; h].
     """
 
     initial_biases: tuple[float, ...]

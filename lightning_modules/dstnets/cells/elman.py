@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from dstnets.cells.cell import Cell, State, Tensor, affine
 from dstnets.kernels.activations import sigmoid, tanh
-from dstnets.kernels.lanes import Floats, Lanes, Rows, compiled, inlined, scratch
+from dstnets.kernels.lanes import Floats, Lanes, Rows, compiled, inlined
 from dstnets.kernels.products import add_outer, multiply
 
 _Function = Callable[[Lanes], Lanes]
@@ -26,9 +26,15 @@ def _elman(plain: str, fused: _Function, slope: _Function) -> Cell:
 
     @compiled
     def fused_step_back(
-        feedback: Floats, mask: Rows, operand: Rows, before: Rows, h: Rows, d_h: Rows, d_w: Rows
+        feedback: Floats,
+        mask: Rows,
+        operand: Rows,
+        before: Rows,
+        h: Rows,
+        d_h: Rows,
+        d: Rows,
+        d_w: Rows,
     ) -> None:
-        d = scratch(len(h))
         for j in range(len(h)):
             d[j] = d_h[j] * slope(h[j])
         multiply(feedback, d, d_h)

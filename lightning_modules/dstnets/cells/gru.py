@@ -48,11 +48,18 @@ def _fused_step(weight: Floats, operand: Rows, before: Rows, after: Rows) -> Non
 
 @compiled
 def _fused_step_back(
-    feedback: Floats, mask: Rows, operand: Rows, before: Rows, after: Rows, d_h: Rows, d_w: Rows
+    feedback: Floats,
+    mask: Rows,
+    operand: Rows,
+    before: Rows,
+    after: Rows,
+    d_h: Rows,
+    d: Rows,
+    d_w: Rows,
 ) -> None:
     n = len(mask)
     z, r, c, fed = after[n : 2 * n], after[2 * n : 3 * n], after[3 * n :], operand[-n:]
-    d_gates, d_c, d_reset, d_fed = scratch(2 * n), scratch(n), scratch(n), scratch(n)
+    d_gates, d_c, d_reset, d_fed = d[: 2 * n], d[2 * n :], scratch(n), scratch(n)
     d_z, d_r, reset = d_gates[:n], d_gates[n:], scratch(len(operand))
 
     for j in range(n):

@@ -34,10 +34,17 @@ def _fused_step(weight: Floats, operand: Rows, before: Rows, after: Rows) -> Non
 
 @compiled
 def _fused_step_back(
-    feedback: Floats, mask: Rows, operand: Rows, before: Rows, after: Rows, d_state: Rows, d_w: Rows
+    feedback: Floats,
+    mask: Rows,
+    operand: Rows,
+    before: Rows,
+    after: Rows,
+    d_state: Rows,
+    d: Rows,
+    d_w: Rows,
 ) -> None:
     n = len(mask)
-    d_h, d_c, d, squashed = d_state[:n], d_state[n:], scratch(4 * n), scratch(n)
+    d_h, d_c, squashed = d_state[:n], d_state[n:], scratch(n)
 
     for j in range(n):
         squashed[j] = tanh(after[n + j])

@@ -33,6 +33,7 @@ from dstnets.kernels.lanes import (
     scratch,
     splat,
 )
+from dstnets.kernels.products import multiply
 
 # Each cell's kernels are compiled with its own.
 step: Any = None
@@ -223,20 +224,25 @@ def differentiate(
     masks: Floats,
     errors: Errors,
     gradient: Floats,
+    d_x: Floats,
 ) -> None:
-    """Fill `errors.error`, and `gradient` with the sum of error · ∂y/∂weights."""
+    """Fill `errors.error`, and `gradient` with the sum of error · ∂y/∂weights.
+
+    Unless `d_x` is empty, it gets the gradient of x, along the path through the cell alone.
+    """
     _, steps, inputs = x.shape
     (width, rows), scored = buffers.transposed.shape, errors.error.shape[1]
     units, warm_up = width - 1 - inputs, steps - scored
     head, state_at, reads = weights[rows * width :], width + ring.saved, ring.parts + units
     of_ring, readout = split_head(head, ring, units)
-    feedback = weights[: rows * width].reshape(rows, width)[:, inputs + 1 :]
+    matrix = weights[: rows * width].reshape(rows, width)
+    feedback = matrix[:, inputs + 1 :]
     tape, d_weight = as_lanes(buffers.tape), as_lanes(buffers.d_weight)
     mask, d_read, d_head = scratch(masks.shape[1]), scratch(tape.shape[1]), scratch(len(head))
     d_state, d_ring, d_v = d_read[ring.parts :], d_head[: ring.weights], d_head[ring.weights :]
     recurrent_mask, hidden_mask = mask[inputs : inputs + units], mask[inputs + units :]
     d_y, gain, target, d_h = scratch(scored), scratch(scored), scratch(scored), scratch(reads)
-    wind = scratch(WIND_INPUTS)
+    wind, d_gates, d_inputs = scratch(WIND_INPUTS), scratch(rows), scratch(inputs)
 
     _transpose_weights(weights, buffers.transposed)
     _clear(d_head)
@@ -283,7 +289,12 @@ def differentiate(
                 ring_current.fused_step_back(
                     of_ring, ring.step_hours, after[:units], ring_before, ring_after, d_read, d_ring
                 )
-            step_back(feedback, recurrent_mask, operand, before, after, d_state, d_weight)
+            step_back(feedback, recurrent_mask, operand, before, after, d_state, d_gates, d_weight)
+            if len(d_x):
+                multiply(matrix[:, :inputs], d_gates, d_inputs)
+                for i in range(inputs):
+                    d_inputs[i] = d_inputs[i] * mask[i]
+                _collect(d_inputs, d_x[first:, t])
 
     for i in range(rows):
         for k in range(width):

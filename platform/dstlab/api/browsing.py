@@ -4,9 +4,9 @@ import logging
 
 from dstlab.display import ResultList
 from dstlab.errors import DstlabError
-from dstlab.record.journal import Journal
 from dstlab.record.schema import Sweep
 from dstlab.record.workspace import JOURNAL_FILE, Workspace
+from dstlab.search.stored import StoredSweep
 from dstlab.storage.files import PathLike
 
 _log = logging.getLogger(__name__)
@@ -68,14 +68,18 @@ def status(
         >>> sweep.state, sweep.complete_trials
         ('complete', 2)
     """
-    place = Workspace.locate(workspace, tracking_uri)
-    if not place.server and (path := place.sweep_folder(name) / JOURNAL_FILE).exists():
-        return Journal.read(path).as_it_stands(lambda: place.is_running(name))
-    from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
+    return open_sweep(name, Workspace.locate(workspace, tracking_uri)).summary
+
+
+def open_sweep(name: str, place: Workspace) -> StoredSweep:
+    """Open a sweep without MLflow, which takes seconds to import, if the workspace has it."""
+    if not place.server and (place.sweep_folder(name) / JOURNAL_FILE).exists():
+        return StoredSweep(place, name)
+    from dstlab.tracking.client import connect, store_errors
     from dstlab.tracking.reader import SweepReader
 
     with store_errors():
-        return SweepReader(connect(place), place, name).summary
+        return SweepReader(connect(place), place, name)
 
 
 def ui(

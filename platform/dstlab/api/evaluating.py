@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -20,9 +21,12 @@ from dstlab.evaluation.assessment import Comparison, Evaluation, Predicted
 from dstlab.evaluation.external_predictions import read_predictions
 from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
 from dstlab.model.predictions import forecast_leads, report_caveats
+from dstlab.search.stored import SWEEP_PREFIX
 from dstlab.storage.files import PathLike
 
 _TABLE_SUFFIXES = (".csv", ".parquet", ".gz")
+
+_Scored = PathLike | Model | pd.DataFrame
 
 
 def evaluate(
@@ -95,7 +99,7 @@ def evaluate(
 
 
 def compare(
-    models: Sequence[PathLike | Model | pd.DataFrame],
+    models: Sequence[_Scored] | Mapping[str, _Scored],
     data: Data | None = None,
     *,
     start: Moment | None = None,
@@ -112,7 +116,8 @@ def compare(
     """Score several models on the hours that all of them predict, and test their differences.
 
     Args:
-        models: A list of models. Each is anything that `evaluate` takes.
+        models: A list of models, each of which is anything that `evaluate` takes. To give them
+            names of your own, pass a dictionary from names to models.
         data: A file, a folder or a DataFrame, or a list of them. The default is the years that
             `fetch_data` has downloaded.
         start: The first year, month, date or time to include, in UTC. Earlier rows serve as
@@ -146,16 +151,21 @@ def compare(
         >>> result.differences[0].p_value < 0.05
         True
     """
-    if isinstance(models, str) or not isinstance(models, Sequence):
-        raise InputError('compare takes a list of models, such as ["dst", "edda"].')
+    if isinstance(models, str) or not isinstance(models, Sequence | Mapping):
+        raise InputError(
+            'compare takes a list of models, such as ["dst", "edda"], or a dictionary of them.'
+        )
+    names = list(map(str, models)) if isinstance(models, Mapping) else []
+    models = list(models.values() if isinstance(models, Mapping) else models)
     period, lag, events = Period.between(start, end), check_lag(target_lag), _periods(periods)
     if events:
         last = max(each.last for each in events)
         period = Period(max(period.first, min(events).first), min(period.last, last))
 
-    def load(place: int, model: PathLike | Model | pd.DataFrame) -> Model | Predicted:
+    def load(place: int, model: _Scored) -> Model | Predicted:
         if isinstance(model, pd.DataFrame):
-            return read_predictions(model, f"table {place}", period, lead)
+            name = names[place - 1] if names else f"table {place}"
+            return read_predictions(model, name, period, lead)
         if isinstance(model, str | os.PathLike) and _names_a_file(model):
             return read_predictions(Path(model).expanduser(), str(model), period, lead)
         return load_model(model, workspace=workspace, tracking_uri=tracking_uri)
@@ -177,6 +187,8 @@ def compare(
                 lag,
             )
             entries.append(Predicted.of(one, by_lead, table, lag))
+    if names:
+        entries = [replace(entry, name=name) for name, entry in zip(names, entries, strict=True)]
     if events := [each.at(entries[0].step) for each in events]:
         entries = [entry.within(events) for entry in entries]
     comparison = assessment.compare(entries, bin_width, events)
@@ -217,6 +229,8 @@ def _tables(data: Data | None, sources: Sequence[Model | Predicted]) -> list[pd.
 
 def _names_a_file(name: PathLike) -> bool:
     """A bare word is a model's name, whatever files lie about."""
+    if str(name).startswith(SWEEP_PREFIX):
+        return False
     path = Path(name).expanduser()
     if path.suffix.lower() in _TABLE_SUFFIXES and ":/" not in str(name) and not path.is_dir():
         return True

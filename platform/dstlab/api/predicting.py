@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from dstlab.api.browsing import open_sweep
 from dstlab.data.features.derived_targets import with_target_if_able
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, load_table
@@ -18,6 +19,8 @@ from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_l
 from dstlab.model.model_files import CARD_FILE, load_ensemble
 from dstlab.model.predictions import as_published, forecast_leads, report_caveats
 from dstlab.record.workspace import Workspace
+from dstlab.search.models import build_model, choose_fold_models, folds_to_use, require_runnable
+from dstlab.search.stored import SWEEP_PREFIX, parse_reference
 from dstlab.storage.files import PathLike
 
 _log = logging.getLogger(__name__)
@@ -33,8 +36,9 @@ def load_model(
 
     Args:
         model: A registered name such as "dst", which means its champion; "NAME/VERSION" or
-            "NAME@ALIAS"; an MLflow URI; the folder that holds a `model.json`; or a built-in model
-            such as "pretrained" or "operational".
+            "NAME@ALIAS"; "sweep:NAME" or "sweep:NAME/TRIAL", which need no promotion; an MLflow
+            URI; the folder that holds a `model.json`; or a built-in model such as "pretrained" or
+            "operational".
         workspace: The folder in which dstlab keeps sweeps and models. The default is the variable
             DSTLAB_WORKSPACE, or else `./dstlab-workspace`.
         tracking_uri: An MLflow server or database to use in place of the workspace's own. The
@@ -60,13 +64,24 @@ def load_model(
         own = model == OPERATIONAL and has_champion(OPERATIONAL, workspace, tracking_uri)
     if isinstance(model, str) and not own and (built_in := find_built_in(model)):
         return built_in
-    if (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():
+    if isinstance(model, str) and model.startswith(SWEEP_PREFIX):
+        ensemble = _load_from_sweep(model, Workspace.locate(workspace, tracking_uri))
+    elif (not isinstance(model, str) or os.sep in model) and Path(model, CARD_FILE).is_file():
         ensemble = load_ensemble(Path(model), str(model))
     else:
         ensemble = _load_from_registry(str(model), Workspace.locate(workspace, tracking_uri))
     if warning := ensemble.check_code():
         _log.warning(warning)
     return ensemble
+
+
+def _load_from_sweep(reference: str, workspace: Workspace) -> Ensemble:
+    """The model that `promote` would register. Nothing is written."""
+    name, trial = parse_reference(reference)
+    sweep = open_sweep(name, workspace)
+    require_runnable(sweep, models := choose_fold_models(sweep, trial))
+    ensemble = build_model(sweep.manifest, models, sweep.table())
+    return ensemble.part(folds_to_use(sweep, ensemble), reference)
 
 
 def _load_from_registry(reference: str, workspace: Workspace) -> Ensemble:

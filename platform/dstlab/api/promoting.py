@@ -1,5 +1,8 @@
 """Put models in the registry, and choose among them."""
 
+import logging
+from typing import Literal
+
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
@@ -8,10 +11,13 @@ from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
 from dstlab.registry.promotion import Promotion, promote_sweep, roll_back
 from dstlab.registry.versions import Version
+from dstlab.search.models import choose_fold_models, folds_to_use, require_runnable
 from dstlab.storage.files import PathLike
 from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
+
+_log = logging.getLogger(__name__)
 
 
 @store_errors()
@@ -20,6 +26,8 @@ def promote(
     *,
     model: str | None = None,
     top: int | None = None,
+    trial: int | None = None,
+    folds: Literal["all", "latest"] | None = None,
     companion: str | None = None,
     handover_hours: int = 3,
     data: Data | None = None,
@@ -38,6 +46,9 @@ def promote(
         model: The name to register. The default describes the task, as in "dst", "dst-6h" or
             "dst-simulated".
         top: How many trials to average on each fold. The default is the spec's `top`.
+        trial: The number of one trial to take on every fold, in place of each fold's best.
+        folds: Whether to average "all" fold models, or to take only the "latest". The default is
+            the latest if the sweep's folds walk forward, and otherwise all.
         companion: A second sweep that reads fewer inputs, such as the magnetic field alone. Its
             model takes over where the other inputs are missing.
         handover_hours: The companion takes over in gaps that are longer than this.
@@ -67,12 +78,17 @@ def promote(
     given = None if data is None else read_parts(data)
     client = connect(place)
     sweep = SweepReader(client, place, name)
-    assembly = assemble(sweep, top)
+    require_runnable(sweep, chosen := choose_fold_models(sweep, trial, top))
+    if trial is None and sweep.summary.state != "complete":
+        _log.warning("The sweep is unfinished. Its best fold models so far are taken.")
+    assembly = assemble(sweep, chosen)
+    taken = folds_to_use(sweep, assembly.ensemble, folds)
     if companion is not None:
-        second = assemble(
-            SweepReader(client, place, companion), correction=assembly.ensemble.corrected
-        )
+        other = SweepReader(client, place, companion)
+        require_runnable(other, spare := choose_fold_models(other))
+        second = assemble(other, spare, correction=assembly.ensemble.corrected)
         assembly = assembly.with_companion(second, handover_hours)
+    assembly = assembly.of_folds(taken)
     table = None if given is None else merge(*given, assembly.ensemble.task.timing)
     return promote_sweep(open_registry(place), sweep, assembly, model, table=table, force=force)
 

@@ -82,7 +82,7 @@ def report(
     folder = page.with_name(f"{page.stem}-files")
 
     with tempfile.TemporaryDirectory() as temporary:
-        findings = Findings(sweep.summary, assemble(sweep, lag=lag), bin_width)
+        findings = Findings(sweep, assemble(sweep, lag=lag), bin_width)
         files = Path(temporary, "report")
         files.mkdir()
         write_report(findings, page, files)

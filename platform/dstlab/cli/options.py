@@ -12,8 +12,9 @@ from dstlab.data.sources.hints import DateOrder, Hints
 from dstlab.errors import InputError
 
 MODEL_HELP = (
-    "A registered name such as dst (which means its champion), NAME/VERSION, NAME@ALIAS, an MLflow "
-    "URI, a model's folder such as ./model, or one of the built-in models operational, pretrained, "
+    "A registered name such as dst (which means its champion), NAME/VERSION, NAME@ALIAS, "
+    "sweep:NAME or sweep:NAME/TRIAL (which need no promotion), an MLflow URI, a model's folder "
+    "such as ./model, or one of the built-in models operational, pretrained, "
     "persistence, burton, ak1, ak2, lund and edda."
 )
 OUT_HELP = (

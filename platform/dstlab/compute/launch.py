@@ -21,13 +21,18 @@ from dstlab.data.table.access import is_simulated
 from dstlab.errors import DstlabError, InputError
 from dstlab.record import workspace as files
 from dstlab.record.fits import FitJob, FitStore
-from dstlab.record.journal import Journal
+from dstlab.record.journal import Entry, Journal
 from dstlab.record.schema import Manifest, Progress, Sweep
 from dstlab.record.workspace import Workspace
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan
 from dstlab.search.progress import ProgressMeter
-from dstlab.search.resuming import default_parallel, new_manifest, resumed_manifest
+from dstlab.search.resuming import (
+    default_parallel,
+    new_manifest,
+    resumed_manifest,
+    with_their_seeds,
+)
 from dstlab.search.samplers import quiet_optuna
 from dstlab.search.study import Study, check_sampler
 from dstlab.storage.files import write_atomically
@@ -186,6 +191,7 @@ def _write_record(launch: Launch, manifest: Manifest, stored: SweepReader | None
     if stored:
         stored.restore_fits()
         journal = stored.journal
+        journal.append(Entry(trials=with_their_seeds(stored.manifest, journal.trials.values())))
         journal.summary = journal.summary.model_copy(update={"state": "running"})
         _log.info('Resuming "%s", which has %d trials so far.', launch.name, len(journal.trials))
     spec = yaml.safe_dump(manifest.spec.model_dump(mode="json"), sort_keys=False)

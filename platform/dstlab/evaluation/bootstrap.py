@@ -6,7 +6,7 @@ block's mean error, which drifts for months. So every resample also gets noise f
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,13 @@ class Difference(Result):
     period_mean: "Difference | None" = None
 
     _brief: ClassVar[tuple[str, ...]] = ("model", "rival", "rmse_difference", "p_value")
+
+
+class Variance(NamedTuple):
+    """An estimate of a variance, with its degrees of freedom."""
+
+    value: float
+    freedom: int
 
 
 class _Blocks:
@@ -163,6 +170,20 @@ def paired_test(
     blocks = _Blocks(times, _labels(times, periods))
     sums, level = _squares(blocks, pair)
     return Difference(model, rival, *_test(blocks, sums, level, blocks.counts, 0.5), by_period)
+
+
+def variance_of_difference(
+    times: pd.DatetimeIndex, ours: _Array, theirs: _Array, periods: Sequence[Period] = ()
+) -> Variance | None:
+    """How much the difference of two RMSEs depends on the hours. It is None for too few blocks."""
+    if len(blocks := _Blocks(times, _labels(times, periods))) < MIN_BLOCKS:
+        return None
+    sums, level = _squares(blocks, [ours, theirs])
+    doubts = blocks.doubts(
+        lambda a, b: np.array([a**0.5 - b**0.5]), sums, level, blocks.counts, _OF_A_DIFFERENCE
+    )
+    freedom = len(blocks) - 1
+    return Variance(float(np.sum(doubts, axis=0).var()) * len(blocks) / freedom, freedom)
 
 
 def _squares(blocks: _Blocks, pair: Sequence[_Array]) -> _Array:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dstlab.data.table.coordinates import rotate
 from dstlab.data.table.periods import HOUR, Period
+from dstlab.errors import InputError
 from dstlab.model.model import Model
 from dstlab.model.predictions import forecast
 
@@ -34,7 +35,10 @@ def quiet_wind(speed: float, polarity: int, step: pd.Timedelta = HOUR) -> pd.Dat
 
 
 def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
-    """The model's maps at each speed and polarity. There are none if it needs other columns."""
+    """The model's maps at each speed and polarity.
+
+    There are none if it needs other columns, or cannot be run.
+    """
     if not set(model.columns) <= _COLUMNS:
         return {}
 
@@ -44,7 +48,10 @@ def quiet_maps(model: Model) -> dict[str, pd.DataFrame]:
 
     maps: dict[str, pd.DataFrame] = {}
     for speed in QUIET_SPEEDS:
-        toward, away = (month_by_hour(predicted(speed, polarity)) for polarity in (-1, 1))
+        try:
+            toward, away = (month_by_hour(predicted(speed, polarity)) for polarity in (-1, 1))
+        except InputError:
+            return {}
         fields = {
             "toward the Sun": toward,
             "away from it": away,

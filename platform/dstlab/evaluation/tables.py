@@ -1,8 +1,8 @@
 """Scores as tables, for the terminal and for the report."""
 
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from dstlab.data.table.steps import hours_in, parse_step
@@ -13,11 +13,16 @@ from dstlab.evaluation.text import extent
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, counts, real numbers to show with two decimals, or None."""
+    """Cells are text, counts, real numbers to show with two decimals, or None.
+
+    Attributes:
+        csv_columns: Further columns for a CSV file, such as the numbers that cells hold as text.
+    """
 
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    csv_columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
 
 def group_names(target: Target) -> dict[str, str]:
@@ -75,6 +80,17 @@ def score_table(comparison: Comparison) -> Table:
     return Table(f"Scores on {extent(models[0])}{bars}", ["", *(m.model for m in models)], rows)
 
 
+def score_numbers(models: Sequence[Evaluation]) -> dict[str, list[float | None]]:
+    """The numbers of `score_table`, with a column for each score and each end of its interval."""
+    columns: dict[str, list[float | None]] = {}
+    for name in ("rmse", "mae", "bias", "corr", "efficiency"):
+        columns[name] = [getattr(model, name) for model in models]
+        for k, end in enumerate(("low_95", "high_95")):
+            columns[f"{name}_{end}"] = [m.intervals.get(name, (None, None))[k] for m in models]
+    others = "hours", "severe_rmse", "severe_hours", "bfe", "mean_period_rmse", "lead"
+    return columns | {name: [getattr(model, name) for model in models] for name in others}
+
+
 def lead_table(result: Evaluation) -> Table:
     target, scores = target_named(result.target), result.by_lead.values()
     columns: dict[str, list[Any]] = {
@@ -126,14 +142,23 @@ def difference_table(comparison: Comparison) -> Table:
         if pair.interval and pair.p_value:
             better = pair.model if pair.rmse_difference < 0 else pair.rival
             verdict = f"{better} is better" if pair.p_value < 0.05 else "no clear difference"
-            interval, p = (
-                "{:.2f} to {:.2f}".format(*pair.interval),
-                "< 0.001" if pair.p_value < 0.001 else f"{pair.p_value:.3f}",
-            )
+            interval, p = "{:.2f} to {:.2f}".format(*pair.interval), p_text(pair.p_value)
         rows.append(
             [f"{pair.model} - {pair.rival}{words}", pair.rmse_difference, interval, p, verdict]
         )
-    return Table("Paired tests of RMSE", ["models", "difference", "95 % interval", "p", ""], rows)
+    numbers = {
+        "low_95": [pair.interval and pair.interval[0] for pair, _ in tests],
+        "high_95": [pair.interval and pair.interval[1] for pair, _ in tests],
+        "p_value": [pair.p_value for pair, _ in tests],
+    }
+    headers = ["models", "difference", "95 % interval", "p", ""]
+    return Table("Paired tests of RMSE", headers, rows, numbers)
+
+
+def p_text(p: float | None) -> str | None:
+    if p is None:
+        return None
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def bin_table(result: Evaluation) -> Table:
@@ -141,7 +166,10 @@ def bin_table(result: Evaluation) -> Table:
     bins = result.bins[:: target.sign]
     rows = [[f"{b.low} to {b.high}", b.hours, b.rmse, b.percent, b.bias] for b in bins]
     level, rmse, bias = map(target.column, (target.label, "RMSE", "bias"))
-    return Table(f"Error by observed {target.label}", [level, "hours", rmse, "RMSE, %", bias], rows)
+    edges = {"low": [b.low for b in bins], "high": [b.high for b in bins]}
+    return Table(
+        f"Error by observed {target.label}", [level, "hours", rmse, "RMSE, %", bias], rows, edges
+    )
 
 
 def threshold_table(result: Evaluation) -> Table:

@@ -1,7 +1,7 @@
 """Values as text, wherever they are shown. This is light, so `--help` can use it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dstlab.data.table.targets import Target
@@ -53,7 +53,15 @@ def listed(items: Iterable[object]) -> str:
 def cell_name(name: str) -> str:
     if ":" in name:  # a user's own, by its import path
         return name.partition(":")[2]
-    return name.upper() if name in ("gru", "lstm") else name.title()
+    return name.upper() if name in ("gru", "lstm", "mlp", "tcn") else name.title()
+
+
+def network_name(params: Mapping[str, Any]) -> str:
+    """A trial's cell and size, such as "GRU-24", "LSTM-2x16" or "Ridge"."""
+    name, layers = cell_name(params["cell"]), params.get("layers", 1)
+    if params["cell"] in ("ridge", "boosting"):
+        return name
+    return f"{name}-{f'{layers}x' if layers > 1 else ''}{params['hidden_units']}"
 
 
 def setting(value: Any) -> str:

@@ -11,11 +11,14 @@ import pandas as pd
 from dstlab.data.features.arrays import Features, build_features
 from dstlab.data.features.folds import Fold, Subset
 from dstlab.data.features.inputs import columns_behind
+from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, within
 from dstlab.model.card import Card, Member
 from dstlab.model.distribution import rounded
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.fold_models import FoldModel, StoredPredictions
+from dstlab.model.model import Evidence
+from dstlab.model.predictions import as_published, flags_of
 from dstlab.model.stages import STAGES
 from dstlab.model.stages.stage import FoldForecast, Stage
 from dstlab.plugins.loading import import_paths
@@ -90,16 +93,20 @@ def build_ensemble(
     return data.ensemble
 
 
-def hours_tested(
-    ensemble: Ensemble, models: Sequence[FoldModel], table: pd.DataFrame, lag: int | None
+def hours_scored(
+    ensemble: Ensemble,
+    models: Sequence[FoldModel],
+    table: pd.DataFrame,
+    lag: int | None,
+    subset: Subset = "test",
 ) -> pd.DataFrame:
-    """Each member's forecasts for its own fold's test hours, from what was observed in those.
+    """Each member's forecasts for a subset of its own fold, from what was observed in those.
 
     The columns are fold, lead, observed, the networks' `spread`, those of `Distribution.frame`,
     and the `details` that stages offer, such as gp_predicted.
     """
     frames, features = [], _features_on_demand(ensemble, table)
-    for fold, stored in _stored_predictions(models, "test").items():
+    for fold, stored in _stored_predictions(models, subset).items():
         stages = ensemble.stages["main"][fold]
         start = _from_stored(ensemble, fold, stored, features, lag)
         forecast = start.through(stages)
@@ -111,6 +118,31 @@ def hours_tested(
                 columns.update(each.details.get(lead, {}))
             frames.append(hours.assign(fold=fold, lead=lead, **columns)[~np.isnan(runs.mean)])
     return pd.concat(frames).sort_index()
+
+
+def out_of_fold_predictions(
+    ensemble: Ensemble,
+    models: Sequence[FoldModel],
+    table: pd.DataFrame,
+    lag: int | None,
+    subset: Subset,
+) -> pd.DataFrame:
+    """The same hours with the columns that users get from `predict`, and fold and observed."""
+    evidence, frames = Evidence.of(ensemble, table, None), []
+    scored = hours_scored(ensemble, models, table, lag, subset)
+    for fold in ensemble.folds:
+        hours = scored[scored["fold"] == fold]
+        issues = hours.index - hours["lead"].to_numpy() * HOUR
+        rows = evidence.table_rows[table.index.get_indexer(issues)]
+        flags = flags_of(ensemble.part([fold], ensemble.name), evidence, rows)
+        label = {SIMULATED: 1} if ensemble.simulated else {}
+        published = as_published(hours.assign(**flags, **label), ensemble.task.target)
+        kept = ["lead", "fold", "observed"] if ensemble.leads[1:] else ["fold", "observed"]
+        frames.append(published.assign(**{name: hours[name].to_numpy() for name in kept}))
+    result = pd.concat(frames).reset_index(names="time")
+    return result.sort_values(
+        [c for c in ("time", "lead", "fold") if c in result], ignore_index=True
+    )
 
 
 def _stored_predictions(

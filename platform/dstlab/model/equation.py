@@ -17,7 +17,12 @@ class Equation:
 def as_equation(network: TrainedNetwork, step_hours: float = 1) -> Equation | None:
     """None for any other kind of network."""
     settings, spreads = network.settings, network.input_scaling.spread
-    if settings.drivers or settings.output_limit or settings.output != "level":
+    if (
+        settings.drivers
+        or settings.output_limit
+        or settings.layers > 1
+        or settings.output != "level"
+    ):
         return None
     if (settings.cell, settings.hidden_units, len(spreads)) != ("linear", 1, 1):
         return None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dstlab.data.features.arrays import report_gaps
 from dstlab.data.features.derived_targets import with_target, with_target_if_able
+from dstlab.data.features.sequences import Rows
 from dstlab.data.table.access import is_simulated
 from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, Period, within
@@ -99,17 +100,24 @@ def _run(
 ) -> dict[int, pd.DataFrame]:
     """By lead, the `wanted` times of issue, with a forecast where it is `needed` and possible."""
     evidence = Evidence.of(model, table, lag)
-    features = evidence.features
     shown = evidence.table_rows[wanted]
-    usable, short = features.usable[shown], evidence.history_hours[shown] < model.warm_up_hours
-    flags = {"filled": features.filled[shown], "warm_up": usable & short}
-    flags["beyond_training"] = usable & model.beyond_training(features)[shown]
+    usable, flags = evidence.features.usable[shown], flags_of(model, evidence, shown)
     if not len(places := np.flatnonzero(usable & needed)):
         empty = pd.DataFrame(flags | {"predicted": np.nan, "std": np.nan})
         return dict.fromkeys(model.leads, empty)
     return {
         lead: pd.DataFrame(each.placed(places, len(shown)).columns() | flags)
         for lead, each in model.estimate(evidence, shown[places], uncertainty).items()
+    }
+
+
+def flags_of(model: Model, evidence: Evidence, rows: Rows) -> dict[str, _Mask]:
+    """Each of `FLAGS` at these rows of the evidence."""
+    features, usable = evidence.features, evidence.features.usable[rows]
+    return {
+        "filled": features.filled[rows],
+        "warm_up": usable & (evidence.history_hours[rows] < model.warm_up_hours),
+        "beyond_training": usable & model.beyond_training(features)[rows],
     }
 
 

@@ -13,14 +13,15 @@ from dstlab.data.table.steps import step_name
 from dstlab.display import Result, Row, brief_row
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
-from dstlab.evaluation.text import cell_name
+from dstlab.evaluation.text import network_name, setting
 from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.spec import Spec
-from dstlab.training.settings import Settings
+from dstlab.training.settings import Settings, ignored_by
 
 TrialState = Literal["running", "waiting", "complete", "pruned", "failed", "interrupted"]
 OPEN_STATES = ("running", "waiting")
 SweepState = Literal["running", "complete", "failed", "interrupted", "out_of_time"]
+_DEFAULTS = Settings().model_dump(mode="json")
 
 
 class Frozen(BaseModel):
@@ -123,6 +124,8 @@ class Trial(Result, Frozen):
         params: Every setting of the trial, whether it was searched or fixed.
         rung: The rung that the trial is running, or ran last. Without a budget, rung k means the
             first k folds.
+        seeds: The number of seeds on each fold behind its latest scores. It is None before it has
+            any, and for a trial of release 1.0 or 1.1, which has the seeds of its spec.
         rungs: Under a budget, a `RungScore` for each rung that the trial has finished.
         fold_val_rmse: The validation RMSE on each fold that the trial has run in full.
         fold_objective: The objective on each of those folds.
@@ -153,6 +156,7 @@ class Trial(Result, Frozen):
     state: TrialState
     params: dict[str, Any]
     rung: int = 1
+    seeds: int | None = None
     rungs: tuple[RungScore, ...] = ()
     fold_val_rmse: tuple[float, ...] = ()
     fold_objective: tuple[float, ...] = ()
@@ -186,8 +190,23 @@ class Trial(Result, Frozen):
     def settings(self) -> Settings:
         return Settings(**self.params)
 
+    @property
+    def effective_params(self) -> dict[str, Any]:
+        """The settings that have an effect on its cell, with any that a later release added."""
+        ignored = ignored_by(self.params["cell"])
+        return {k: v for k, v in (_DEFAULTS | self.params).items() if k not in ignored}
+
+    def shown(self, name: str) -> str:
+        """A setting as text, or a dash if it has no effect."""
+        params = self.effective_params
+        return setting(params[name]) if name in params else "-"
+
     def with_changes(self, **changes: Any) -> "Trial":
         return self.model_copy(update=changes)
+
+    def without_final_scores(self) -> "Trial":
+        final = "val_rmse", "objective", "validation", "val_storm_rmse", "train_rmse"
+        return self.with_changes(**dict.fromkeys((*final, "test", "test_untouched")))
 
     @property
     def objective_by_rung(self) -> dict[int, float]:
@@ -378,4 +397,4 @@ def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:
 
 
 def trial_name(trial: Trial) -> str:
-    return f"trial {trial.number}: {cell_name(trial.params['cell'])}-{trial.params['hidden_units']}"
+    return f"trial {trial.number}: {network_name(trial.params)}"

@@ -78,8 +78,6 @@ def promote_sweep(
     ensemble = assembly.ensemble
     if is_simulated(table) and not ensemble.simulated:
         raise InputError("Simulated data cannot judge between models of real data.")
-    if sweep.summary.state != "complete":
-        _log.warning("The sweep is unfinished. Its best fold models so far are taken.")
     name = default_name(registry, ensemble) if name is None else check_name(name, "model")
     check_available(registry, name, ensemble)
 

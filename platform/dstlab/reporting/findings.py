@@ -16,8 +16,12 @@ from dstlab.model.model import known_lag, reads_target
 from dstlab.model.predictions import forecast_leads
 from dstlab.record.schema import Sweep
 from dstlab.reporting.importance import importances
+from dstlab.reporting.trial_comparison import against_the_best
+from dstlab.reporting.trial_tables import LEVEL
 from dstlab.search.ladder import on_one_scale
+from dstlab.search.models import folds_to_use
 from dstlab.search.scoring import scoring_basis
+from dstlab.search.stored import StoredSweep
 from dstlab.tracking.assembly import Assembly
 
 
@@ -34,6 +38,8 @@ class Findings:
     """All that concerns test hours comes from each fold's best model, on the hours that it tests.
 
     Attributes:
+        promoted: The part of the ensemble that `promote` would take.
+        beside_best: For each leading trial that could be tested against the first, the outcome.
         looks: By trial and rung. Without a budget, only complete trials have one.
         estimates: Each scored trial's objective, on the scale of the complete ones.
         by_lead: The test hours. `hours` are those of the longest lead, as are all scores here.
@@ -41,10 +47,12 @@ class Findings:
         untouched: The scores of the folds whose test hours validate no fold.
     """
 
-    def __init__(self, sweep: Sweep, assembly: Assembly, bin_width: int | None) -> None:
+    def __init__(self, stored: StoredSweep, assembly: Assembly, bin_width: int | None) -> None:
+        sweep = stored.summary
         self.sweep, self.assembly, self.ensemble = sweep, assembly, assembly.ensemble
         self.spec, self.target = assembly.manifest.spec, assembly.ensemble.task.target
-        self.looks = _looks(sweep)
+        self.promoted = self.ensemble.part(folds_to_use(stored, self.ensemble), sweep.name)
+        self.looks, self.beside_best = _looks(sweep), _beside_best(stored)
         scored = [t for t in sweep.trials if t.state != "failed" and t.reached]
         self.estimates = on_one_scale({t.number: t.objective_by_rung for t in scored})
         self.setting_importance = importances(
@@ -86,6 +94,18 @@ class Findings:
                 predictions = forecast_leads(rival, table, Period.between(None, None))
                 results.append(Predicted.of(rival, predictions, table))
         return [r for r in results if self.hours.index.isin(r.hours.index).mean() >= 0.95]
+
+
+def _beside_best(sweep: StoredSweep) -> dict[int, str]:
+    if sweep.summary.complete_trials < 2 or sweep.manifest.spec.seeds < 2:
+        return {}
+    outcomes = {}
+    tests = against_the_best(sweep, "validation", None).differences
+    for trial, test in zip(sweep.summary.trials[1:], tests, strict=False):
+        if test.p_adjusted is not None:
+            clear = "worse" if test.rmse_difference > 0 else "better"
+            outcomes[trial.number] = clear if test.p_adjusted < LEVEL else "tied"
+    return outcomes
 
 
 def _looks(sweep: Sweep) -> dict[int, dict[int, Look]]:

@@ -39,6 +39,9 @@ def _block(part: Part, folder: Path, *, simulated: bool) -> dict[str, Any]:
         return {"image": image, "width": width, "name": part.name, "caption": part.caption}
 
     table = part.whole or part.content
+    rows = [[*table.headers, *table.csv_columns]]
+    for row, *more in zip(table.rows, *table.csv_columns.values(), strict=True):
+        rows.append([*row, *more])
     with path.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(map(inert, row) for row in [table.headers, *table.rows])
+        csv.writer(file).writerows(map(inert, row) for row in rows)
     return {"table": part.content, "caption": part.caption}

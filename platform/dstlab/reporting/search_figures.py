@@ -26,7 +26,10 @@ def settings_figure(findings: Findings) -> Figure | None:
     """Each trial's score against each setting, the most important first."""
     scored = [trial for trial in findings.sweep.trials if trial.number in findings.estimates]
     trials = pd.DataFrame(
-        {name: [_plain(t.params.get(name)) for t in scored] for name in findings.sweep.searched}
+        {
+            name: [_plain(t.effective_params.get(name)) for t in scored]
+            for name in findings.sweep.searched
+        }
     )
     ordered = findings.setting_importance or findings.sweep.searched
     names = [name for name in ordered if trials[name].nunique() > 1]
@@ -69,7 +72,8 @@ def settings_figure(findings: Findings) -> Figure | None:
 
 def size_figure(findings: Findings, name: str) -> Figure | None:
     """Error against one setting: a panel per cell, and a line per pair of dropouts."""
-    trials = [trial for trial in findings.sweep.trials if trial.state == "complete"]
+    complete = (trial for trial in findings.sweep.trials if trial.state == "complete")
+    trials = [trial for trial in complete if name in trial.effective_params]
     ticks = sorted({trial.params[name] for trial in trials})
     if len(ticks) < 2:
         return None

@@ -17,6 +17,7 @@ from dstlab.training.settings import Settings
 _log = logging.getLogger(__name__)
 
 _LEADERS = 30
+_MARK = "beside the first"
 
 
 def leaderboard(findings: Findings) -> Iterator[Part]:
@@ -29,9 +30,15 @@ def leaderboard(findings: Findings) -> Iterator[Part]:
     for t in findings.sweep.trials:
         test = t.test or Scores()
         scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
-        settings = [setting(t.params.get(name)) for name in findings.sweep.searched]
+        settings = [t.shown(name) for name in findings.sweep.searched]
         effort = [t.fit_seconds / 60, t.train_rmse, t.latest_val_rmse]
         rows.append([t.number, t.state, t.reached, *effort, *scores[: 3 + len(severe)], *settings])
+    whole = Table("", headers, rows)
+    if findings.beside_best:  # the page has this column beside the state, and the file at its end
+        marks = [findings.beside_best.get(trial.number) for trial in findings.sweep.trials]
+        whole = Table("", headers, rows, {_MARK: marks})
+        headers = [*headers[:2], _MARK, *headers[2:]]
+        rows = [[*row[:2], mark, *row[2:]] for row, mark in zip(rows, marks, strict=True)]
     yield Heading("Leaderboard")
     caption = (
         "Each trial's own fold models, ranked by validation. Errors are in "
@@ -40,10 +47,15 @@ def leaderboard(findings: Findings) -> Iterator[Part]:
     )
     if any(trial.state != "complete" for trial in findings.sweep.trials):
         caption += " A trial's validation error is from as far as it came."
+    if findings.beside_best:
+        caption += (
+            ' A trial is "tied" if its validation RMSE cannot be told from that of the first, by '
+            "the test of dstlab compare-trials, which counts both seeds and hours."
+        )
+    elif findings.spec.seeds == 1 and findings.sweep.complete_trials > 1:
+        caption += " With one seed, there is no telling whether the trials really differ."
     title = f"The first {_LEADERS} of {len(rows):,} trials" if len(rows) > _LEADERS else ""
-    yield Exhibit(
-        "leaderboard", Table(title, headers, rows[:_LEADERS]), caption, Table("", headers, rows)
-    )
+    yield Exhibit("leaderboard", Table(title, headers, rows[:_LEADERS]), caption, whole)
     chosen = Settings(**findings.sweep.trials[0].params).model_dump(exclude_defaults=True)
     fixed = [f"{k} {setting(v)}" for k, v in chosen.items() if k not in findings.sweep.searched]
     yield "In every trial: " + "; ".join([*fixed, "all else at its default."])

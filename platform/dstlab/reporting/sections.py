@@ -11,12 +11,21 @@ from dstlab.evaluation.assessment import Comparison, Evaluation
 from dstlab.evaluation.bootstrap import MIN_BLOCKS
 from dstlab.evaluation.idealised_storms import ladder_table, ladder_warning, storm_ladder
 from dstlab.evaluation.tables import Table, with_interval
-from dstlab.evaluation.text import cell_name, extent, numbers, of_periods, setting, severe
+from dstlab.evaluation.text import (
+    extent,
+    listed,
+    network_name,
+    numbers,
+    of_periods,
+    setting,
+    severe,
+)
 from dstlab.model.equation import as_equation
 from dstlab.reporting import score_figures, search_sections
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.forecast_sections import classes, leads
 from dstlab.reporting.parts import Exhibit, Heading, Part
+from dstlab.training.settings import ignored_by
 
 _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
@@ -34,13 +43,17 @@ def _sentence(result: Evaluation, target: Target) -> str:
 
 def _answer(findings: Findings) -> Iterator[Part]:
     best, target = findings.sweep.trials[0], findings.target
-    others = [name for name in findings.sweep.searched if name not in ("cell", "hidden_units")]
+    unsaid = {"cell", "hidden_units", "layers"} | ignored_by(best.params["cell"])
+    others = [name for name in findings.sweep.searched if name not in unsaid]
     chosen = "".join(f", {name} {setting(best.params.get(name))}" for name in others)
     yield Heading("The answer")
     yield (
-        f"Best settings: {cell_name(best.params['cell'])}-{best.params['hidden_units']}{chosen} "
+        f"Best settings: {network_name(best.params)}{chosen} "
         f"(trial {best.number}, validation RMSE {target.amount(f'{best.val_rmse:.2f}')})."
     )
+    if tied := [number for number, word in findings.beside_best.items() if word == "tied"]:
+        plural = "s" if tied[1:] else ""
+        yield f"Given the seeds and the hours, trial{plural} {listed(tied)} cannot be told from it."
     trials = ", ".join(numbers(member.trials) for member in findings.ensemble.members)
     own = findings.own
     ahead = f", {own.lead} h ahead" if own.lead else ""
@@ -72,7 +85,8 @@ def _answer(findings: Findings) -> Iterator[Part]:
             caption += (
                 f" {model.model} was fitted or chosen on {model.seen_hours:,.10g} of these hours."
             )
-    yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows), caption)
+    in_full = tables.score_numbers(beside.models)
+    yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows, in_full), caption)
     if rivals := beside.differences[: len(beside.models) - 1]:
         yield Exhibit("paired-tests", tables.difference_table(Comparison(beside.models, rivals)))
 
@@ -119,13 +133,13 @@ def _storms(findings: Findings) -> Iterator[Part]:
     own = findings.own
     if own.storms:
         yield Heading("The largest storms")
-        drawn, listed = own.storms[:_STORMS_DRAWN], tables.storm_table(own, _STORMS_LISTED)
+        drawn, largest = own.storms[:_STORMS_DRAWN], tables.storm_table(own, _STORMS_LISTED)
         yield Exhibit("storms", score_figures.storms_figure(findings.hours, drawn, findings.basis))
-        yield Exhibit("storms", listed, whole=tables.storm_table(own))
+        yield Exhibit("storms", largest, whole=tables.storm_table(own))
 
 
 def _idealised_storms(findings: Findings) -> Iterator[Part]:
-    if storms := storm_ladder(findings.ensemble):
+    if storms := storm_ladder(findings.promoted):
         yield Heading("Idealised storms")
         caption = (
             "Each storm is a steady southward field after a long quiet time. The stronger it is, "

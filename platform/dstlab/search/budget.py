@@ -53,9 +53,9 @@ class Budget:
 
     def cost(self, trial: Trial, rung: Rung) -> float:
         """The cost of the fits that a rung adds to those of the trial's last one."""
-        fits, whole = self._ladder.count_fits(rung), self._whole_cost(trial, rung)
-        if trial.reached and (last := self._ladder[trial.reached]).share == rung.share:
-            return whole * (fits - self._ladder.count_fits(last)) / fits
+        fits, whole = self._ladder.count_fits(rung, trial), self._whole_cost(trial, rung)
+        if (last := self._ladder.scored_rung(trial)) and last.share == rung.share:
+            return whole * (fits - self._ladder.count_fits(last, trial)) / fits
         return whole
 
     def new_trials(self, told: Sequence[Trial]) -> float:
@@ -121,7 +121,7 @@ class Budget:
 
     def _whole_cost(self, trial: Trial, rung: Rung) -> float:
         """The cost of all of a rung's fits. It is infinite if nothing is known of it yet."""
-        fits = self._ladder.count_fits(rung)
+        fits = self._ladder.count_fits(rung, trial)
         if trial.charged_seconds is not None:
             if (key := (trial.number, rung.number)) not in self._known_costs:
                 self._known_costs[key] = fits * (self._formula(rung.shorten(trial.settings)) or 0)

@@ -7,6 +7,7 @@ from dstlab.record.fits import FitFailure, FitJob, FitStore
 from dstlab.record.journal import Entry, Journal
 from dstlab.record.schema import Manifest, Sweep, SweepState, Trial
 from dstlab.record.versions import code_hash
+from dstlab.search.budget import Budget
 from dstlab.search.ladder import MIN_RIVALS
 from dstlab.search.plan import Plan
 from dstlab.search.points import starting_points
@@ -37,7 +38,8 @@ class Driver:
         self.trained: list[float] = []
         self._started: set[str] = set()
         self._has_warned = False
-        reopened = {t.number: t for t in map(self._reopened, journal.trials.values()) if t}
+        budget = Budget(plan, journal)
+        reopened = {k: t for k, old in journal.trials.items() if (t := self._reopened(old, budget))}
         summary = self._scorer.summarised(Sweep.of(manifest), journal.trials | reopened)
         self._append(Entry(trials=tuple(reopened.values()), summary=summary))
         self.strategy = Strategy(plan, journal, study, self._scorer, starting_points(manifest))
@@ -157,8 +159,12 @@ class Driver:
         stored = (job for job in self._ladder.jobs_so_far(trial) if job in self._fits)
         return sum(self._fits[job].record.cpu_seconds for job in stored)
 
-    def _reopened(self, trial: Trial) -> Trial | None:
+    def _reopened(self, trial: Trial, budget: Budget) -> Trial | None:
         """The trial as running, if this launch should run its rung."""
+        if trial.state in ("complete", "waiting"):
+            rung = self._ladder.rungs[-1] if trial.state == "complete" else self._ladder[trial.rung]
+            if trial.seeds and trial.seeds < rung.seeds_for(trial):  # the spec's have been raised
+                return budget.climbed(trial.without_final_scores(), rung)
         if trial.exceeded_minutes:
             job = self._ladder.jobs(trial, self._ladder[trial.rung])[0]
             limit = self.time_limit_minutes(job)

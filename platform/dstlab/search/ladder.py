@@ -1,5 +1,6 @@
 """The ladder of a sweep: the rungs that a trial climbs, and the fits that each one needs."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -15,7 +16,7 @@ from dstlab.data.features.inputs import columns_behind
 from dstlab.record.fits import FitJob
 from dstlab.record.schema import Manifest, Trial
 from dstlab.spec.spec import Spec
-from dstlab.training.settings import LENGTHS, Settings
+from dstlab.training.settings import LENGTHS, REGRESSIONS, Settings
 
 # Under a budget, only so many trials begin at rung 1. That rung finds the good region of a space,
 # but within the region it favours whatever learns fast.
@@ -48,6 +49,9 @@ class Rung:
             for n, word in ((len(self.folds), "fold"), (self.seeds, "seed"))
         )
         return f"{folds}, {seeds}, {'all' if self.share == 1 else self.share} of the epochs"
+
+    def seeds_for(self, trial: Trial) -> int:
+        return 1 if trial.params["cell"] in REGRESSIONS else self.seeds  # those draw nothing
 
     def shorten(self, settings: Settings) -> Settings:
         """A one-cycle fit cannot be continued, so a shorter one is a fit of its own."""
@@ -116,8 +120,16 @@ class Ladder:
             return self[1] if trial < SHORT_TRIALS else self[2]
         return self.rungs[-1] if trial < MIN_RIVALS else self[1]
 
-    def count_fits(self, rung: Rung) -> int:
-        return len(rung.folds) * rung.seeds * len(self.spec.leads_by_network)
+    def count_fits(self, rung: Rung, trial: Trial | None = None) -> int:
+        seeds = rung.seeds_for(trial) if trial else rung.seeds
+        return len(rung.folds) * seeds * len(self.spec.leads_by_network)
+
+    def scored_rung(self, trial: Trial) -> Rung | None:
+        """The rung behind a trial's latest scores, with the seeds that the trial had then."""
+        if not trial.reached:
+            return None
+        rung = self[trial.reached]
+        return dataclasses.replace(rung, seeds=trial.seeds or rung.seeds)
 
     def jobs(self, trial: Trial, rung: Rung, fold: int | None = None) -> list[FitJob]:
         """The fits that a trial needs for a rung, on one fold or on all of the rung's."""
@@ -126,7 +138,7 @@ class Ladder:
         chosen, joint = settings.model_dump(mode="json", exclude_defaults=True), self.spec.joint
         jobs = []
         for k, leads, seed in itertools.product(
-            [fold] if fold else rung.folds, self._written_tasks, range(rung.seeds)
+            [fold] if fold else rung.folds, self._written_tasks, range(rung.seeds_for(trial))
         ):
             identity = [*self._data, chosen, k, self._written_folds[k - 1]]
             identity += [self._written_tasks[leads], seed, *(["joint"] if joint else [])]

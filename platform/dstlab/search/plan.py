@@ -18,6 +18,7 @@ from dstlab.data.features.folds import (
     balanced_folds,
     check_disjoint,
     periods_of,
+    walk_forward_folds,
 )
 from dstlab.data.features.inputs import columns_behind
 from dstlab.data.sources.remote.cache import fetch_command
@@ -27,7 +28,7 @@ from dstlab.data.table.steps import spans_of, step_name
 from dstlab.errors import InputError
 from dstlab.plugins.source import UsersCode
 from dstlab.search.ladder import Ladder, digest
-from dstlab.spec.spec import AutomaticFolds, Spec
+from dstlab.spec.spec import AutomaticFolds, Spec, WalkForward
 from dstlab.training.cost import fit_cost
 from dstlab.training.settings import Settings
 
@@ -51,9 +52,11 @@ class Plan:
         scorable = table[name][features.usable].dropna()
         times = pd.DatetimeIndex(scorable.index)
 
+        free = scorable[~times.year.isin([year for each in spec.holdout for year in _years(each)])]
         if isinstance(spec.folds, AutomaticFolds):
-            held = [year for period in spec.holdout for year in _years(period)]
-            folds = balanced_folds(scorable[~times.year.isin(held)], spec.folds.count, task.step)
+            folds = balanced_folds(free, spec.folds.count, task.step)
+        elif isinstance(spec.folds, WalkForward):
+            folds = walk_forward_folds(free, spec.folds.walk_forward, task.step)
         else:
             folds = NAMED_FOLDS[spec.folds]() if isinstance(spec.folds, str) else spec.folds
         check_disjoint(folds, spec.holdout)

@@ -37,8 +37,9 @@ class ProgressMeter:
             spent = max(0, driver.strategy.budget.spent(list(trials.values())) - unfinished)
             work_left = driver.strategy.budget.total - spent
         else:
-            begun = (ladder[trial.rung] for trial in driver.journal.open_trials.values())
-            fits_left += sum(each - ladder.count_fits(rung) for rung in begun)
+            for trial in driver.journal.open_trials.values():
+                fits_left += ladder.count_fits(ladder.rungs[-1], trial)
+                fits_left -= ladder.count_fits(ladder[trial.rung], trial)
             work_left = fits_left = fits_left + each * max(0, spec.trials - len(trials))
         self._running = {
             key: fit

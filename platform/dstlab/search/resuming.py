@@ -3,12 +3,14 @@
 import logging
 import math
 import uuid
+from collections.abc import Iterable
 from typing import Any
 
 from dstlab.errors import InputError
 from dstlab.migrations.sweeps import with_stored_objective
-from dstlab.record.schema import Manifest
+from dstlab.record.schema import Manifest, Trial
 from dstlab.record.versions import versions
+from dstlab.search.ladder import Ladder
 from dstlab.search.plan import Plan
 from dstlab.spec.spec import Spec
 
@@ -39,6 +41,11 @@ def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> M
     """The stored manifest with this command's spec, unless that describes another sweep."""
     spec = with_stored_objective(plan.spec, stored)
     old, new = _fixed(stored.spec), _fixed(spec)
+    if new.pop("seeds") < old.pop("seeds"):
+        raise InputError(
+            f'The sweep "{stored.name}" cannot resume with fewer seeds than it has. Add --set '
+            f"seeds={stored.spec.seeds}, or start another sweep with --name."
+        )
     differs = {key: old.get(key) != new.get(key) for key in old | new} | {
         "folds": stored.folds != plan.dataset.folds,
         "the code of your modules or inputs": stored.users_code != plan.code.hashes,
@@ -53,6 +60,13 @@ def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> M
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
     update = {"spec": spec, "code_digest": plan.code.digest, "presets": presets or stored.presets}
     return stored.model_copy(update={**update, "columns": plan.ladder.columns})
+
+
+def with_their_seeds(stored: Manifest, trials: Iterable[Trial]) -> tuple[Trial, ...]:
+    """Releases 1.0 and 1.1 did not note a trial's seeds, since a spec's could not be raised."""
+    ladder = Ladder.of(stored)
+    unnoted = ((trial, ladder.scored_rung(trial)) for trial in trials if trial.seeds is None)
+    return tuple(trial.with_changes(seeds=rung.seeds) for trial, rung in unnoted if rung)
 
 
 def default_parallel(plan: Plan, cores: int) -> int | None:

@@ -15,6 +15,7 @@ from dstlab.model.fold_models import FoldModel
 from dstlab.record.fits import FitJob, StoredFit
 from dstlab.record.schema import RungScore, Sweep, Trial
 from dstlab.search.ladder import Ladder, Rung
+from dstlab.training.settings import REGRESSIONS
 
 _ADVICE = " Networks reach further with more epochs or a larger storm_weight."
 
@@ -39,14 +40,14 @@ class Scorer:
         rung = self._ladder[trial.rung]
         models = [self._models([trial], fold, rung) for fold in rung.folds]
         by_fold = [_mean([self._errors(model) for model in leads]) for leads in models]
-        update: dict[str, Any] = {"state": "waiting"}
+        update: dict[str, Any] = {"state": "waiting", "seeds": rung.seeds_for(trial)}
         if self._spec.has_budget:
             fits = [self._fits(job).record for job in self._ladder.jobs(trial, rung)]
             epochs = fits[0].job.settings.max_epochs
             result = RungScore(
                 rung=rung.number,
                 folds=len(rung.folds),
-                seeds=rung.seeds,
+                seeds=rung.seeds_for(trial),
                 epochs=epochs,
                 seconds_per_epoch=statistics.fmean(fit.cpu_seconds for fit in fits) / epochs,
                 spent_seconds=spent_seconds,
@@ -93,7 +94,9 @@ class Scorer:
         """For each fold, the `top` trials whose mean is best on that fold's validation hours.
 
         Under a budget and without `fill_top`, there are fewer if one more would be no gain.
+        Ridge regression and boosting are there for comparison, and count only if they are alone.
         """
+        complete = [t for t in complete if t.params["cell"] not in REGRESSIONS] or complete
         last = self._ladder.rungs[-1]
         only_gains = self._spec.has_budget and not self._spec.fill_top
         trials, teams = {trial.number: trial for trial in complete}, []
@@ -115,10 +118,13 @@ class Scorer:
         last = self._ladder.rungs[-1]
         return [self._models(team, fold, last) for fold, team in enumerate(teams, 1)]
 
+    def trial_models(self, trial: Trial, rung: Rung) -> list[FoldModel]:
+        """A trial's own models at a rung, in order of fold and then of lead."""
+        return [model for fold in rung.folds for model in self._models([trial], fold, rung)]
+
     def validation_hours(self, trial: Trial, rung: Rung) -> pd.DataFrame:
         """The validation predictions of a trial's fold models at a rung, one after another."""
-        models = (self._models([trial], fold, rung) for fold in rung.folds)
-        return pooled((model for leads in models for model in leads), "validation")
+        return pooled(self.trial_models(trial, rung), "validation")
 
     def _models(self, trials: Sequence[Trial], fold: int, rung: Rung) -> list[FoldModel]:
         """One for each lead, with all of each trial's seeds, or with its best seed."""

@@ -45,7 +45,7 @@ class Strategy:
 
     def propose(self) -> Entry | None:
         """Begin the next trial."""
-        if not self._has_scores_for_next or self._is_closed:
+        if not self._has_scores_for_next or self._is_closed or self._awaits_a_rerun:
             return None
         self._tell_before(number := self._next_number)
         params = self._study.ask(number, self._starts).model_dump(mode="json")
@@ -98,6 +98,12 @@ class Strategy:
         return self._keeps_failing or self.budget.new_trials(self._told) < 1
 
     @property
+    def _awaits_a_rerun(self) -> bool:
+        """Whether a trial runs a rung again, because it has lost its fits or gained seeds."""
+        trials = self._journal.open_trials.values()
+        return any(trial.state == "running" and trial.reached == trial.rung for trial in trials)
+
+    @property
     def _keeps_failing(self) -> bool:
         latest = self._told[-_MOST_FAILURES:]
         return len(latest) == _MOST_FAILURES and not any(trial.reached for trial in latest)
@@ -106,8 +112,7 @@ class Strategy:
         """The first group of trials that wait at a rung, if no other trial can still join it."""
         trials = sorted(self._journal.open_trials.values(), key=lambda trial: trial.number)
         waiting = [t for t in trials if t.state == "waiting" and t.rung == rung.number]
-        # A trial that runs a rung for the second time has lost its fits, and is about to return.
-        if not waiting or any(t.state == "running" and t.reached == t.rung for t in trials):
+        if not waiting or self._awaits_a_rerun:
             return []
         end = (waiting[0].number // rung.group + 1) * rung.group if rung.group else math.inf
         for trial in (trial for trial in trials if trial.number < end):

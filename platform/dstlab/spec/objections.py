@@ -1,5 +1,6 @@
 """What makes a sweep unsound, though it could run. A stored one only gets a warning."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,9 @@ from dstlab.data.table.steps import stretches_of
 from dstlab.plugins.loading import import_paths, is_import_path
 from dstlab.spec.space import Space
 from dstlab.spec.spec import LEAKING_CORRECTION, Spec
-from dstlab.training.settings import MODULE_PREFIX, Settings
+from dstlab.training.settings import MODULE_PREFIX, Settings, ignored_by
+
+_log = logging.getLogger(__name__)
 
 
 def objections(spec: Spec, table: pd.DataFrame) -> Iterator[str]:
@@ -43,6 +46,14 @@ def _idle_settings(space: Space) -> Iterator[str]:
                     f'space.{name} would do nothing to "{cell}". To give it an argument of that '
                     f"name, set space.{MODULE_PREFIX}{name}."
                 )
-        else:
-            for name in (name for name in changed if name.startswith(MODULE_PREFIX)):
-                yield f"space.{name} is for a module of your own, and no built-in cell."
+            continue
+        for name in (name for name in changed if name.startswith(MODULE_PREFIX)):
+            yield f"space.{name} is for a module of your own, and no built-in cell."
+        idle = [name for name in changed if name in ignored_by(cell)]
+        for name in (name for name in idle if name in space.searched):
+            yield (
+                f"space.{name} does nothing to {cell}, so its trials would all be the same. "
+                f"Give {cell} a block of its own in the space."
+            )
+        if idle:
+            _log.warning("These settings have no effect on %s: %s.", cell, ", ".join(idle))

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict
 from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.targets import Target
 from dstlab.errors import InputError, suggest
+from dstlab.plugins.loading import is_import_path
 from dstlab.spec.messages import parse
 from dstlab.training.settings import INPUT_LISTS, MODULE_PREFIX, RING_CURRENT_INPUTS, Settings
-from dstnets.cells import CELLS
 
 MAX_POINTS = 100_000
 
@@ -81,12 +81,17 @@ class Space:
 
     @property
     def has_only_built_in_cells(self) -> bool:
-        return set(self.choices("cell")) <= set(CELLS)
+        return not any(map(is_import_path, self.choices("cell")))
 
     @property
-    def only_descends_built_in_cells(self) -> bool:
-        walks = any(block.get("walk_steps", (0,)) != (0,) for block in self.blocks)
-        return self.has_only_built_in_cells and self.choices("method") == ["gradient"] and not walks
+    def trains_without_gradient(self) -> bool:
+        """Whether any trial may use the genetic algorithm or the random walk."""
+        return self.may_change("method") or self.may_change("walk_steps")
+
+    def may_change(self, name: str) -> bool:
+        """Whether any trial may have another value of a setting than its default."""
+        default = (getattr(Settings(), name, None),)
+        return any(block.get(name, default) != default for block in self.blocks)
 
     @property
     def searched(self) -> tuple[str, ...]:

@@ -27,7 +27,8 @@ from dstlab.evaluation.selection import Objective, usual_storms
 from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.messages import parse
 from dstlab.spec.space import MAX_POINTS, Space, check_setting
-from dstlab.training.settings import INPUT_LISTS
+from dstlab.training.settings import BASELINE_CELLS, INPUT_LISTS
+from dstnets.cells import CELLS
 
 MAX_FOLDS = 50
 MAX_TOP = 20
@@ -58,6 +59,10 @@ class Data(Task):
 
 class AutomaticFolds(_Section):
     count: int = Field(5, ge=3, le=MAX_FOLDS, strict=True)
+
+
+class WalkForward(_Section):
+    walk_forward: int = Field(ge=1, le=MAX_FOLDS, strict=True)
 
 
 class Search(_Section):
@@ -126,6 +131,7 @@ class Spec(_Section):
             on folds.
         holdout: Periods that no fold may use, so that they can judge the model later.
         seeds: The number of fits for each trial and fold. The seed itself is never searched.
+            Raising this number extends a sweep.
         combine: Whether a trial's model on a fold is the `mean` of its seeds, or the `best` of them
             by validation error.
         top: How many trials the sweep's model averages on each fold. Under a budget this is an
@@ -141,7 +147,7 @@ class Spec(_Section):
 
     format: int = current("spec")
     data: Data = Data()
-    folds: str | tuple[Fold, ...] | AutomaticFolds = AutomaticFolds()
+    folds: str | tuple[Fold, ...] | AutomaticFolds | WalkForward = AutomaticFolds()
     holdout: Periods = ()
     seeds: int = Field(3, ge=1, le=100, strict=True)
     combine: Literal["mean", "best"] = "mean"
@@ -173,6 +179,10 @@ class Spec(_Section):
         return [self.task.leads] if self.joint else [(lead,) for lead in self.task.leads]
 
     @property
+    def walks_forward(self) -> bool:
+        return isinstance(self.folds, WalkForward)
+
+    @property
     def has_budget(self) -> bool:
         return self.search.core_minutes is not None
 
@@ -198,10 +208,12 @@ class Spec(_Section):
             return tuple(parse(Fold, fold, f"folds.{i}") for i, fold in enumerate(written))
         if not isinstance(written, Mapping):
             raise InputError(
-                "folds must be wintoft2021, {count: N}, a CSV file of events, or a list of blocks "
-                f"with the keys train, validation and test, not {written!r}."
+                "folds must be wintoft2021, {count: N}, {walk_forward: N}, a CSV file of events, "
+                f"or a list of blocks with the keys train, validation and test, not {written!r}."
             )
-        return parse(AutomaticFolds, written, "folds")
+        if {"count", "walk_forward"} <= written.keys():
+            raise InputError("folds takes either count or walk_forward, and not both.")
+        return parse(WalkForward if "walk_forward" in written else AutomaticFolds, written, "folds")
 
     @field_validator("folds", "holdout")
     @classmethod
@@ -236,10 +248,12 @@ class Spec(_Section):
             raise InputError("correction and gaussian_process both correct the mean. Choose one.")
         if self.correction and (span := self.data.target.span_hours) * HOUR > self.data.step:
             raise InputError(LEAKING_CORRECTION.format(self.data.target.name, span))
-        if self.joint and not self.space.only_descends_built_in_cells:
+        is_recurrent = set(self.space.choices("cell")) <= set(CELLS)
+        if self.joint and (self.space.trains_without_gradient or not is_recurrent):
             raise InputError(
-                "joint needs built-in cells that are trained by gradient alone. Remove it, or "
-                "take your own modules, method: genetic and walk_steps out of the space."
+                "joint needs built-in cells that are recurrent and trained by gradient alone. "
+                "Remove it, or take baselines, your own modules, method: genetic and walk_steps "
+                "out of the space."
             )
         self._check_inputs()
         self._check_settings()
@@ -252,10 +266,12 @@ class Spec(_Section):
                 f"head: ring_current is for Dst and SYM-H, and not for {self.data.target.label}. "
                 "Set space.head to linear."
             )
-        for block in self.space.blocks:
-            if "last" in Space((block,)).choices("keep") and block.get("patience", (None,)) != (
-                None,
-            ):
+        for block in (Space((block,)) for block in self.space.blocks):
+            if block.may_change("layers") and block.trains_without_gradient:
+                raise InputError(
+                    "method: genetic and walk_steps train a single layer. Set space.layers to 1."
+                )
+            if block.may_change("keep") and block.may_change("patience"):
                 raise InputError(
                     "keep: last cannot be used with patience, which stops a fit after its worse "
                     "epochs. Set space.keep to best, or space.patience to null."
@@ -273,7 +289,8 @@ class Spec(_Section):
                 )
         for block in (Space((block,)) for block in self.space.blocks):
             lists = itertools.product(*map(block.choices, INPUT_LISTS))
-            unread = any(target.name not in inputs + drivers for inputs, drivers in lists)
+            drives = set(block.choices("cell")).isdisjoint(BASELINE_CELLS)
+            unread = any(target.name not in (a + b if drives else a) for a, b in lists)
             if unread and "change" in block.choices("output"):
                 raise InputError(
                     f'output: change adds to the last known {target.label}, so "{target.name}" '

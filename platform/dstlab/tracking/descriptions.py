@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, setting, summary
+from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, summary
 from dstlab.record.schema import Sweep, Trial
 from dstlab.tracking import links
 from dstlab.tracking.layout import MAX_TAG_LENGTH
@@ -90,7 +90,7 @@ class Descriptions:
         rows = []
         for t in (t for t in sweep.trials[:_LEADERS] if t.number in trial_runs):
             scores = map(cell, (t.reached, t.latest_val_rmse, t.test and t.test.rmse))
-            settings = (plain(_short(setting(t.params.get(name)))) for name in sweep.searched)
+            settings = (plain(_short(t.shown(name))) for name in sweep.searched)
             link = f"[{t.number}]({links.to_run(self.experiment, trial_runs[t.number])})"
             rows.append([link, t.state, *scores, *settings])
         headers = [

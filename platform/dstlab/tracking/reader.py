@@ -5,26 +5,26 @@ import logging
 import shutil
 import tempfile
 import weakref
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Run
 
 from dstlab.errors import InputError, suggest
 from dstlab.migrations import sweeps as migration
 from dstlab.record import workspace as files
-from dstlab.record.fits import FIT_FILE, FitJob, FitStore, StoredFit
+from dstlab.record.fits import FIT_FILE, FitJob, FitRecord, StoredFit
 from dstlab.record.journal import Journal
-from dstlab.record.schema import Manifest, Sweep
 from dstlab.record.workspace import Workspace
-from dstlab.search.ladder import Ladder
-from dstlab.search.scoring import Scorer
+from dstlab.search.stored import StoredSweep
 from dstlab.tracking import layout
-from dstlab.tracking.client import artifacts_at, search_runs
+from dstlab.tracking.client import artifacts_at, search_runs, store_errors
 
 _log = logging.getLogger(__name__)
 
+_THREADS = 8  # for the many small downloads of fits' records
 _MEND = "Restore them in MLflow, or run the sweep's command again, which records them anew."
 
 
@@ -32,7 +32,7 @@ class NoSuchSweepError(InputError):
     pass
 
 
-class SweepReader:
+class SweepReader(StoredSweep):
     """One sweep. It goes by its own name, whatever its run and its experiment are called.
 
     Attributes:
@@ -44,7 +44,8 @@ class SweepReader:
         self, client: MlflowClient, workspace: Workspace, name: str, runs: list[Run] | None = None
     ) -> None:
         """`runs` are those of all sweeps, if the caller has them already."""
-        self._client, self._workspace, self.name = client, workspace, name
+        super().__init__(workspace, name)
+        self._client = client
         runs = sweep_runs(client) if runs is None else runs
         own = workspace.read_manifest(name)
         same = [run for run in runs if own and run.data.tags.get(layout.SWEEP_ID) == own.id]
@@ -58,14 +59,9 @@ class SweepReader:
         self.is_local = bool(own and (not self.run or (same and launch in (None, *own.launches))))
 
     @functools.cached_property
-    def manifest(self) -> Manifest:
-        manifest = Manifest.read(self._required(files.MANIFEST_FILE))
-        return migration.with_code_digest(manifest, self.code)
-
-    @functools.cached_property
     def journal(self) -> Journal:
         if self.manifest.launches:
-            return Journal.read(self._required(files.JOURNAL_FILE))
+            return super().journal
         study = self._workspace.sweep_folder(self.name) / files.STUDY_FILE
         trial_runs = (run.data.tags for run in self._runs_of("trial"))
         tags = self.run.data.tags if self.run else {}
@@ -77,19 +73,11 @@ class SweepReader:
             self.scorer.summarised,
         )
 
-    @functools.cached_property
-    def summary(self) -> Sweep:
-        return self.journal.as_it_stands(self.is_running)
-
     def is_running(self) -> bool:
         """Only the workspace that runs a sweep can tell that its driver was killed."""
         if self.is_local:
-            return self._workspace.is_running(self.name)
+            return super().is_running()
         return bool(self.run and self.run.info.status == "RUNNING")
-
-    @functools.cached_property
-    def scorer(self) -> Scorer:
-        return Scorer(Ladder.of(self.manifest), functools.cache(self._fit))
 
     @functools.cached_property
     def fit_runs(self) -> dict[str, Run]:
@@ -105,16 +93,21 @@ class SweepReader:
     def experiment(self) -> str:
         return self._required_run.info.experiment_id
 
-    def table(self) -> pd.DataFrame:
-        """The table that the sweep was given."""
-        return pd.read_parquet(self._required(files.TABLE_FILE))
+    @store_errors()
+    def fit_records(self, jobs: Sequence[FitJob]) -> dict[str, FitRecord]:
+        records = super().fit_records(jobs) if self.is_local else {}
+        wanted = {job.key for job in jobs} - records.keys()
+        runs = [self.fit_runs[key] for key in wanted if key in self.fit_runs]
+        folder = self._downloads  # made here, so that the threads share it
 
-    def code(self) -> dict[str, bytes]:
-        """The files of the user's own modules and inputs."""
-        if not (folder := self._file(files.CODE_FOLDER)):
-            return {}
-        return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.py")}
+        def download(run: Run) -> FitRecord:
+            self._download(run, FIT_FILE)
+            return StoredFit.open(folder / run.info.run_id).record
 
+        with ThreadPoolExecutor(_THREADS) as threads:
+            return records | {record.job.key: record for record in threads.map(download, runs)}
+
+    @store_errors()
     def attached(self, path: str) -> Path | None:
         """Download a file or folder among the artifacts of the sweep's run, if it is there."""
         if not self.run:
@@ -138,7 +131,7 @@ class SweepReader:
                     found = {
                         path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()
                     }
-                    FitStore(self._workspace.fits).add(StoredFit.open(folder).record.job, found)
+                    self._fits.add(StoredFit.open(folder).record.job, found)
                 shutil.rmtree(folder)
 
     def require_not_running_elsewhere(self, verb: str, *, take_over: bool) -> None:
@@ -157,6 +150,7 @@ class SweepReader:
             )
         return self.run
 
+    @store_errors()
     def _runs_of(self, level: str) -> list[Run]:
         if not self.run:
             return []
@@ -164,24 +158,16 @@ class SweepReader:
             search_runs(self._client, self.experiment, level=level, sweep_id=self.manifest.id)
         )
 
+    @store_errors()
     def _fit(self, job: FitJob) -> StoredFit:
-        if self.is_local and job in (store := FitStore(self._workspace.fits)):
-            return store[job]
+        if self.is_local and job in self._fits:
+            return self._fits[job]
         if run := self.fit_runs.get(job.key):
             return StoredFit.open(self._download(run, ""))
         raise InputError(f'Some fits of the sweep "{self.name}" have lost their runs. {_MEND}')
 
     def _file(self, name: str) -> Path | None:
-        path = self._workspace.sweep_folder(self.name) / name
-        return path if self.is_local and path.exists() else self.attached(name)
-
-    def _required(self, name: str) -> Path:
-        if path := self._file(name):
-            return path
-        raise InputError(
-            f'Neither this workspace nor MLflow has the file {name} of the sweep "{self.name}". '
-            f"Run the sweep's command in its own workspace, or remove it with `dstlab delete`."
-        )
+        return (super()._file(name) if self.is_local else None) or self.attached(name)
 
     def _download(self, run: Run, path: str) -> Path:
         (folder := self._downloads / run.info.run_id).mkdir(exist_ok=True)

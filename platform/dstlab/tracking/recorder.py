@@ -75,6 +75,7 @@ class Recorder:
             artifacts.log_artifacts(str(code), files.CODE_FOLDER)
         tags = {layout.SWEEP: manifest.name, layout.LAUNCH: manifest.launches[-1]}
         tags[layout.PARALLEL] = str(manifest.parallel or "no limit")
+        tags[layout.SEEDS] = str(manifest.spec.seeds)
         self._runs.log(run, params=layout.sweep_params(manifest), tags=tags, state="running")
         self._runs.keep_only(journal.trials)
         offer_trials_view(self._client, self._experiment, run.id, journal.summary)
@@ -113,7 +114,9 @@ class Recorder:
             self._leaders[trial.number] = trial.objective or 0
             if len(self._leaders) > _DRAWN_TRIALS:
                 del self._leaders[max(self._leaders, key=self._leaders.__getitem__)]
-        if run.state == trial.state and (run.has_params or trial.state in ("complete", "pruned")):
+        tags = {layout.SEEDS: str(trial.seeds)} if trial.seeds else {}
+        is_same = run.state == trial.state and run.seeds == tags.get(layout.SEEDS)
+        if is_same and (run.has_params or trial.state in ("complete", "pruned")):
             return
         metrics = []
         if trial.state not in (*OPEN_STATES, "interrupted"):
@@ -122,7 +125,7 @@ class Recorder:
                 metrics += points({"rung_objective": objective}, number)
         if is_drawn := trial.number in self._leaders:
             self._attach(run, {STORM_FILE: self._storm([[trial]] * len(self._ladder.folds))})
-        tags = {layout.NOTE: self._describe.of_trial(trial, run.id, fits, drawn=is_drawn)}
+        tags[layout.NOTE] = self._describe.of_trial(trial, run.id, fits, drawn=is_drawn)
         self._runs.log(run, params=trial.params, metrics=metrics, tags=tags, state=trial.state)
 
     def close_runs(self, state: str) -> None:

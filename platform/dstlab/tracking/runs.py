@@ -30,6 +30,7 @@ class KnownRun:
     state: str | None
     epochs: int = 0
     has_params: bool = False
+    seeds: str | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -63,6 +64,11 @@ class SweepRuns:
             state = state if layout.RUN_STATUS.get(state or "") == info.status else None
             known = KnownRun(
                 info.run_id, info.run_name, info.artifact_uri, tags.get(layout.PARENT), state
+            )
+            # MLflow refuses to change a parameter, and a sweep's seeds may have been raised.
+            known.has_params, known.seeds = (
+                not key and bool(run.data.params),
+                tags.get(layout.SEEDS),
             )
             if key in found or (key[1:] and not known.has_ended):
                 dropped.append(known)
@@ -117,6 +123,7 @@ class SweepRuns:
             [RunTag(key, value) for key, value in tags.items()],
         )
         run.has_params |= bool(params)
+        run.seeds = tags.get(layout.SEEDS, run.seeds)
         if state and state not in OPEN_STATES:
             self._client.set_terminated(run.id, layout.RUN_STATUS[state], _in_ms(ended))
         elif state and run.state not in OPEN_STATES:

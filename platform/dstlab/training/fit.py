@@ -1,6 +1,7 @@
 """Train one network by the method that its settings name."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -17,8 +18,9 @@ from dstlab.training.inference import Runner, inference_batch_size, output_base
 from dstlab.training.networks import one_core, seeded
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
-from dstlab.training.settings import Settings
+from dstlab.training.settings import FEEDFORWARD, REGRESSIONS, Settings
 from dstlab.training.users_modules import UsersNetwork
+from dstnets.network import Network
 
 
 def fit(
@@ -62,7 +64,17 @@ def fit(
     shuffled = Batches(x, y, trained_on, size=settings.batch_size, weights=weights, random=random)
     tracker = EpochTracker(settings, float(target_scaling.spread[0]), on_epoch)
     network_seed = int(random.integers(2**63))
-    if is_import_path(settings.cell):
+    in_order, trees = (
+        functools.partial(Batches, x, y, trained_on, size=size, weights=weights, phase=phase),
+        None,
+    )
+    if settings.cell in REGRESSIONS:
+        from dstlab.training.regression import fit_regression  # scikit-learn is slow to import
+
+        with one_core():
+            function = fit_regression(settings, in_order(), validating, tracker)
+        trees = None if settings.is_storable else function
+    elif is_import_path(settings.cell):
         with one_core(), seeded(network_seed):
             network = UsersNetwork(settings, features.width(settings.all_inputs))
             network.refuse_looking_ahead(next(iter(validating)).x[:4])
@@ -77,15 +89,20 @@ def fit(
                 joint_leads=len(joint_leads),
                 error_unit=error_unit,
             )
-            if settings.method == "gradient":
+            if settings.method == "gradient" or settings.cell in FEEDFORWARD:
                 train_built_in(module, settings, shuffled, validating, tracker)
-            if settings.method == "genetic" or settings.walk_steps:
-                in_order = Batches(x, y, trained_on, size=size, weights=weights, phase=phase)
+            if isinstance(module.network, Network) and (
+                settings.method == "genetic" or settings.walk_steps
+            ):
                 train_without_gradient(
-                    module.network, in_order, validating, settings, tracker, random
+                    module.network, in_order(), validating, settings, tracker, random
                 )
-    trained = TrainedNetwork(settings, tracker.weights, input_scaling, target_scaling, joint_leads)
-    return _centred(trained, features, target, train) if settings.keep == "last" else trained
+    trained = TrainedNetwork(
+        settings, tracker.weights, input_scaling, target_scaling, joint_leads, trees
+    )
+    if settings.keep == "last" and settings.cell not in REGRESSIONS:
+        return _centred(trained, features, target, train)
+    return trained
 
 
 def _without_filled_rows(cells: Cells, features: Features) -> Cells:

@@ -20,13 +20,13 @@ from dstlab.training.settings import OPTIMISATION, Settings
 from dstlab.training.users_modules import UsersNetwork, overrides
 from dstnets.batch_groups import GroupedBatches
 from dstnets.joint import JointNetwork
-from dstnets.modules import RecurrentModule, SequenceModule, module_class
+from dstnets.modules import NetworkModule, SequenceModule, module_class
 from dstnets.optimizer import Optimisation
 
 
 def build_module(
     settings: Settings, features: Features, *, seed: int, joint_leads: int, error_unit: float
-) -> RecurrentModule:
+) -> NetworkModule:
     """Return the untrained public module of `dstnets` for a built-in cell.
 
     `error_unit` is the standard deviation of the scaled target.
@@ -44,7 +44,7 @@ def build_module(
 
 
 def train_built_in(
-    module: RecurrentModule,
+    module: NetworkModule,
     settings: Settings,
     train: Batches,
     validation: Batches,

@@ -96,6 +96,9 @@ def _as_function(
 ) -> Iterator[Callable[[Floats, int], Floats]]:
     """By the kernels alone where they can, since torch takes seconds to import."""
     settings = trained.settings
+    if trained.trees:
+        yield trained.trees
+        return
     if settings.needs_torch or dropout_seed is not None:
         from dstlab.training.networks import restore_network
 

@@ -1,10 +1,14 @@
 """What a fit leaves behind. It is plain arrays, so reading it needs no torch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dstlab.training.scaling import Floats, Scaling
 from dstlab.training.settings import Settings
+
+NOT_STORABLE = (
+    "A fit of boosting keeps its predictions and not its trees, so it cannot be run on other data."
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class TrainedNetwork:
     """A joint network has `joint_leads`. Any other gives the one lead that it was trained for.
 
     The centre of `target_scaling` is one value, or one for each of the `joint_leads`.
+    Boosting has no weights. Its `trees` predict only in the process that fitted them.
     """
 
     settings: Settings
@@ -37,6 +42,7 @@ class TrainedNetwork:
     input_scaling: Scaling
     target_scaling: Scaling
     joint_leads: tuple[int, ...] = ()
+    trees: Callable[[Floats, int], Floats] | None = None
 
 
 class DivergedError(ArithmeticError):

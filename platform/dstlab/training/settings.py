@@ -16,6 +16,8 @@ INPUT_LISTS = ("inputs", "drivers")  # the settings whose one value is a list
 RING_CURRENT_INPUTS = ("vbs", "newell", "sqrt_pressure")  # in the order that the head reads them
 LENGTHS = ("max_epochs", "walk_steps")  # those that say how long a fit trains
 OPTIMISATION = {"optimizer", "learning_rate", "schedule", "gradient_clip", "weight_decay"}
+FEEDFORWARD, REGRESSIONS = ("mlp", "tcn"), ("ridge", "boosting")
+BASELINE_CELLS = (*FEEDFORWARD, *REGRESSIONS)
 
 _Fraction = Annotated[float, Field(ge=0, lt=1, strict=True)]
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
@@ -32,15 +34,17 @@ class Architecture(BaseModel):
         drivers: Up to 16 inputs that also have a linear path to the output. Give a list, or a
             choice between lists.
         cell: `elman`, `gru` (in Cho's form, which resets before the matrix product), `lstm`,
-            `linear` (Elman's without the tanh), `sigmoid` (Elman's with logistic units), or your
-            own as `module:Class`.
-        hidden_units: The size of the recurrent state.
+            `linear` (Elman's without the tanh), `sigmoid` (Elman's with logistic units), one of
+            the baselines `mlp`, `tcn`, `ridge` and `boosting`, or your own as `module:Class`.
+        hidden_units: The size of the recurrent state, or of each hidden layer.
+        layers: The number of stacked recurrent layers, of hidden layers in an `mlp`, or of layers
+            in each block of a `tcn`.
         bias: If false, every bias is held at 0.
         output_limit: A sigmoid keeps the scaled output between minus and plus this value.
         input_dropout: The dropout rate on the inputs. Each sequence has one mask for all of its
             steps.
         recurrent_dropout: The dropout rate on the state that is fed back.
-        hidden_dropout: The dropout rate on the state that goes to the output.
+        hidden_dropout: The dropout rate on the state that goes to the output or to the next layer.
         head: How the state becomes a prediction. `ring_current` adds reservoirs that the wind fills
             without a bound, so that it can follow storms deeper than those it was trained on. It
             is for Dst and SYM-H, and reads `by_gsm`, `bz_gsm`, `n` and `v`. A space that has both
@@ -51,6 +55,7 @@ class Architecture(BaseModel):
     drivers: tuple[str, ...] = Field((), max_length=16)
     cell: str = "lstm"
     hidden_units: _Count = Field(32, le=512)
+    layers: _Count = Field(1, le=8)
     bias: bool = Field(True, strict=True)
     output_limit: _Positive | None = None
     input_dropout: _Fraction = 0.0
@@ -61,14 +66,14 @@ class Architecture(BaseModel):
     @field_validator("cell")
     @classmethod
     def _known_cell(cls, cell: str) -> str:
-        if cell not in CELLS and not is_import_path(cell):
-            advice = f'{suggest(cell, CELLS)} Or name your own, as in "my_nets:MyNet".'
+        if cell not in (known := (*CELLS, *BASELINE_CELLS)) and not is_import_path(cell):
+            advice = f'{suggest(cell, known)} Or name your own, as in "my_nets:MyNet".'
             raise ValueError(f'there is no cell "{cell}". {advice}')
         return cell
 
     @property
     def has_ring_current(self) -> bool:
-        return self.head == "ring_current"
+        return self.head == "ring_current" and self.cell not in BASELINE_CELLS
 
     @property
     def head_inputs(self) -> tuple[str, ...]:
@@ -78,11 +83,8 @@ class Architecture(BaseModel):
     @property
     def all_inputs(self) -> tuple[str, ...]:
         """What the network reads, in order: the drivers, the other inputs, and the head's."""
-        return (*dict.fromkeys(self.drivers + self.inputs), *self.head_inputs)
-
-    @property
-    def has_dropout(self) -> bool:
-        return any((self.input_dropout, self.recurrent_dropout, self.hidden_dropout))
+        drivers = () if self.cell in BASELINE_CELLS else self.drivers
+        return (*dict.fromkeys(drivers + self.inputs), *self.head_inputs)
 
 
 class Examples(BaseModel):
@@ -164,7 +166,23 @@ class GradientFree(BaseModel):
     walk_std: _Positive = 1e-3
 
 
-class Settings(GradientFree, Training, Examples, Architecture):
+class Regression(BaseModel):
+    """The baselines from scikit-learn.
+
+    Attributes:
+        alpha: For `ridge`, the weight of the penalty on the squared coefficients.
+        trees: For `boosting`, the number of trees.
+        leaves: The most leaves of each of those trees.
+        shrinkage: The factor on each of those trees, which scikit-learn calls the learning rate.
+    """
+
+    alpha: _Positive = 1.0
+    trees: _Count = Field(100, le=10_000)
+    leaves: int = Field(31, ge=2, le=1024, strict=True)
+    shrinkage: _Positive = Field(0.1, le=1)
+
+
+class Settings(Regression, GradientFree, Training, Examples, Architecture):
     """The settings of one trial. One named `module_x` is the argument `x` of a user's own module.
 
     A stored fit's key is made from the settings that differ from their defaults, in this order. So
@@ -195,8 +213,34 @@ class Settings(GradientFree, Training, Examples, Architecture):
     @property
     def needs_torch(self) -> bool:
         """To predict without dropout."""
-        return is_import_path(self.cell) or not self.fused
+        return self.cell not in CELLS or self.layers > 1 or not self.fused
+
+    @property
+    def is_storable(self) -> bool:
+        """Whether a stored fit can be run on new data. Boosting keeps only its predictions."""
+        return self.cell != "boosting"
+
+    @property
+    def has_dropout(self) -> bool:
+        rates = {"input_dropout", "recurrent_dropout", "hidden_dropout"} - ignored_by(self.cell)
+        return any(getattr(self, name) for name in rates)
 
     @property
     def module_arguments(self) -> dict[str, Any]:
         return {name.removeprefix(MODULE_PREFIX): v for name, v in (self.model_extra or {}).items()}
+
+
+def ignored_by(cell: str) -> set[str]:
+    """Return the names of the settings that have no effect on a cell."""
+    regression = set(Regression.model_fields)
+    if cell in CELLS:
+        return regression
+    recurrent = {"drivers", "bias", "output_limit", "recurrent_dropout", "head", "fused"}
+    recurrent |= {"method", *GradientFree.model_fields}
+    if cell in FEEDFORWARD:
+        return regression | recurrent
+    networks = recurrent | {"layers", "input_dropout", "hidden_dropout", "drift_discount", "huber"}
+    if cell in REGRESSIONS:
+        others = regression - {"alpha"} if cell == "ridge" else {"alpha"}
+        return others | networks | {"hidden_units", *Training.model_fields}
+    return regression | networks

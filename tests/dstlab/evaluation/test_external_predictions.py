@@ -87,3 +87,10 @@ def test_one_interval_or_a_sigma_alone_states_its_doubt(table):
 def test_a_file_that_could_be_misread_is_refused(rows, table, spoil, cause):
     with pytest.raises(dstlab.InputError, match=cause):
         dstlab.evaluate(spoil(rows), table)
+
+
+def test_a_dictionary_names_the_models_and_tables(rows, table):
+    result = dstlab.compare({"ours": rows, "old": "ak2", "again": "ak2"}, table, lead=0)
+    assert [each.model for each in result.models] == ["ours", "old", "again"]
+    assert (result.differences[0].model, result.differences[0].rival) == ("ours", "old")
+    assert result.models[1].rmse == dstlab.compare([rows, "ak2"], table, lead=0).models[1].rmse

@@ -37,6 +37,15 @@ def test_the_report_opens_offline_with_the_answer_and_is_logged(
     widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
     assert len(widths) == len(list(result.folder.glob("*.png"))) >= 8
     assert min(widths) > 500
+    scores = pd.read_csv(result.folder / "simulated-scores.csv").iloc[0]
+    assert scores["rmse"] == pytest.approx(sweep.test.rmse, abs=0.01)
+    assert scores["RMSE, nT"] == "{rmse:.2f} ({rmse_low_95:.2f} to {rmse_high_95:.2f})".format(
+        **scores
+    )
+    (test,) = dstlab.compare_trials("tiny", workspace=copied).differences
+    marks = pd.read_csv(result.folder / "simulated-leaderboard.csv")["beside the first"]
+    assert marks[1] == ("tied" if test.p_adjusted >= 0.05 else "worse")
+    assert ("cannot be told from it" in text) == (marks[1] == "tied")
     logged = mlflow_of(copied).list_artifacts(
         runs_of(copied, "tiny", "sweep")[0].info.run_id, "report"
     )

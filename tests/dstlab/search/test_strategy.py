@@ -237,3 +237,22 @@ def test_a_sweep_asks_for_the_cores_that_its_work_can_use(rehearse, search, core
     driver = rehearse(by_weight).driver(spec(1) | {"search": search})
     driver.wanted_fit(lambda: True)
     assert driver.usable_cores() == cores
+
+
+@pytest.mark.parametrize("search", [{}, {"core_minutes": None, "trials": 8}])
+def test_raising_the_seeds_gives_the_complete_trials_more_fits_and_nothing_else(rehearse, search):
+    rehearsal = rehearse(lambda job: by_weight(job) + job.seed)
+    before = rehearsal.run(spec(1.2, **search) | {"seeds": 1})
+    trained = len(rehearsal.trained)
+    rehearsal.run(spec(1.2, **search) | {"seeds": 3}, fits=2)  # it is interrupted
+    after = rehearsal.run(spec(1.2, **search) | {"seeds": 3})
+
+    assert [t.number for t in complete(after)] == [t.number for t in complete(before)]
+    assert sum(rehearsal.trained.values()) == trained + len(complete(before)) * 3 * 2
+    for old, new in zip(before.trials, after.trials, strict=True):
+        if old.state == "complete":
+            assert (new.seeds, new.val_rmse) == (3, pytest.approx(old.val_rmse + 1))
+            assert search or new.charged_seconds == pytest.approx(old.charged_seconds + 6)
+        else:
+            assert new == old
+    assert after.test.rmse == pytest.approx(before.test.rmse + 1)

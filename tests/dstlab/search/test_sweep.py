@@ -123,7 +123,7 @@ def test_more_trials_extend_a_sweep_and_give_the_same_fits_anywhere(
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
-    [({"space.window": 48}, "space.window"), ({"seeds": 3}, "seeds"), ({"holdout": 2001}, "folds")],
+    [({"space.window": 48}, "space.window"), ({"seeds": 1}, "seeds"), ({"holdout": 2001}, "folds")],
 )
 def test_a_changed_spec_cannot_resume(copied, tiny_spec, wind, overrides, message):
     with pytest.raises(InputError, match=f"cannot resume.*{message}"):

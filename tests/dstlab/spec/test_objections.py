@@ -89,3 +89,10 @@ def test_an_input_that_looks_back_passes(found):
 )
 def test_a_setting_that_would_do_nothing_is_named(found, cell, setting, value, idle):
     assert found(space={"cell": cell, setting: value}).startswith(f"space.{setting} ") == idle
+
+
+def test_a_baseline_may_share_fixed_settings_but_not_search_those_that_it_ignores(found, caplog):
+    assert found(space={"cell": ["gru", "ridge"], "max_epochs": 3, "window": [24, 48]}) == ""
+    assert "no effect on ridge: max_epochs." in caplog.text
+    said = found(space={"cell": ["gru", "ridge"], "hidden_units": [4, 8]})
+    assert "space.hidden_units does nothing to ridge" in said

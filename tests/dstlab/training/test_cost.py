@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from dstlab.training.cost import fit_cost
-from dstlab.training.settings import Settings
+from dstlab.training.settings import BASELINE_CELLS, Settings
 from dstnets.cells import CELLS
 
 SIZES = {
@@ -26,6 +26,7 @@ def cost(**changes):
     [
         {"hidden_units": 33},
         {"window": 121},
+        {"layers": 2},
         {"stride": 60},
         {"max_epochs": 21},
         {"batch_size": 8},
@@ -69,7 +70,7 @@ def test_a_fit_that_may_stop_early_is_priced_at_its_full_length():
     assert cost(patience=1) == cost(stop_rmse=50.0) == cost()
 
 
-@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize("cell", [*CELLS, *BASELINE_CELLS])
 def test_even_the_smallest_fit_has_a_cost(cell):
     assert cost(cell=cell, max_epochs=1, train_rows=1, validation_rows=1, test_rows=0) > 0
 

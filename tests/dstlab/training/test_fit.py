@@ -6,6 +6,7 @@ import torch
 from pytorch_lightning import LightningModule, Trainer
 
 import dstnets
+from dstlab import InputError
 from dstlab.data.features.arrays import build_features
 from dstlab.data.features.inputs import PAPER_INPUTS
 from dstlab.data.features.task import Task
@@ -57,6 +58,11 @@ def test_every_cell_that_a_spec_can_name_exists():
     [
         {"cell": "elman", "max_epochs": 30},
         {"cell": "gru", "optimizer": "rmsprop", "recurrent_dropout": 0.1},
+        {"cell": "gru", "layers": 2, "hidden_dropout": 0.05, "max_epochs": 3},
+        {"cell": "mlp", "max_epochs": 3},
+        {"cell": "tcn", "max_epochs": 3, "input_dropout": 0.02},
+        {"cell": "ridge"},
+        {"cell": "boosting", "trees": 20, "window": 12},
         {"stride": 1, "batch_size": 128, "scaling": "minmax", "schedule": "constant"},
     ],
 )
@@ -73,6 +79,8 @@ def test_a_fit_explains_most_of_the_variance(train, table, changes):
         ("sigmoid", "ElmanModule"),
         ("gru", "GRUModule"),
         ("lstm", "LSTMModule"),
+        ("mlp", "MLPModule"),
+        ("tcn", "TCNModule"),
     ],
 )
 def test_a_fit_trains_the_public_module_of_its_cell(train, monkeypatch, cell, name):
@@ -87,7 +95,9 @@ def test_a_fit_trains_the_public_module_of_its_cell(train, monkeypatch, cell, na
     (module,) = trained
     assert type(module) is getattr(dstnets, name)
     assert module.cell == cell
-    np.testing.assert_equal(network.weights["weights"], module.network.weights.detach().numpy())
+    np.testing.assert_equal(
+        network.weights, {k: v.numpy() for k, v in module.network.state_dict().items()}
+    )
 
 
 def test_early_stopping_keeps_the_best_epoch(train, table, features):
@@ -267,3 +277,55 @@ def test_hours_with_a_filled_input_can_be_left_out_of_training(train, table, fea
     for train_on, is_same in {"measured": True, "all": False}.items():
         clean, dirty = (train(y, train_on=train_on, max_epochs=1)[0] for y in (None, spoilt))
         assert np.array_equal(clean.weights["weights"], dirty.weights["weights"]) == is_same
+
+
+def test_ridge_finds_an_exact_rule_of_lagged_inputs(train, features):
+    b, v = (features.values[name][:, 0] for name in ("b", "v"))
+    target = 3 * np.roll(b, 2) - 0.01 * (np.roll(v, 4) + np.roll(v, 5)) + 7
+    network, (epoch,) = train(target, cell="ridge", alpha=1e-6, storm_weight=0.3)
+    (output,) = Runner(features, VALIDATION).run(network).values()
+    np.testing.assert_allclose(output.mean, target[VALIDATION], atol=0.01)
+    assert epoch.val_rmse < 0.01
+
+
+def test_a_regression_refuses_a_table_past_its_limit(train, monkeypatch):
+    monkeypatch.setattr("dstlab.training.regression.MAX_VALUES", 1000)
+    with pytest.raises(InputError, match="ridge can take 1,000 lagged values"):
+        train(cell="ridge")
+
+
+class Window(torch.nn.Linear):
+    def __init__(self, inputs, hidden_units):
+        super().__init__(4 * inputs, 1)
+
+    def forward(self, x):
+        return super().forward(x.view(len(x), -1))
+
+
+class WindowWithItsOwnStep(LightningModule):
+    def __init__(self, inputs, hidden_units):
+        super().__init__()
+        self.window = Window(inputs, hidden_units)
+
+    def forward(self, x):
+        return self.window(x)
+
+    def training_step(self, batch): ...
+
+
+@pytest.mark.parametrize(("stride", "batch_size"), [(1, 192), (24, 8)])
+def test_a_users_module_may_map_a_window_to_one_value(
+    train, features, monkeypatch, stride, batch_size
+):
+    monkeypatch.setattr(torch, "Mine", Window, raising=False)
+    target = np.roll(features.values["b"][:, 0], 3)
+    sizes = {"window": 4, "stride": stride, "batch_size": batch_size, "max_epochs": 3}
+    network, _ = train(target, cell="torch:Mine", learning_rate=0.05, **sizes)
+    (output,) = Runner(features, VALIDATION).run(network).values()
+    assert np.std(output.mean - target[VALIDATION]) < 0.1 * target.std()
+
+
+def test_with_its_own_training_step_such_a_module_needs_a_stride_of_1(train, monkeypatch):
+    monkeypatch.setattr(torch, "Mine", WindowWithItsOwnStep, raising=False)
+    with pytest.raises(InputError, match=r"Set space\.stride to 1"):
+        train(cell="torch:Mine", window=4)

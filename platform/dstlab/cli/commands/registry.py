@@ -1,7 +1,7 @@
 """The commands of the registry."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -32,6 +32,18 @@ def promote(
         Option(
             metavar="K",
             help="Average this many trials on each fold. The default is the spec's top.",
+        ),
+    ] = None,
+    trial: Annotated[
+        int | None,
+        Option(metavar="N", help="Take this one trial on every fold, and not each fold's best."),
+    ] = None,
+    folds: Annotated[
+        Literal["all", "latest"] | None,
+        Option(
+            metavar="WHICH",
+            help="Average all fold models, or take only the latest. The default is latest if the "
+            "sweep's folds walk forward, and otherwise all.",
         ),
     ] = None,
     companion: Annotated[
@@ -68,6 +80,8 @@ def promote(
         name,
         model=model,
         top=top,
+        trial=trial,
+        folds=folds,
         companion=companion,
         handover_hours=handover_hours,
         data=Hinted(data, hints) if data else None,

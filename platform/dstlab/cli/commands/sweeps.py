@@ -4,7 +4,7 @@ import contextlib
 import sys
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -104,15 +104,70 @@ def status(
     name: Annotated[
         str | None, Argument(metavar="NAME", help="The sweep whose trials to show.")
     ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write all trials, with their settings, to a .csv file."),
+    ] = None,
     as_json: Json = False,
     *,
     stores: Arguments,
 ) -> None:
     """List the sweeps, or show the ranked trials of one sweep."""
+    if name is None and out:
+        raise InputError("--out writes the trials of one sweep. Give its name.")
     if name is None:
         output.show(dstlab.sweeps(**stores), views.sweeps, as_json)
-    else:
-        output.show(dstlab.status(name, **stores), views.sweep, as_json)
+        return
+    result = dstlab.status(name, **stores)
+    if out:
+        from dstlab.reporting import frames, table_files  # --help needs no pandas
+
+        table_files.check_table_file(out, ".csv")
+        table_files.write_text(out, table_files.as_csv(frames.trials_frame(result)))
+    output.show(result, views.sweep, as_json)
+
+
+@app.command()
+@with_groups
+def compare_trials(
+    names: Annotated[
+        list[str],
+        Argument(
+            metavar="NAME[/TRIAL]",
+            help="The trials or whole sweeps to compare. With one sweep alone, its complete trials "
+            "are each tested against its best.",
+        ),
+    ],
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="SETTING",
+            help="Make an ablation table, which pairs the trials of one sweep that differ in this "
+            "setting alone.",
+        ),
+    ] = None,
+    on: Annotated[
+        Literal["validation", "test"],
+        Option(
+            metavar="HOURS",
+            help="The hours to score: validation, or test. Keep the test hours for a final result.",
+        ),
+    ] = "validation",
+    lead: Annotated[
+        int | None,
+        Option(metavar="HOURS", help="The lead to score, in hours. The default is the longest."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write the table to this .csv, .md or .tex file."),
+    ] = None,
+    as_json: Json = False,
+    *,
+    stores: Arguments,
+) -> None:
+    """Set trials or sweeps side by side, with tests that count both seeds and hours."""
+    result = dstlab.compare_trials(*names, by=by, on=on, lead=lead, out=out, **stores)
+    output.show(result, views.trial_comparison, as_json)
 
 
 @app.command()

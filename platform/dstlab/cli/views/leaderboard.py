@@ -10,7 +10,7 @@ from rich.console import Console, ConsoleOptions
 
 from dstlab.cli.views.elements import View, severe_header, table
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import cell, listed, setting
+from dstlab.evaluation.text import cell, listed
 
 if TYPE_CHECKING:
     from dstlab.record.schema import Sweep, Trial
@@ -39,7 +39,7 @@ class Leaderboard:
             columns[header] = [trial.test and trial.test.severe_rmse for trial in trials]
         room, hidden = options.max_width + 2 - sum(map(_width, columns.items())), []
         for name in sweep.searched:
-            column = "\n".join(name.rsplit("_", 1)), [setting(t.params.get(name)) for t in trials]
+            column = "\n".join(name.rsplit("_", 1)), [trial.shown(name) for trial in trials]
             if _width(column) > room:
                 hidden.append(name)
             else:
@@ -58,7 +58,7 @@ def leader(sweep: Sweep) -> str:
     error = target_named(sweep.target).amount(cell(best.latest_val_rmse))
     so_far = "" if best.state == "complete" else f" at rung {best.reached}"
     text = f"Trial {best.number} ranks first, with a validation RMSE of {error}{so_far}."
-    if settings := [f"{k}={setting(best.params[k])}" for k in sweep.searched if k in best.params]:
+    if settings := [f"{k}={best.shown(k)}" for k in sweep.searched if k in best.effective_params]:
         text += f" Its settings are {', '.join(settings)}."
     return text
 

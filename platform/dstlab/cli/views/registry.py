@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from dstlab.cli.views.elements import Command, View, severe_header, simulated_label, table
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import counted
 
 if TYPE_CHECKING:
     from dstlab.registry.promotion import Promotion
@@ -18,8 +17,10 @@ _PASSED = {True: "passed", False: "refused"}
 def promotion(result: Promotion) -> View:
     version, verdict, rival = result.version, result.verdict, result.rival
     name = version.label + simulated_label(version.simulated)
-    folds = counted(len(version.fold_models), "fold model")
-    yield f"{name} is the mean of {folds}.{'' if result.new else ' It was registered before.'}"
+    parts = f"the mean of {len(version.fold_models)} fold models"
+    if len(version.fold_models) == 1:
+        parts = f"the single fold model {min(version.fold_models)}"
+    yield f"{name} is {parts}.{'' if result.new else ' It was registered before.'}"
     if result.idealised_storms:
         from dstlab.evaluation.idealised_storms import ladder_table  # --help needs no pandas
 

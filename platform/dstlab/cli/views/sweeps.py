@@ -13,6 +13,7 @@ from dstlab.evaluation.text import listed
 if TYPE_CHECKING:
     from dstlab.api.reporting import Report
     from dstlab.record.schema import Sweep, Trial
+    from dstlab.reporting.trial_comparison import TrialComparison
     from dstlab.tracking.deletion import Deletion
 
 
@@ -94,6 +95,9 @@ def _test_scores(result: Sweep) -> View:
         folds = f"fold{'s' if result.untouched_folds[1:] else ''} {listed(result.untouched_folds)}"
         yield f"On {folds} alone, whose test hours played no part in choosing the settings:"
         yield from scores(result.test_untouched, result.target, _ahead(result.leads[-1]))
+    others = (t for t in result.trials if t.state == "complete" and t.number not in trials)
+    if any(trial.params["cell"] in ("ridge", "boosting") for trial in others):
+        yield "Ridge and boosting are for comparison, so the model takes networks before them."
     if result.corrected:
         yield "These scores are for the networks alone. The report has them with the correction."
 
@@ -122,6 +126,14 @@ def sweeps(results: list[Sweep]) -> View:
         ["sweep", "state", "complete trials", "validation RMSE", "test RMSE", f"test {severe}"],
         rows,
     )
+
+
+def trial_comparison(result: TrialComparison) -> View:
+    from dstlab.reporting import trial_tables  # --help needs no pandas
+
+    for each in (trial_tables.score_table(result), trial_tables.difference_table(result)):
+        yield from (f"{each.title}:", table(each.headers, each.rows), "")
+    yield from trial_tables.legend(result)
 
 
 def deletion(result: Deletion) -> View:

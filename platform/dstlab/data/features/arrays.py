@@ -75,6 +75,11 @@ class Features:
         """The number of columns in their `matrix`."""
         return sum(self.values[name].shape[1] for name in inputs)
 
+    def labels(self, name: str) -> list[str]:
+        """A name for each column of an input, such as season_0 and season_1."""
+        width = self.width([name])
+        return [f"{name}_{k}" for k in range(width)] if width > 1 else [name]
+
     def matrix(self, inputs: Sequence[str]) -> NDArray[np.float32]:
         return np.hstack([self.values[name] for name in inputs])
 

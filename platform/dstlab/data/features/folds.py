@@ -81,9 +81,7 @@ def balanced_folds(
     A year takes part if at least half of its hours are in `target`. As in Wintoft & Wik, only
     two groups ever validate, so that the other groups' test scores are free of any choice.
     """
-    by_year = pd.DataFrame({"n": 1.0, "sum": target, "squares": target**2})
-    sums = by_year.groupby(pd.DatetimeIndex(target.index).year).sum()
-    sums = sums[sums["n"] >= 365 * 12 * (HOUR // step)]
+    sums = _usable_years(target, step)
     if len(sums) < count:
         raise InputError(
             f"{count} automatic folds need {count} years with at least half of their hours, and "
@@ -112,6 +110,31 @@ def balanced_folds(
     best = min(map(descend, starts), key=imbalance)
     groups = sorted(sums.index[best == group].tolist() for group in range(count))
     return _rotate(groups, validating=[count - 1] * (count - 1) + [count - 2])
+
+
+def walk_forward_folds(
+    target: "pd.Series[float]", count: int, step: pd.Timedelta = HOUR
+) -> tuple[Fold, ...]:
+    """Cut the years into `count` + 2 consecutive groups, of which the first takes any spare years.
+
+    Fold k trains on the first k groups, validates on the next, and tests on the one after that.
+    """
+    years = _usable_years(target, step).index.tolist()
+    if not (size := len(years) // (count + 2)):
+        raise InputError(
+            f"{count} folds that walk forward need {count + 2} years with at least half of their "
+            f"hours, and the data have {len(years)}. Add years, or lower folds.walk_forward."
+        )
+    ends = range(len(years) - (count + 1) * size, len(years) - size, size)
+    parts = ((years[:end], years[end : end + size], years[end + size :][:size]) for end in ends)
+    return tuple(Fold.model_validate(dict(zip(SUBSETS, each, strict=True))) for each in parts)
+
+
+def _usable_years(target: "pd.Series[float]", step: pd.Timedelta) -> pd.DataFrame:
+    """The count, sum and sum of squares of the target in each year that has half of its rows."""
+    by_year = pd.DataFrame({"n": 1.0, "sum": target, "squares": target**2})
+    sums = by_year.groupby(pd.DatetimeIndex(target.index).year).sum()
+    return sums[sums["n"] >= 365 * 12 * (HOUR // step)]
 
 
 def check_disjoint(folds: Sequence[Fold], holdout: Sequence[Period]) -> None:

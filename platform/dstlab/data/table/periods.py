@@ -108,3 +108,14 @@ def _first_and_last(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     if match[4]:
         return first, first
     return first, first + lengths[(match.lastindex or 1) - 1] - MINUTE
+
+
+def merged(periods: Sequence[Period], step: pd.Timedelta) -> tuple[Period, ...]:
+    """The same rows as the fewest periods, so that 2001 and 2002 equal 2001-2002."""
+    result: list[Period] = []
+    for period in sorted(periods):
+        if result and period.first <= result[-1].last + step:
+            result[-1] = Period(result[-1].first, max(result[-1].last, period.last))
+        else:
+            result.append(period)
+    return tuple(result)

@@ -7,6 +7,7 @@ from dstlab.data.features.folds import (
     balanced_folds,
     check_disjoint,
     untouched_folds,
+    walk_forward_folds,
     wintoft2021,
 )
 from dstlab.data.table.periods import Period, within
@@ -83,3 +84,20 @@ def test_overlaps_are_refused(second, holdout, message):
     folds = [Fold(train=2001, validation=2002, test=2003), Fold(**second)]
     with pytest.raises(InputError, match=message):
         check_disjoint(folds, [Period.parse(year) for year in holdout])
+
+
+def test_folds_that_walk_forward_train_then_validate_then_test():
+    target = pd.Series(1.0, pd.date_range("2001", "2010-03", freq="h", tz="UTC"))
+    assert walk_forward_folds(target, 2) == (
+        Fold(train=[2001, 2002, 2003], validation=[2004, 2005], test=[2006, 2007]),
+        Fold(train=list(range(2001, 2006)), validation=[2006, 2007], test=[2008, 2009]),
+    )
+    for count in range(1, 8):
+        folds = walk_forward_folds(target, count)
+        assert (len(folds), folds[-1].test[-1].last.year) == (count, 2009)
+        assert all(
+            max(f.train) < min(f.validation) <= max(f.validation) < min(f.test) for f in folds
+        )
+        check_disjoint(folds, ())
+    with pytest.raises(InputError, match="8 folds that walk forward need 10 years"):
+        walk_forward_folds(target, 8)
