@@ -43,6 +43,10 @@ def test_gate():
     assert len(run("gate").splitlines()) == 7
 
 
+def test_seeds(tmp_path):
+    assert run("seeds", "--workspace", tmp_path).count("%") >= 3
+
+
 def test_search(tmp_path):
     assert run("search", "budget", "folds", "peer", "--out", tmp_path).count("test_rmse") == 3
     assert next(tmp_path.glob("*/search.png")).stat().st_size > 10_000
