@@ -28,7 +28,7 @@ from dstlab.api.results import Results
 from dstlab.cli.commands import app
 from dstlab.cli.views.sweeps import preset_summaries
 from dstlab.data.table.steps import step_name
-from dstlab.record.schema import Progress
+from dstlab.record.progress import Progress
 from dstlab.spec.spec import Spec
 from dstlab.training.settings import Settings
 from dstnets.modules import NetworkModule

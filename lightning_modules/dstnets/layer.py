@@ -39,7 +39,9 @@ class Layer(nn.Module):
 
     def forward(self, x: Tensor, *, fused: bool) -> Tensor:
         matrix = self.weights * self.free
-        masks = dropout_masks(self.dropout * self.training, len(x), self.generator)
+        masks = self.dropout.new_ones(len(x), len(self.dropout))
+        if self.training and self.dropout.any():
+            masks = dropout_masks(self.dropout, len(x), self.generator)
         if fused:
             return self._kernels.states(matrix.flatten(), x, masks, x.shape[1])
         input_mask, recurrent_mask, _ = masks.split(self._mask_sizes, dim=1)

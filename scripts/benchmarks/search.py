@@ -17,7 +17,8 @@ from dstlab.compute.session import Cluster
 from dstlab.data.sources.loading import load_table
 from dstlab.evaluation.style import COLOURS, MARKERS, panels, save
 from dstlab.record.fits import FitStore
-from dstlab.record.schema import Progress, Sweep
+from dstlab.record.progress import Progress
+from dstlab.record.schema import Sweep
 from dstlab.search.plan import Plan
 from dstlab.spec.loading import load_spec
 

@@ -22,7 +22,8 @@ from dstlab.evaluation.assessment import Evaluation, Predicted, compare, warn_if
 from dstlab.model.built_in import PRETRAINED
 from dstlab.model.model import DEFAULT_LAG, Model
 from dstlab.model.predictions import forecast_leads
-from dstlab.record.schema import Progress, Sweep
+from dstlab.record.progress import Progress
+from dstlab.record.schema import Sweep
 from dstlab.record.workspace import Workspace
 from dstlab.registry.promotion import Promotion
 from dstlab.storage.files import PathLike

@@ -29,8 +29,9 @@ class Results:
     Attributes:
         trials: A DataFrame with a row for each trial, from best to worst. It has the number
             `trial`, the `state`, every setting, and the scores of a `Trial`, such as `val_rmse`,
-            `test_rmse` and `test_severe_rmse`. Only a complete trial has all of those, but
-            `latest_val_rmse` is there for any trial that has run a rung.
+            `test_rmse` and `test_severe_rmse`. `val_rmse` is a mean over the folds, and
+            `val_pooled_rmse` is over all their hours together. Only a complete trial has all of
+            those, but `latest_val_rmse` is there for any trial that has run a rung.
         fits: A DataFrame with a row for each finished fit. It has the `trial`, `rung`, `fold`,
             `seed` and `lead`, the `kept_epoch`, and scores such as `train_rmse`, `val_rmse` and
             `test_rmse`. Under a budget, the fits of the early rungs have fewer `epochs`.

@@ -18,7 +18,8 @@ from dstlab.data.sources.loading import Data, read_parts
 from dstlab.data.sources.reading.merging import merge
 from dstlab.errors import DstlabError, InputError
 from dstlab.migrations.data_readings import readings_of_older_releases
-from dstlab.record.schema import Manifest, Progress, Sweep
+from dstlab.record.progress import Progress
+from dstlab.record.schema import Manifest, Sweep
 from dstlab.record.workspace import Workspace, check_name
 from dstlab.search.plan import Plan, hash_data
 from dstlab.spec.loading import load_spec, preset_texts

@@ -18,7 +18,7 @@ from dstlab.cli.views.leaderboard import Leaderboard, leader
 from dstlab.evaluation.text import counted
 
 if TYPE_CHECKING:
-    from dstlab.record.schema import Progress
+    from dstlab.record.progress import Progress
 
 _LEADERS, _FITS = 5, 4  # the most that are shown
 _LINE_SECONDS = 30

@@ -22,7 +22,8 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.record import workspace as files
 from dstlab.record.fits import FitJob, FitStore
 from dstlab.record.journal import Entry, Journal
-from dstlab.record.schema import Manifest, Progress, Sweep
+from dstlab.record.progress import Progress
+from dstlab.record.schema import Manifest, Sweep
 from dstlab.record.workspace import Workspace
 from dstlab.search.driver import Driver
 from dstlab.search.plan import Plan

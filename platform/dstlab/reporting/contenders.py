@@ -61,7 +61,7 @@ class Contender:
 
     @property
     def seeds(self) -> int:
-        return self.manifest.spec.seeds if self.is_random else 1
+        return max((each.seeds or self.manifest.spec.seeds for each in self.trials), default=0)
 
     def hours(self, subset: Subset, lead: int) -> pd.DataFrame:
         """By fold and time: `observed`, `predicted`, and the prediction of seed 0, 1 and so on."""

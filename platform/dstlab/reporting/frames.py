@@ -1,6 +1,6 @@
 """A sweep's record as tidy DataFrames."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -45,7 +45,9 @@ def trials_frame(sweep: Sweep) -> pd.DataFrame:
         **{name: _numbers(getattr(trial, name) for trial in trials) for name in _OF_A_TRIAL},
         "latest_val_rmse": _numbers(trial.latest_val_rmse for trial in trials),
     }
-    for part in ("validation", "test", "test_untouched"):
+    pooled = _score_columns("val", [trial.validation for trial in trials])
+    columns |= {"val_pooled_rmse": pooled.pop("val_rmse"), **pooled}
+    for part in ("test", "test_untouched"):
         columns |= _score_columns(part, [getattr(trial, part) for trial in trials])
     columns["error"] = [trial.error for trial in trials]
     return _labelled(pd.DataFrame(columns | settings), sweep)
@@ -85,7 +87,7 @@ def curves_frame(sweep: Sweep, fits: list[PlacedFit]) -> pd.DataFrame:
     )
 
 
-def _score_columns(prefix: str, scores: list[Scores | None]) -> Mapping[str, Any]:
+def _score_columns(prefix: str, scores: list[Scores | None]) -> dict[str, Any]:
     return {f"{prefix}_{k}": _numbers(getattr(each, k, None) for each in scores) for k in _SCORES}
 
 

@@ -4,7 +4,7 @@ import math
 import time
 
 from dstlab.record.fits import FitJob
-from dstlab.record.schema import FitProgress, Progress
+from dstlab.record.progress import FitProgress, Progress
 from dstlab.search.driver import Driver
 from dstlab.training.results import Epoch
 

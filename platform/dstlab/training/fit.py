@@ -1,7 +1,6 @@
 """Train one network by the method that its settings name."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -63,25 +62,23 @@ def fit(
     random = np.random.default_rng(seed)
     shuffled = Batches(x, y, trained_on, size=settings.batch_size, weights=weights, random=random)
     tracker = EpochTracker(settings, float(target_scaling.spread[0]), on_epoch)
-    network_seed = int(random.integers(2**63))
-    in_order, trees = (
-        functools.partial(Batches, x, y, trained_on, size=size, weights=weights, phase=phase),
-        None,
-    )
-    if settings.cell in REGRESSIONS:
-        from dstlab.training.regression import fit_regression  # scikit-learn is slow to import
+    network_seed, trees = int(random.integers(2**63)), None
 
-        with one_core():
-            function = fit_regression(settings, in_order(), validating, tracker)
-        trees = None if settings.is_storable else function
-    elif is_import_path(settings.cell):
-        with one_core(), seeded(network_seed):
-            network = UsersNetwork(settings, features.width(settings.all_inputs))
-            network.refuse_looking_ahead(next(iter(validating)).x[:4])
-            if settings.method == "gradient":
-                train_users_network(network, settings, shuffled, validating, tracker)
-    else:
-        with one_core():
+    def in_order() -> Batches:
+        return Batches(x, y, trained_on, size=size, weights=weights, phase=phase)
+
+    with one_core():
+        if settings.cell in REGRESSIONS:
+            from dstlab.training.regression import fit_regression  # scikit-learn is slow to import
+
+            trees = fit_regression(settings, in_order(), validating, tracker)
+        elif is_import_path(settings.cell):
+            with seeded(network_seed):
+                network = UsersNetwork(settings, features.width(settings.all_inputs))
+                network.refuse_looking_ahead(next(iter(validating)).x[:4])
+                if settings.method == "gradient":
+                    train_users_network(network, settings, shuffled, validating, tracker)
+        else:
             module = build_module(
                 settings,
                 features,
@@ -91,9 +88,8 @@ def fit(
             )
             if settings.method == "gradient" or settings.cell in FEEDFORWARD:
                 train_built_in(module, settings, shuffled, validating, tracker)
-            if isinstance(module.network, Network) and (
-                settings.method == "genetic" or settings.walk_steps
-            ):
+            is_gradient_free = settings.method == "genetic" or settings.walk_steps
+            if is_gradient_free and isinstance(module.network, Network):
                 train_without_gradient(
                     module.network, in_order(), validating, settings, tracker, random
                 )

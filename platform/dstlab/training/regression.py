@@ -26,11 +26,11 @@ _Array = NDArray[Any]
 
 def fit_regression(
     settings: Settings, train: Batches, validation: Batches, tracker: EpochTracker
-) -> Callable[[Floats, int], Floats]:
-    """Fit it as a single epoch, and return it as a function like a network's.
+) -> Callable[[Floats, int], Floats] | None:
+    """Fit it as a single epoch.
 
-    The tracker gets the coefficients of a ridge regression. It gets nothing for boosting, because
-    scikit-learn has no public way to store trees other than to pickle them.
+    The tracker gets the coefficients of a ridge regression. scikit-learn can store trees only by
+    pickling them, so those of boosting are returned instead, as a function like a network's.
     """
     x, y, counted = _table(train, settings)
     with threadpool_limits(1):
@@ -49,7 +49,7 @@ def fit_regression(
         for batches in (train, validation)
     )
     tracker.add(train_loss, val_loss, weights)
-    return run
+    return None if weights else run
 
 
 def _boost(x: _Array, y: _Array, counted: _Array, settings: Settings) -> Callable[[_Array], _Array]:

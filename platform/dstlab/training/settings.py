@@ -242,5 +242,5 @@ def ignored_by(cell: str) -> set[str]:
     networks = recurrent | {"layers", "input_dropout", "hidden_dropout", "drift_discount", "huber"}
     if cell in REGRESSIONS:
         others = regression - {"alpha"} if cell == "ridge" else {"alpha"}
-        return others | networks | {"hidden_units", *Training.model_fields}
+        return others | networks | {"hidden_units", "stride", *Training.model_fields}
     return regression | networks

@@ -76,7 +76,9 @@ def test_mlflows_copy_gives_the_same(results, workspace, tmp_path):
 def test_out_of_fold_predictions_give_the_trials_score(results, trial, part):
     hours, scores = results.predictions(trial, part), results.trials.set_index("trial")
     error = rms(hours["dst_pred"] - hours["observed"])
-    assert error == pytest.approx(scores.loc[trial, f"{part}_rmse"])
+    assert error == pytest.approx(
+        scores.loc[trial, "test_rmse" if part == "test" else "val_pooled_rmse"]
+    )
     years = hours.groupby("fold")["time"].max().dt.year.tolist()
     assert years == ([2003, 2004] if part == "test" else [2002, 2003])
 
@@ -118,7 +120,7 @@ def test_promoting_takes_the_latest_fold_unless_told_otherwise(workspace, wind):
 @pytest.mark.parametrize(("trial", "seeds"), [(MLP, 2), (GRU, 2), (RIDGE, 1)])
 def test_a_fit_is_a_torch_module_of_unscaled_inputs(results, trial, seeds):
     stored = results.predictions(trial).set_index("time").loc["2004-03-01":"2004-03-30"]
-    stride = results.trials.set_index("trial").loc[trial, "stride"]
+    stride = SMALL["stride"]
     # A recurrent network's sequences start at fixed times, after a warm-up of `window` - 1 steps.
     first = next(t for t in stored.index if t.timestamp() // 3600 % stride == 0)
     inputs = results.inputs(trial).loc[first - pd.Timedelta(hours=11) :][: 11 + stride]
@@ -159,7 +161,7 @@ def test_an_ablation_pairs_the_trials_that_differ_in_one_setting(results, worksp
     table = dstlab.compare_trials("mixed", by="inputs", out=tmp_path / "t.csv", workspace=workspace)
     pairs = [(each.model, each.rival) for each in table.differences]
     assert pairs == [("mixed/1", "mixed/0"), ("mixed/4", "mixed/3")]
-    rmse = results.trials.set_index("trial")["validation_rmse"]
+    rmse = results.trials.set_index("trial")["val_pooled_rmse"]
     networks, ridges = table.differences
     assert ridges.rmse_difference == pytest.approx(rmse[BLIND_RIDGE] - rmse[RIDGE])
     assert (ridges.seed_error, networks.seed_error > 0) == (0, True)
