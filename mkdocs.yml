@@ -29,6 +29,7 @@ nav:
       - guides/own-data.md
       - guides/sweeps.md
       - guides/steer-a-search.md
+      - guides/compare-trials.md
       - guides/results.md
       - guides/other-targets.md
       - guides/finer-steps.md

@@ -141,7 +141,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
     )
 
     guides = ["own-data", "sweeps", "steer-a-search", "other-targets", "promote", "predict"]
-    guides += ["results", "evaluate", "forecast", "serve", "own-network"]
+    guides += ["compare-trials", "results", "evaluate", "forecast", "serve", "own-network"]
     explanations = ["operational", "pretrained", "accuracy", "reproductions"]
     texts = [
         page_text("tutorial"),

@@ -18,6 +18,8 @@ _LATEX = {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "[": "{[}",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
     "±": r"$\pm$",
 }
 

@@ -5,7 +5,7 @@ from typing import Any
 from dstlab.data.table.targets import target_named
 from dstlab.evaluation.seeds import TrialDifference
 from dstlab.evaluation.tables import Table, p_text
-from dstlab.evaluation.text import extent, setting
+from dstlab.evaluation.text import counted, extent, setting
 from dstlab.reporting.trial_comparison import TrialComparison, TrialScores
 from dstlab.training.settings import INPUT_LISTS
 
@@ -29,13 +29,18 @@ def difference_table(comparison: TrialComparison) -> Table:
 
 def paper_table(comparison: TrialComparison) -> Table:
     """One table with the scores and the tests. Its title is a whole caption."""
-    rivals, rows = {test.rival for test in comparison.differences}, []
+    rivals = {test.rival for test in comparison.differences}
+    # The rows of an ablation are told apart by their settings, and each rival heads its group.
+    is_grouped = comparison.by and _shown_settings(comparison) == _other_settings(comparison)
+    rows, against = [], f" from {min(rivals)}" if len(rivals) == 1 else ""
     for scores, test in comparison.rows():
         row = _describe(comparison, scores) | _scores(comparison, scores)
-        if len(rivals) > 1:
+        if is_grouped:
+            del row["name"]
+            against = ", from the nearest row above that has none,"
+        elif len(rivals) > 1:
             row["against"] = test and test.rival
         rows.append(row | _test(test))
-    against = f" from {min(rivals)}" if len(rivals) == 1 else ""
     caption = [f"{_title(comparison)}.", *legend(comparison, against), *comparison.warnings]
     return _table(" ".join(caption), rows)
 
@@ -45,8 +50,14 @@ def legend(comparison: TrialComparison, against: str = "") -> list[str]:
     sentences = [
         'The RMSE is that of the seeds combined, and "one seed" is the mean and the standard '
         "deviation for a single seed.",
-        f"Each difference in RMSE{against} has a 95 % interval that counts both seeds and hours.",
     ]
+    target, hours = target_named(comparison.target), comparison.models[0].severe_hours
+    if target.levels and hours:
+        severe = target.mark(target.levels.severe)
+        sentences.append(f'"{severe}" is the RMSE in the {counted(hours, "hour")} observed there.')
+    sentences.append(
+        f"Each difference in RMSE{against} has a 95 % interval that counts both seeds and hours."
+    )
     if len(comparison.differences) > 1:
         sentences.append("The p-values have Holm's correction, and the intervals have none.")
     for name in INPUT_LISTS:
@@ -72,9 +83,13 @@ def _title(comparison: TrialComparison) -> str:
     return f"Errors in {target.label}{ahead}{unit} on the {hours} of all folds{label}"
 
 
-def _shown_settings(comparison: TrialComparison) -> list[str]:
+def _other_settings(comparison: TrialComparison) -> list[str]:
     names = dict.fromkeys(name for each in comparison.models for name in each.settings)
-    others = [name for name in names if name not in _IN_A_NETWORKS_NAME]
+    return [name for name in names if name not in _IN_A_NETWORKS_NAME]
+
+
+def _shown_settings(comparison: TrialComparison) -> list[str]:
+    others = _other_settings(comparison)
     return others if len(others) <= _MOST_SETTINGS else [n for n in others if n == comparison.by]
 
 
@@ -102,8 +117,7 @@ def _scores(comparison: TrialComparison, scores: TrialScores) -> dict[str, Any]:
     target = target_named(comparison.target)
     cells: dict[str, Any] = {"RMSE": scores.rmse, "one seed": _spread(scores, "rmse", 2)}
     if target.levels and scores.severe_rmse is not None:
-        severe = target.past(target.levels.severe)
-        cells[f"RMSE {severe}"] = f"{scores.severe_rmse:.1f}"
+        cells[target.mark(target.levels.severe)] = f"{scores.severe_rmse:.1f}"
         cells["one seed there"] = _spread(scores, "severe_rmse", 1)
     return cells
 
