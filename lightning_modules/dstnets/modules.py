@@ -106,7 +106,7 @@ class NetworkModule(SequenceModule):
     """
 
     cell: str
-    cells: ClassVar[tuple[str, ...]] = CELLS
+    cells: ClassVar[tuple[str, ...]]
     manual_updates = False
     network: SequenceNetwork
 
@@ -209,7 +209,13 @@ class NetworkModule(SequenceModule):
         return steps
 
 
-class ElmanModule(NetworkModule):
+class RecurrentModule(NetworkModule):
+    """A network with any recurrent `cell`."""
+
+    cells: ClassVar[tuple[str, ...]] = CELLS
+
+
+class ElmanModule(RecurrentModule):
     """An Elman network, whose new state is tanh(Wx + Uh + b) for the inputs x and the old state h.
 
     With `cell="linear"` the tanh is left out, and with `cell="sigmoid"` the logistic function
@@ -228,7 +234,7 @@ class ElmanModule(NetworkModule):
     cells = ("elman", "linear", "sigmoid")
 
 
-class GRUModule(NetworkModule):
+class GRUModule(RecurrentModule):
     """A network of gated recurrent units (GRU), in the form of Cho et al. (2014).
 
     It takes the arguments of `NetworkModule`, its base class.
@@ -244,7 +250,7 @@ class GRUModule(NetworkModule):
     cells = ("gru",)
 
 
-class LSTMModule(NetworkModule):
+class LSTMModule(RecurrentModule):
     """A long short-term memory (LSTM) network.
 
     It takes the arguments of `NetworkModule`, its base class.
@@ -302,7 +308,7 @@ class TCNModule(NetworkModule):
 def module_class(cell: str) -> type[NetworkModule]:
     """Return the class that trains a cell. One without a class of its own gets the base class."""
     classes = ElmanModule, GRUModule, LSTMModule, MLPModule, TCNModule
-    return next((each for each in classes if cell in each.cells), NetworkModule)
+    return next((each for each in classes if cell in each.cells), RecurrentModule)
 
 
 def _checked(batch: Batch) -> Batch:

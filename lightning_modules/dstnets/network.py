@@ -73,12 +73,8 @@ class Network(SequenceNetwork):
             raise ValueError(f"drivers must be from 0 to {min(inputs, MAX_DRIVERS)}, not {drivers}")
         self.head = Head(outputs, drivers, output_limit)
         self.ring = ring = _ring(head, inputs - drivers, hidden_units, step_hours)
-        self.hidden_units, self.bias, self.fused, self.generator = (
-            hidden_units,
-            bias,
-            fused,
-            generator,
-        )
+        self.hidden_units, self.bias = hidden_units, bias
+        self.fused, self.generator = fused, generator
         self.has_dropout = any((input_dropout, recurrent_dropout, hidden_dropout))
         self._wind = ring_current.WIND_INPUTS if ring.parts else 0
 
@@ -189,13 +185,10 @@ class Network(SequenceNetwork):
         scored: int,
     ) -> Tensor:
         """What the head reads at the last steps: any ring current's parts, and the cell's state."""
-        ring, matrix = (
-            self.ring,
-            matrix.view(get_cell(self.cell).shape(x.shape[2], self.hidden_units)),
-        )
+        ring, shape = self.ring, get_cell(self.cell).shape(x.shape[2], self.hidden_units)
         read = (ring_current.cell_inputs(x) if ring.parts else x) * input_mask[:, None]
         parts, history = x.new_zeros(len(x), ring.parts), []
-        states = plain_states(self.cell, matrix, read, recurrent_mask)
+        states = plain_states(self.cell, matrix.view(shape), read, recurrent_mask)
         for x_t, h in zip(x.unbind(dim=1), states, strict=True):
             if ring.parts:
                 parts = ring_current.step(of_ring, ring.step_hours, x_t, h, parts)

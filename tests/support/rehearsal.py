@@ -72,7 +72,7 @@ class Rehearsal:
         price = self.cost if self.is_priced else lambda settings: None
         plan = MadeUpPlan(**self._plans[repr(spec)], price=price)
         if stored := self.manifest and Journal.read(self.path):
-            self.manifest = resumed_manifest(self.manifest, plan, {})
+            self.manifest = resumed_manifest(self.manifest, stored.trials.values(), plan, {})
         else:
             self.manifest = new_manifest("made-up", plan, {}, simulated=True)
         parallel = plan.spec.search.parallel or default_parallel(plan, 1)

@@ -152,7 +152,9 @@ def _sole_driver(workspace: Workspace, name: str) -> contextlib.AbstractContextM
 def _manifest(launch: Launch, client: MlflowClient, stored: SweepReader | None) -> Manifest:
     plan, search = launch.plan, launch.plan.spec.search
     if stored:
-        manifest = resumed_manifest(stored.manifest, plan, launch.presets)
+        manifest = resumed_manifest(
+            stored.manifest, stored.journal.trials.values(), plan, launch.presets
+        )
     else:
         simulated = is_simulated(launch.table)
         manifest = new_manifest(launch.name, plan, launch.presets, simulated=simulated)

@@ -114,10 +114,15 @@ def seeded_test(
     )
 
 
-def with_holm(tests: Sequence[TrialDifference]) -> tuple[TrialDifference, ...]:
-    """Adjust the p-values, so that the chance of any false alarm among them is the stated level."""
+def with_holm(
+    tests: Sequence[TrialDifference], family: int | None = None
+) -> tuple[TrialDifference, ...]:
+    """Adjust the p-values, so that the chance of any false alarm among them is the stated level.
+
+    If the tests were picked by their outcome, `family` is the number that they were picked from.
+    """
     ranked = sorted((test.p_value, k) for k, test in enumerate(tests) if test.p_value is not None)
     adjusted, highest = {}, 0.0
     for rank, (p, k) in enumerate(ranked):
-        adjusted[k] = highest = min(1, max(highest, p * (len(ranked) - rank)))
+        adjusted[k] = highest = min(1, max(highest, p * ((family or len(ranked)) - rank)))
     return tuple(replace(test, p_adjusted=adjusted.get(k)) for k, test in enumerate(tests))

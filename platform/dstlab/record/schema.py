@@ -16,7 +16,7 @@ from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.text import network_name, setting
 from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.spec import Spec
-from dstlab.training.settings import Settings, ignored_by
+from dstlab.training.settings import REGRESSIONS, Settings, ignored_by
 
 TrialState = Literal["running", "waiting", "complete", "pruned", "failed", "interrupted"]
 OPEN_STATES = ("running", "waiting")
@@ -204,6 +204,11 @@ class Trial(Result, Frozen):
     def with_changes(self, **changes: Any) -> "Trial":
         return self.model_copy(update=changes)
 
+    @property
+    def is_regression(self) -> bool:
+        """Whether it is one of the baselines from scikit-learn, and not a network."""
+        return self.params["cell"] in REGRESSIONS
+
     def without_final_scores(self) -> "Trial":
         final = "val_rmse", "objective", "validation", "val_storm_rmse", "train_rmse"
         return self.with_changes(**dict.fromkeys((*final, "test", "test_untouched")))
@@ -232,7 +237,8 @@ class Sweep(Result, Frozen):
     """A sweep and its results so far. `sweep`, `status` and `sweeps` return this.
 
     The scores are those of the sweep's model, which takes the best trials on each fold. That is the
-    model that `promote` registers. The scores are None until a trial is complete.
+    model that `promote` registers, although of folds that walk forward it takes only the latest.
+    The scores are None until a trial is complete.
 
     Attributes:
         format: The version of the stored record.

@@ -18,7 +18,6 @@ from dstlab.record.schema import Manifest, Trial
 from dstlab.search.ladder import Ladder
 from dstlab.search.models import choose_fold_models
 from dstlab.search.stored import StoredSweep
-from dstlab.training.settings import REGRESSIONS
 
 _GAP_POLICY = ("gaps", "max_gap_hours", "optional")
 
@@ -57,7 +56,7 @@ class Contender:
 
     @property
     def is_random(self) -> bool:
-        return any(trial.params["cell"] not in REGRESSIONS for trial in self.trials)
+        return not all(trial.is_regression for trial in self.trials)
 
     @property
     def seeds(self) -> int:
@@ -81,10 +80,11 @@ class Contender:
 
 def check_comparable(contenders: Sequence[Contender], subset: Subset, lead: int | None) -> None:
     """Refuse contenders that predict different things, or that are scored on different periods."""
-    first = contenders[0].manifest
-    for other in (each.manifest for each in contenders):
-        if lead is not None and lead not in (leads := other.spec.task.leads):
-            raise InputError(f'"{other.name}" has no lead of {lead} h. It has {listed(leads)}.')
+    manifests = {each.sweep.name: each.manifest for each in contenders}.values()
+    for each in manifests:
+        if lead is not None and lead not in (leads := each.spec.task.leads):
+            raise InputError(f'"{each.name}" has no lead of {lead} h. It has {listed(leads)}.')
+    for first, other in itertools.combinations(manifests, 2):
         if reason := next(_obstacles(first, other, subset, lead), None):
             raise InputError(f'"{first.name}" and "{other.name}" cannot be compared: {reason}.')
 

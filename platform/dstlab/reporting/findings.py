@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from dstlab.search.models import folds_to_use
 from dstlab.search.scoring import scoring_basis
 from dstlab.search.stored import StoredSweep
 from dstlab.tracking.assembly import Assembly
+
+_log = logging.getLogger(__name__)
 
 
 class Look(NamedTuple):
@@ -99,12 +102,18 @@ class Findings:
 def _beside_best(sweep: StoredSweep) -> dict[int, str]:
     if sweep.summary.complete_trials < 2 or sweep.manifest.spec.seeds < 2:
         return {}
+    try:
+        tests = against_the_best(sweep, "validation", None).differences
+    except InputError as error:
+        _log.warning("The report cannot say which trials are tied with the best. %s", error)
+        return {}
     outcomes = {}
-    tests = against_the_best(sweep, "validation", None).differences
-    for trial, test in zip(sweep.summary.trials[1:], tests, strict=False):
+    for test in tests:
         if test.p_adjusted is not None:
             clear = "worse" if test.rmse_difference > 0 else "better"
-            outcomes[trial.number] = clear if test.p_adjusted < LEVEL else "tied"
+            outcomes[int(test.model.partition("/")[2])] = (
+                clear if test.p_adjusted < LEVEL else "tied"
+            )
     return outcomes
 
 

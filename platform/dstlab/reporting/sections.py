@@ -59,6 +59,8 @@ def _answer(findings: Findings) -> Iterator[Part]:
     ahead = f", {own.lead} h ahead" if own.lead else ""
     said = _sentence(own, target)
     yield f"Test score of each fold's best model (trials {trials}){ahead}: {said}."
+    if best.is_regression and best.number not in findings.ensemble.members[0].trials:
+        yield "Ridge and boosting are for comparison, so those models take networks before them."
     if untouched := findings.untouched:
         folds = ", ".join(map(str, findings.sweep.untouched_folds))
         said = _sentence(untouched, target)

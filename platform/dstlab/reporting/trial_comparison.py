@@ -1,6 +1,7 @@
 """Set trials or whole sweeps side by side, with tests that count both seeds and hours."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -141,7 +142,10 @@ def against_the_best(sweep: StoredSweep, on: Subset, lead: int | None) -> TrialC
     if len(complete) > MAX_CONTENDERS:
         notes.append(f"Only the best {MAX_CONTENDERS} of {len(complete):,} trials are compared.")
     best, *others = complete[:MAX_CONTENDERS]
-    return _compare([best, *others], [(each, best) for each in others], on, lead, notes=notes)
+    # On the hours that chose the best, any pair of trials might have been the one that is tested.
+    family = math.comb(len(others) + 1, 2) if on == "validation" else None
+    pairs = [(each, best) for each in others]
+    return _compare([best, *others], pairs, on, lead, notes=notes, family=family)
 
 
 def ablation(sweep: StoredSweep, by: str, on: Subset, lead: int | None) -> TrialComparison:
@@ -179,9 +183,8 @@ def _complete_trials(sweep: StoredSweep) -> tuple[list[Contender], list[str]]:
             "comparison needs two."
         )
     others = len(trials) - len(complete)
-    return complete, [
-        f"The comparison leaves out {counted(others, 'incomplete trial')}."
-    ] if others else []
+    note = f"The comparison leaves out {counted(others, 'incomplete trial')}."
+    return complete, [note] if others else []
 
 
 def _differing(contenders: Sequence[Contender]) -> list[str]:
@@ -199,6 +202,7 @@ def _compare(
     lead: int | None,
     by: str | None = None,
     notes: Sequence[str] = (),
+    family: int | None = None,
 ) -> TrialComparison:
     check_comparable(contenders, on, lead)
     manifest, task = contenders[0].manifest, contenders[0].manifest.spec.task
@@ -208,7 +212,9 @@ def _compare(
     basis, differing = scoring_basis(task, manifest.folds, on), _differing(contenders)
     times = pd.DatetimeIndex(frames[contenders[0]].index.get_level_values("time"))
     errors = {each: _errors(each, frame) for each, frame in frames.items()}
-    tests = with_holm([seeded_test(times, errors[a], errors[b], basis.periods) for a, b in pairs])
+    tests = with_holm(
+        [seeded_test(times, errors[a], errors[b], basis.periods) for a, b in pairs], family
+    )
 
     has_seeds = all(each.seeds > 1 for each in contenders if each.is_random)
     if has_seeds and tests[0].p_value is None:

@@ -54,7 +54,8 @@ class Budget:
     def cost(self, trial: Trial, rung: Rung) -> float:
         """The cost of the fits that a rung adds to those of the trial's last one."""
         fits, whole = self._ladder.count_fits(rung, trial), self._whole_cost(trial, rung)
-        if (last := self._ladder.scored_rung(trial)) and last.share == rung.share:
+        last = self._ladder.scored_rung(trial)
+        if last and (last.share == rung.share or trial.is_regression):
             return whole * (fits - self._ladder.count_fits(last, trial)) / fits
         return whole
 

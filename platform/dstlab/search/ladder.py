@@ -51,10 +51,12 @@ class Rung:
         return f"{folds}, {seeds}, {'all' if self.share == 1 else self.share} of the epochs"
 
     def seeds_for(self, trial: Trial) -> int:
-        return 1 if trial.params["cell"] in REGRESSIONS else self.seeds  # those draw nothing
+        return 1 if trial.is_regression else self.seeds  # those draw nothing
 
     def shorten(self, settings: Settings) -> Settings:
         """A one-cycle fit cannot be continued, so a shorter one is a fit of its own."""
+        if settings.cell in REGRESSIONS:
+            return settings
         shorter = {name: math.ceil(self.share * getattr(settings, name)) for name in LENGTHS}
         return settings.model_copy(update=shorter)
 

@@ -33,14 +33,15 @@ def choose_fold_models(
     summary, trials = sweep.summary, sweep.journal.trials
     if not summary.complete_trials:
         raise InputError(f'The sweep "{summary.name}" has no complete trial yet.')
-    if top is not None and not 1 <= top <= min(MAX_TOP, summary.complete_trials):
+    complete = [each for each in trials.values() if each.state == "complete"]
+    count = sum(not each.is_regression for each in complete) or len(complete)
+    if top is not None and not 1 <= top <= min(MAX_TOP, count):
         raise InputError(
-            f"--top must be from 1 to {min(MAX_TOP, summary.complete_trials)}, not {top}: "
-            f'"{summary.name}" has {summary.complete_trials} complete trials.'
+            f"--top must be from 1 to {min(MAX_TOP, count)}, not {top}: "
+            f'"{summary.name}" has {count} complete trials to choose from.'
         )
     teams = summary.best_trials
     if top not in (None, sweep.manifest.spec.top):
-        complete = [each for each in trials.values() if each.state == "complete"]
         teams = sweep.scorer.best_trials(complete, top)
     by_fold = sweep.scorer.fold_models([[trials[number] for number in team] for team in teams])
     return [model for leads in by_fold for model in leads]

@@ -3,7 +3,7 @@
 import logging
 import math
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from dstlab.errors import InputError
@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 _DEFAULT_PARALLEL = 8
 # No stored fit or ranking depends on these. Folds and inputs count by what they come to.
 _FREE = ("top", "fill_top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
+_CHECKED_APART = ("seeds",)
 
 
 def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: bool) -> Manifest:
@@ -37,15 +38,13 @@ def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: b
     )
 
 
-def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> Manifest:
+def resumed_manifest(
+    stored: Manifest, trials: Collection[Trial], plan: Plan, presets: dict[str, str]
+) -> Manifest:
     """The stored manifest with this command's spec, unless that describes another sweep."""
     spec = with_stored_objective(plan.spec, stored)
     old, new = _fixed(stored.spec), _fixed(spec)
-    if new.pop("seeds") < old.pop("seeds"):
-        raise InputError(
-            f'The sweep "{stored.name}" cannot resume with fewer seeds than it has. Add --set '
-            f"seeds={stored.spec.seeds}, or start another sweep with --name."
-        )
+    _check_seeds(stored, trials, plan)
     differs = {key: old.get(key) != new.get(key) for key in old | new} | {
         "folds": stored.folds != plan.dataset.folds,
         "the code of your modules or inputs": stored.users_code != plan.code.hashes,
@@ -60,6 +59,19 @@ def resumed_manifest(stored: Manifest, plan: Plan, presets: dict[str, str]) -> M
         _log.warning("Changed since this sweep began: %s. Its fits are kept.", ", ".join(updated))
     update = {"spec": spec, "code_digest": plan.code.digest, "presets": presets or stored.presets}
     return stored.model_copy(update={**update, "columns": plan.ladder.columns})
+
+
+def _check_seeds(stored: Manifest, trials: Collection[Trial], plan: Plan) -> None:
+    """Seeds may be raised, and lowered only as far as no trial has been scored with more."""
+    ladder = Ladder.of(stored)
+    scored = max((rung.seeds for rung in map(ladder.scored_rung, trials) if rung), default=0)
+    if any(trial.rung > len(plan.ladder.rungs) for trial in trials):
+        scored = stored.spec.seeds  # one seed on two folds makes a shorter ladder
+    if plan.spec.seeds < scored:
+        raise InputError(
+            f'The sweep "{stored.name}" cannot resume with fewer seeds than its trials have. Add '
+            f"--set seeds={scored}, or start another sweep with --name."
+        )
 
 
 def with_their_seeds(stored: Manifest, trials: Iterable[Trial]) -> tuple[Trial, ...]:
@@ -87,7 +99,9 @@ def _fixed(spec: Spec) -> dict[str, Any]:
     for k, block in enumerate(blocks := spec.space.blocks):
         place = f"space.{k}" if blocks[1:] else "space"
         values |= {f"{place}.{name}": dimension for name, dimension in block.items()}
-    return {key: value for key, value in values.items() if not key.startswith(_FREE)} | {
+    return {
+        key: value for key, value in values.items() if not key.startswith(_FREE + _CHECKED_APART)
+    } | {
         "whether it has search.core_minutes": spec.has_budget,
         "search.sampler": spec.search.sampler,
         "search.prune under a budget": spec.has_budget and spec.search.prune,  # it sets the rungs

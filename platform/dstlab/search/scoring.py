@@ -15,7 +15,6 @@ from dstlab.model.fold_models import FoldModel
 from dstlab.record.fits import FitJob, StoredFit
 from dstlab.record.schema import RungScore, Sweep, Trial
 from dstlab.search.ladder import Ladder, Rung
-from dstlab.training.settings import REGRESSIONS
 
 _ADVICE = " Networks reach further with more epochs or a larger storm_weight."
 
@@ -96,7 +95,7 @@ class Scorer:
         Under a budget and without `fill_top`, there are fewer if one more would be no gain.
         Ridge regression and boosting are there for comparison, and count only if they are alone.
         """
-        complete = [t for t in complete if t.params["cell"] not in REGRESSIONS] or complete
+        complete = [t for t in complete if not t.is_regression] or complete
         last = self._ladder.rungs[-1]
         only_gains = self._spec.has_budget and not self._spec.fill_top
         trials, teams = {trial.number: trial for trial in complete}, []

@@ -39,13 +39,11 @@ class Strategy:
         self._study, self._scorer, self._starts = study, scorer, starts
         self._parallel = journal.summary.parallel or math.inf
         self.budget = Budget(plan, journal)
-        for number, trial in journal.trials.items():
-            self._tell_before(number)
-            study.replay(number, trial.settings, starts)
+        self._to_replay = list(journal.trials)
 
     def propose(self) -> Entry | None:
         """Begin the next trial."""
-        if not self._has_scores_for_next or self._is_closed or self._awaits_a_rerun:
+        if not self._catch_up() or not self._has_scores_for_next or self._is_closed:
             return None
         self._tell_before(number := self._next_number)
         params = self._study.ask(number, self._starts).model_dump(mode="json")
@@ -55,6 +53,8 @@ class Strategy:
 
     def decide(self) -> Entry | None:
         """Judge a group of waiting trials, or end the round if all its trials have ended."""
+        if not self._catch_up():
+            return None
         for rung, higher in itertools.pairwise(self._ladder.rungs):
             if group := self._ready_group(rung):
                 return self._judge(group, rung, higher)
@@ -98,21 +98,29 @@ class Strategy:
         return self._keeps_failing or self.budget.new_trials(self._told) < 1
 
     @property
-    def _awaits_a_rerun(self) -> bool:
-        """Whether a trial runs a rung again, because it has lost its fits or gained seeds."""
-        trials = self._journal.open_trials.values()
-        return any(trial.state == "running" and trial.reached == trial.rung for trial in trials)
-
-    @property
     def _keeps_failing(self) -> bool:
         latest = self._told[-_MOST_FAILURES:]
         return len(latest) == _MOST_FAILURES and not any(trial.reached for trial in latest)
+
+    def _catch_up(self) -> bool:
+        """Give the study the trials of earlier launches, and return whether the search can go on.
+
+        It must wait for any trial that runs a rung again, having lost its fits or gained seeds.
+        """
+        trials = self._journal.open_trials.values()
+        if any(trial.state == "running" and trial.reached == trial.rung for trial in trials):
+            return False
+        for number in self._to_replay:
+            self._tell_before(number)
+            self._study.replay(number, self._journal.trials[number].settings, self._starts)
+        self._to_replay = []
+        return True
 
     def _ready_group(self, rung: Rung) -> list[Trial]:
         """The first group of trials that wait at a rung, if no other trial can still join it."""
         trials = sorted(self._journal.open_trials.values(), key=lambda trial: trial.number)
         waiting = [t for t in trials if t.state == "waiting" and t.rung == rung.number]
-        if not waiting or self._awaits_a_rerun:
+        if not waiting:
             return []
         end = (waiting[0].number // rung.group + 1) * rung.group if rung.group else math.inf
         for trial in (trial for trial in trials if trial.number < end):

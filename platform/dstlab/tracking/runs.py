@@ -66,10 +66,8 @@ class SweepRuns:
                 info.run_id, info.run_name, info.artifact_uri, tags.get(layout.PARENT), state
             )
             # MLflow refuses to change a parameter, and a sweep's seeds may have been raised.
-            known.has_params, known.seeds = (
-                not key and bool(run.data.params),
-                tags.get(layout.SEEDS),
-            )
+            known.has_params = not key and bool(run.data.params)
+            known.seeds = tags.get(layout.SEEDS)
             if key in found or (key[1:] and not known.has_ended):
                 dropped.append(known)
             else:

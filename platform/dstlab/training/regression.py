@@ -37,10 +37,8 @@ def fit_regression(
         if settings.cell == "ridge":
             ridge = Ridge(alpha=settings.alpha, copy_X=False).fit(x, y, counted)
             fitted = {"weight": ridge.coef_, "bias": [ridge.intercept_]}
-            predict, weights = (
-                ridge.predict,
-                {k: np.array(v, np.float32) for k, v in fitted.items()},
-            )
+            weights = {name: np.array(values, np.float32) for name, values in fitted.items()}
+            predict = ridge.predict
         else:
             predict, weights = _boost(x, y, counted, settings), {}
     run = functools.partial(_predict, predict, settings.window)

@@ -67,3 +67,4 @@ def test_holms_correction():
     tests = [TrialDifference("a", "b", 0, None, p) for p in (0.04, None, 0.01, 0.03, 0.9)]
     adjusted = [test.p_adjusted for test in with_holm(tests)]
     assert adjusted == pytest.approx([0.09, None, 0.04, 0.09, 0.9])
+    assert [test.p_adjusted for test in with_holm(tests[2:], 6)] == pytest.approx([0.06, 0.15, 1])

@@ -245,3 +245,13 @@ def test_raising_the_seeds_extends_a_sweep_and_its_runs(
     assert (run.data.tags["dstlab.seeds"], run.data.metrics["test_rmse"]) == ("3", sweep.test.rmse)
     promotion = dstlab.promote("tiny", workspace=copied)
     assert (promotion.new, promotion.version.test.rmse) == (True, pytest.approx(sweep.test.rmse))
+
+
+@pytest.mark.slow
+def test_a_sweep_of_boosting_alone_has_a_report_but_no_model(workspace, wind, tmp_path):
+    spec = SPEC | {"space": SPEC["space"][-1]}
+    assert dstlab.sweep(spec, wind, name="trees", workspace=workspace).test.corr > 0.3
+    page = dstlab.report("trees", out=tmp_path / "r.html", workspace=workspace).page
+    assert "Best settings: Boosting (trial 0" in page.read_text()
+    with pytest.raises(InputError, match="not its trees"):
+        dstlab.promote("trees", workspace=workspace)

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from rehearsal import Rehearsal
+from rehearsal import Rehearsal, untimed
 
 from dstlab import InputError
 from dstlab.data.sources.loading import load_table
@@ -256,3 +256,30 @@ def test_raising_the_seeds_gives_the_complete_trials_more_fits_and_nothing_else(
         else:
             assert new == old
     assert after.test.rmse == pytest.approx(before.test.rmse + 1)
+
+
+def test_more_seeds_can_be_taken_back_until_a_trial_is_scored_with_them(rehearse):
+    rehearsal = rehearse(by_weight)
+    before = rehearsal.run(spec(1.2))
+    assert not rehearsal.run(spec(1.2) | {"seeds": 30}, fits=2).complete_trials
+    assert rehearsal.run(spec(1.2)).test == before.test
+    with pytest.raises(InputError, match="Add --set seeds=3"):
+        rehearsal.run(spec(1.2) | {"seeds": 2})
+
+
+def test_more_seeds_and_more_trials_give_the_same_wherever_they_are_interrupted(rehearse):
+    rehearsal = rehearse(lambda job: by_weight(job) - 0.9 * job.seed * job.settings.storm_weight)
+    outcomes = []
+    for fits in (math.inf, 80):
+        rehearsal.start_anew()
+        grid = {"sampler": "tpe", "prune": False, "parallel": 1}
+        rehearsal.run(spec(None, trials=12, **grid) | {"seeds": 1})
+        rehearsal.run(spec(None, trials=16, **grid), fits=fits)
+        outcomes.append(untimed(rehearsal.run(spec(None, trials=16, **grid))))
+    assert outcomes[0] == outcomes[1]
+
+
+def test_a_regression_is_fitted_and_charged_once_for_each_fold(rehearse):
+    rehearsal = rehearse(by_weight, lambda settings: 1)
+    (trial,) = rehearsal.run(spec(1, {"cell": "ridge"}, trials=1)).trials
+    assert (trial.state, len(rehearsal.trained), trial.charged_seconds) == ("complete", 3, 3)

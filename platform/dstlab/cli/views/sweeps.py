@@ -96,7 +96,7 @@ def _test_scores(result: Sweep) -> View:
         yield f"On {folds} alone, whose test hours played no part in choosing the settings:"
         yield from scores(result.test_untouched, result.target, _ahead(result.leads[-1]))
     others = (t for t in result.trials if t.state == "complete" and t.number not in trials)
-    if any(trial.params["cell"] in ("ridge", "boosting") for trial in others):
+    if any(trial.is_regression for trial in others):
         yield "Ridge and boosting are for comparison, so the model takes networks before them."
     if result.corrected:
         yield "These scores are for the networks alone. The report has them with the correction."
