@@ -53,7 +53,7 @@ def test_a_users_modules_and_input_are_swept_tracked_and_promoted(shared_ray, fo
     [
         ("self.lstm(x)", "self.lstm(x.flip(1))", 'Stacked" looks ahead'),
         ("np.sqrt(n)", "np.sqrt(n.mean())", 'mach" looks ahead'),
-        ("[..., 0]", "[:, -1]", r"shape \(batch, steps\)"),
+        ("[..., 0]", "[:, 1:, 0]", r"shape \(batch, steps\)"),
         ("layers=1", "depth=1", "unexpected keyword argument 'layers'"),
     ],
 )

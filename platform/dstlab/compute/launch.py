@@ -21,7 +21,7 @@ from dstlab.data.table.access import is_simulated
 from dstlab.errors import DstlabError, InputError
 from dstlab.record import workspace as files
 from dstlab.record.fits import FitJob, FitStore
-from dstlab.record.journal import Entry, Journal
+from dstlab.record.journal import Journal
 from dstlab.record.progress import Progress
 from dstlab.record.schema import Manifest, Sweep
 from dstlab.record.workspace import Workspace
@@ -32,7 +32,6 @@ from dstlab.search.resuming import (
     default_parallel,
     new_manifest,
     resumed_manifest,
-    with_their_seeds,
 )
 from dstlab.search.samplers import quiet_optuna
 from dstlab.search.study import Study, check_sampler
@@ -194,7 +193,6 @@ def _write_record(launch: Launch, manifest: Manifest, stored: SweepReader | None
     if stored:
         stored.restore_fits()
         journal = stored.journal
-        journal.append(Entry(trials=with_their_seeds(stored.manifest, journal.trials.values())))
         journal.summary = journal.summary.model_copy(update={"state": "running"})
         _log.info('Resuming "%s", which has %d trials so far.', launch.name, len(journal.trials))
     spec = yaml.safe_dump(manifest.spec.model_dump(mode="json"), sort_keys=False)

@@ -46,6 +46,7 @@ def journal_of(
             with contextlib.suppress(ValueError, KeyError, TypeError):
                 trial = _trial(_record_in(run))
                 trials.setdefault(trial.number, trial)
+    trials = {number: _with_seeds(trial, manifest) for number, trial in trials.items()}
     summary = _summary_in(tags) or Sweep.of(manifest)
     if summary.complete_trials != sum(trial.state == "complete" for trial in trials.values()):
         blank = Sweep.of(manifest).model_copy(update={"state": summary.state})
@@ -58,6 +59,13 @@ def journal_of(
         spent_budget = max(spent_budget, 60 * (summary.core_minutes or 0))
     first = max(trials, default=-1) + 1 if has_ended else 0
     return Journal(summary, trials.values(), Round(first_trial=first, spent_budget=spent_budget))
+
+
+def _with_seeds(trial: Trial, manifest: Manifest) -> Trial:
+    """Those releases did not note a trial's seeds, since a spec's could not be raised."""
+    if not trial.reached:
+        return trial
+    return trial.with_changes(seeds=trial.rungs[-1].seeds if trial.rungs else manifest.spec.seeds)
 
 
 def with_code_digest(manifest: Manifest, read_code: Callable[[], dict[str, bytes]]) -> Manifest:

@@ -124,8 +124,7 @@ class Trial(Result, Frozen):
         params: Every setting of the trial, whether it was searched or fixed.
         rung: The rung that the trial is running, or ran last. Without a budget, rung k means the
             first k folds.
-        seeds: The number of seeds on each fold behind its latest scores. It is None before it has
-            any, and for a trial of release 1.0 or 1.1, which has the seeds of its spec.
+        seeds: The number of seeds on each fold behind its latest scores. It is None at first.
         rungs: Under a budget, a `RungScore` for each rung that the trial has finished.
         fold_val_rmse: The validation RMSE on each fold that the trial has run in full.
         fold_objective: The objective on each of those folds.
@@ -207,7 +206,7 @@ class Trial(Result, Frozen):
     @property
     def is_regression(self) -> bool:
         """Whether it is one of the baselines from scikit-learn, and not a network."""
-        return self.params["cell"] in REGRESSIONS
+        return self.params.get("cell") in REGRESSIONS
 
     def without_final_scores(self) -> "Trial":
         final = "val_rmse", "objective", "validation", "val_storm_rmse", "train_rmse"

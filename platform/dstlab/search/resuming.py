@@ -3,7 +3,7 @@
 import logging
 import math
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 from dstlab.errors import InputError
@@ -19,7 +19,6 @@ _log = logging.getLogger(__name__)
 _DEFAULT_PARALLEL = 8
 # No stored fit or ranking depends on these. Folds and inputs count by what they come to.
 _FREE = ("top", "fill_top", "correction", "gaussian_process", "search.", "folds", "data.inputs")
-_CHECKED_APART = ("seeds",)
 
 
 def new_manifest(name: str, plan: Plan, presets: dict[str, str], *, simulated: bool) -> Manifest:
@@ -74,13 +73,6 @@ def _check_seeds(stored: Manifest, trials: Collection[Trial], plan: Plan) -> Non
         )
 
 
-def with_their_seeds(stored: Manifest, trials: Iterable[Trial]) -> tuple[Trial, ...]:
-    """Releases 1.0 and 1.1 did not note a trial's seeds, since a spec's could not be raised."""
-    ladder = Ladder.of(stored)
-    unnoted = ((trial, ladder.scored_rung(trial)) for trial in trials if trial.seeds is None)
-    return tuple(trial.with_changes(seeds=rung.seeds) for trial, rung in unnoted if rung)
-
-
 def default_parallel(plan: Plan, cores: int) -> int | None:
     """How many trials must run at once to fill so many cores. A plain grid needs no limit."""
     search = plan.spec.search
@@ -93,15 +85,13 @@ def default_parallel(plan: Plan, cores: int) -> int | None:
 def _fixed(spec: Spec) -> dict[str, Any]:
     """By its dotted key, all that must stay as it was. A key that is added to the spec must too."""
     values: dict[str, Any] = {}
-    for section, content in spec.model_dump(exclude={"space"}).items():
+    for section, content in spec.model_dump(exclude={"space", "seeds"}).items():
         inner = content if isinstance(content, dict) else {"": content}
         values |= {f"{section}.{key}".rstrip("."): value for key, value in inner.items()}
     for k, block in enumerate(blocks := spec.space.blocks):
         place = f"space.{k}" if blocks[1:] else "space"
         values |= {f"{place}.{name}": dimension for name, dimension in block.items()}
-    return {
-        key: value for key, value in values.items() if not key.startswith(_FREE + _CHECKED_APART)
-    } | {
+    return {key: value for key, value in values.items() if not key.startswith(_FREE)} | {
         "whether it has search.core_minutes": spec.has_budget,
         "search.sampler": spec.search.sampler,
         "search.prune under a budget": spec.has_budget and spec.search.prune,  # it sets the rungs
