@@ -133,12 +133,12 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
         lambda source: parts.get(source.name) or parts.setdefault(source.name, read(source)),
     )
     sweep = dstlab.sweep
-    monkeypatch.setattr(
-        dstlab,
-        "sweep",
-        lambda *a, overrides=None, **k: sweep(*a, overrides=(overrides or {}) | BRIEF, **k),
-        raising=False,
-    )
+
+    def briefly(spec, *arguments, overrides=None, **options):
+        paired = {"search.trials": 3} if spec == "density.yaml" else {}  # its first pair is 0 and 2
+        return sweep(spec, *arguments, overrides=(overrides or {}) | BRIEF | paired, **options)
+
+    monkeypatch.setattr(dstlab, "sweep", briefly, raising=False)
 
     guides = ["own-data", "sweeps", "steer-a-search", "other-targets", "promote", "predict"]
     guides += ["compare-trials", "results", "evaluate", "forecast", "serve", "own-network"]

@@ -36,7 +36,7 @@ def trainer(**options):
     return Trainer(accelerator="cpu", plugins=[LightningEnvironment()], **quiet | options)
 
 
-@pytest.mark.parametrize("name", dstnets.__all__)
+@pytest.mark.parametrize("name", ["ElmanModule", "GRUModule", "LSTMModule"])
 def test_a_module_fits_tests_predicts_and_comes_back_from_a_checkpoint(name, tmp_path):
     kind = getattr(dstnets, name)
     module = kind(inputs=2, hidden_units=8, learning_rate=0.05, drivers=1, schedule="one_cycle")

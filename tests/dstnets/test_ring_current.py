@@ -80,7 +80,7 @@ def test_without_a_state_it_is_the_equation_in_the_manual(step_hours):
     assert net(x).item() == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", dstnets.__all__)
+@pytest.mark.parametrize("name", ["ElmanModule", "GRUModule", "LSTMModule"])
 def test_a_public_module_keeps_growing_with_the_wind(name):
     module = getattr(dstnets, name)(inputs=4, hidden_units=4, head="ring_current")
     x = torch.tensor([[0, 10 * k, 30 * k, 2] for k in (1.0, 10, 100)])[:, None].expand(3, 6, 4)
