@@ -19,7 +19,7 @@ from dstlab.reporting.trial_comparison import (
 )
 from dstlab.reporting.trial_tables import paper_table
 from dstlab.search.stored import parse_reference
-from dstlab.storage.files import PathLike
+from dstlab.storage.files import PathLike, check_output, write_output
 
 _log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ def compare_trials(
     if on not in ("validation", "test"):
         raise InputError(f'on must be "validation" or "test", not {on!r}.')
     if path := None if out is None else Path(out).expanduser():
-        table_files.check_table_file(path, *_WRITERS)
+        check_output(path, *_WRITERS)
     listed = (each if isinstance(each, list | tuple) else [each] for each in names)
     references = [parse_reference(name) for group in listed for name in group]
     place = Workspace.locate(workspace, tracking_uri)
@@ -90,5 +90,5 @@ def compare_trials(
     for warning in result.warnings:
         _log.warning(warning)
     if path:
-        table_files.write_text(path, _WRITERS[path.suffix.lower()](result))
+        write_output(path, _WRITERS[path.suffix.lower()](result))
     return result

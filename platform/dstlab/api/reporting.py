@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import ClassVar
 
 from dstlab.display import Result
-from dstlab.errors import InputError
 from dstlab.model.model import DEFAULT_LAG, check_lag
 from dstlab.record.workspace import Workspace
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.page import write_report
-from dstlab.storage.files import PathLike
+from dstlab.storage.files import PathLike, check_output
 from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.reader import SweepReader
@@ -75,10 +74,7 @@ def report(
     place, lag = Workspace.locate(workspace, tracking_uri), check_lag(target_lag)
     sweep = SweepReader(connect(place), place, name)
     page = Path(f"{name}-report.html" if out is None else out)
-    if page.suffix.lower() not in (".html", ".htm") or not page.parent.is_dir():
-        raise InputError(
-            f"Cannot write the report to {page}: name a .html file in a folder that exists."
-        )
+    check_output(page, ".html", ".htm")
     folder = page.with_name(f"{page.stem}-files")
 
     with tempfile.TemporaryDirectory() as temporary:

@@ -14,6 +14,7 @@ from rich.console import Console, RenderableType
 
 from dstlab.errors import InputError
 from dstlab.evaluation.text import inert
+from dstlab.storage.files import write_output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,11 +65,8 @@ def write_table(table: "pd.DataFrame", path: Path | None, as_json: bool, decimal
         content = _csv(written)
     if path is None:
         print(content, end="")
-        return
-    try:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    else:
+        write_output(path, content)
 
 
 def _csv(table: "pd.DataFrame") -> str:

@@ -15,7 +15,6 @@ from dstlab.data.table.steps import step_name
 from dstlab.errors import InputError
 from dstlab.evaluation.text import listed
 from dstlab.record.schema import Manifest, Trial
-from dstlab.search.ladder import Ladder
 from dstlab.search.models import choose_fold_models
 from dstlab.search.stored import StoredSweep
 
@@ -80,16 +79,17 @@ class Contender:
 
 def check_comparable(contenders: Sequence[Contender], subset: Subset, lead: int | None) -> None:
     """Refuse contenders that predict different things, or that are scored on different periods."""
-    manifests = {each.sweep.name: each.manifest for each in contenders}.values()
-    for each in manifests:
-        if lead is not None and lead not in (leads := each.spec.task.leads):
+    sweeps = {each.sweep.name: each.sweep for each in contenders}.values()
+    for each in sweeps:
+        if lead is not None and lead not in (leads := each.manifest.spec.task.leads):
             raise InputError(f'"{each.name}" has no lead of {lead} h. It has {listed(leads)}.')
-    for first, other in itertools.combinations(manifests, 2):
-        if reason := next(_obstacles(first, other, subset, lead), None):
+    for first, other in itertools.combinations(sweeps, 2):
+        if reason := next(_obstacles([first, other], subset, lead), None):
             raise InputError(f'"{first.name}" and "{other.name}" cannot be compared: {reason}.')
 
 
-def _obstacles(ours: Manifest, theirs: Manifest, subset: Subset, lead: int | None) -> Iterator[str]:
+def _obstacles(sweeps: Sequence[StoredSweep], subset: Subset, lead: int | None) -> Iterator[str]:
+    ours, theirs = (each.manifest for each in sweeps)
     for (key, first), second in zip(
         _question(ours).items(), _question(theirs).values(), strict=True
     ):
@@ -99,7 +99,7 @@ def _obstacles(ours: Manifest, theirs: Manifest, subset: Subset, lead: int | Non
         shared = set(ours.spec.task.leads) & set(theirs.spec.task.leads)
         advice = f". Give a lead that both have, such as --lead {max(shared)}" if shared else ""
         yield f"they predict {longest} h and {theirs.spec.task.lead} h ahead{advice}"
-    lags = [each.spec.task.target_lag for each in (ours, theirs) if _reads_target(each)]
+    lags = [each.manifest.spec.task.target_lag for each in sweeps if _reads_target(each)]
     if len(set(lags)) > 1:
         yield f"they read the target {lags[0]} h and {lags[1]} h late"
     if ours.simulated != theirs.simulated:
@@ -118,21 +118,20 @@ def _question(manifest: Manifest) -> dict[str, str]:
     return {"target": task.target.name, "step": step_name(task.step), "wind_at": task.wind_at}
 
 
-def _reads_target(manifest: Manifest) -> bool:
-    return any(map(manifest.spec.task.target.is_read_from, Ladder.of(manifest).columns))
+def _reads_target(sweep: StoredSweep) -> bool:
+    return any(map(sweep.manifest.spec.task.target.is_read_from, sweep.ladder.columns))
 
 
 def common_hours(
-    contenders: Sequence[Contender], subset: Subset, lead: int, notes: list[str]
-) -> list[pd.DataFrame]:
-    """Each contender's `hours`, cut to the rows that all have. A cut is explained in `notes`."""
+    contenders: Sequence[Contender], subset: Subset, lead: int
+) -> tuple[list[pd.DataFrame], int]:
+    """Each contender's `hours`, cut to the rows that all have, and the most rows that one lost."""
     frames = [each.hours(subset, lead) for each in contenders]
+    most = max(map(len, frames))
     if any(not frame.index.equals(frames[0].index) for frame in frames):
         shared = functools.reduce(pd.Index.intersection, (frame.index for frame in frames))
         if shared.empty:
             raise InputError(f"These sweeps have no {subset} hour that all of them predict.")
-        lost = max(map(len, frames)) - len(shared)
-        notes.append(f"Up to {lost:,} rows are left out, because not all of them predict those.")
         frames = [frame.loc[shared] for frame in frames]
     for contender, frame in zip(contenders, frames, strict=True):
         if count := np.count_nonzero(~np.isclose(frame["observed"], frames[0]["observed"])):
@@ -140,7 +139,7 @@ def common_hours(
                 f'"{contenders[0].sweep.name}" and "{contender.sweep.name}" cannot be compared: '
                 f"their observed values differ in {count:,} rows. Sweep both on the same data."
             )
-    return frames
+    return frames, most - len(frames[0])
 
 
 def caveats(contenders: Sequence[Contender], subset: Subset) -> Iterator[str]:
@@ -164,7 +163,7 @@ def caveats(contenders: Sequence[Contender], subset: Subset) -> Iterator[str]:
         each.number is None and each.sweep.summary.complete_trials > 1 for each in contenders
     ):
         yield "A sweep's model is chosen on the validation hours, which flatters its score there."
-    if len({_reads_target(each.manifest) for each in contenders}) > 1:
+    if len({_reads_target(each.sweep) for each in contenders}) > 1:
         yield "Only some of these sweeps read past values of the target."
     if len({tuple(fold.train for fold in each.manifest.folds) for each in contenders}) > 1:
         yield "They were trained on different periods."

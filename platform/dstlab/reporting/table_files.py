@@ -1,12 +1,10 @@
 """Write a table as CSV, Markdown or LaTeX. A user's text stays text in each."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dstlab.errors import InputError
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import cell, inert, setting
 
@@ -22,20 +20,6 @@ _LATEX = {
     "≤": r"$\leq$",
     "±": r"$\pm$",
 }
-
-
-def check_table_file(path: Path, *suffixes: str) -> None:
-    if path.suffix.lower() not in suffixes or not path.parent.is_dir():
-        raise InputError(
-            f"Cannot write {path}: name a {' or '.join(suffixes)} file in a folder that exists."
-        )
-
-
-def write_text(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def as_csv(frame: pd.DataFrame) -> str:

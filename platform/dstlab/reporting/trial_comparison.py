@@ -208,7 +208,10 @@ def _compare(
     manifest, task = contenders[0].manifest, contenders[0].manifest.spec.task
     lead = task.lead if lead is None else lead
     warnings = [*notes, *caveats(contenders, on)]
-    frames = dict(zip(contenders, common_hours(contenders, on, lead, warnings), strict=True))
+    hours, lost = common_hours(contenders, on, lead)
+    if lost:
+        warnings.append(f"Up to {lost:,} rows are left out, because not all of them predict those.")
+    frames = dict(zip(contenders, hours, strict=True))
     basis, differing = scoring_basis(task, manifest.folds, on), _differing(contenders)
     times = pd.DatetimeIndex(frames[contenders[0]].index.get_level_values("time"))
     errors = {each: _errors(each, frame) for each, frame in frames.items()}

@@ -117,8 +117,9 @@ def _scores(comparison: TrialComparison, scores: TrialScores) -> dict[str, Any]:
     target = target_named(comparison.target)
     cells: dict[str, Any] = {"RMSE": scores.rmse, "one seed": _spread(scores, "rmse", 2)}
     if target.levels and scores.severe_rmse is not None:
-        cells[target.mark(target.levels.severe)] = f"{scores.severe_rmse:.1f}"
-        cells["one seed there"] = _spread(scores, "severe_rmse", 1)
+        severe = target.mark(target.levels.severe)
+        cells[severe] = f"{scores.severe_rmse:.1f}"
+        cells[f"one seed, {severe}"] = _spread(scores, "severe_rmse", 1)
     return cells
 
 

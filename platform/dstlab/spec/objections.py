@@ -13,7 +13,7 @@ from dstlab.data.table.steps import stretches_of
 from dstlab.plugins.loading import import_paths, is_import_path
 from dstlab.spec.space import Space
 from dstlab.spec.spec import LEAKING_CORRECTION, Spec
-from dstlab.training.settings import MODULE_PREFIX, Settings, ignored_by
+from dstlab.training.settings import MODULE_PREFIX, ignored_by
 
 _log = logging.getLogger(__name__)
 
@@ -35,8 +35,8 @@ def objections(spec: Spec, table: pd.DataFrame) -> Iterator[str]:
 
 def _idle_settings(space: Space) -> Iterator[str]:
     """A setting that a cell would ignore is a mistake, and would fill a sweep with twins."""
-    (block,), defaults = space.blocks, dict(Settings())
-    changed = [name for name in block if name not in defaults or block[name] != (defaults[name],)]
+    (block,) = space.blocks
+    changed = [name for name in block if name.startswith(MODULE_PREFIX) or space.may_change(name)]
     for cell in space.choices("cell"):
         if is_import_path(cell):
             from dstlab.training.users_modules import ignored_settings  # it imports torch

@@ -77,13 +77,12 @@ def fit_cost(
         sequences = math.ceil(rows / settings.stride)
         return _forward(settings, inputs, sequences) + _head(settings, outputs, rows)
 
-    is_recurrent = settings.cell not in FEEDFORWARD
-    if settings.method == "genetic" and is_recurrent:
+    if settings.method == "genetic":
         training_epoch = settings.population * predict(train_rows)
     else:
         training_epoch = _gradient_epoch(settings, inputs, outputs, train_rows)
     training = settings.max_epochs * (training_epoch + predict(validation_rows))
-    random_walk = settings.walk_steps * predict(train_rows) if is_recurrent else 0
+    random_walk = settings.walk_steps * predict(train_rows)
     subsets = train_rows, validation_rows, test_rows
     scoring = sum(predict(rows) + _PER_ROW * rows * max(outputs, 1) for rows in subsets)
     return _PER_FIT + training + random_walk + scoring

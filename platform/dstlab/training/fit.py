@@ -17,7 +17,7 @@ from dstlab.training.inference import Runner, inference_batch_size, output_base
 from dstlab.training.networks import one_core, seeded
 from dstlab.training.results import Epoch, TrainedNetwork
 from dstlab.training.scaling import Floats, Scaling
-from dstlab.training.settings import FEEDFORWARD, REGRESSIONS, Settings
+from dstlab.training.settings import REGRESSIONS, Settings
 from dstlab.training.users_modules import UsersNetwork
 from dstnets.network import Network
 
@@ -86,7 +86,7 @@ def fit(
                 joint_leads=len(joint_leads),
                 error_unit=error_unit,
             )
-            if settings.method == "gradient" or settings.cell in FEEDFORWARD:
+            if settings.method == "gradient":
                 train_built_in(module, settings, shuffled, validating, tracker)
             is_gradient_free = settings.method == "genetic" or settings.walk_steps
             if is_gradient_free and isinstance(module.network, Network):
@@ -96,7 +96,7 @@ def fit(
     trained = TrainedNetwork(
         settings, tracker.weights, input_scaling, target_scaling, joint_leads, trees
     )
-    if settings.keep == "last" and settings.cell not in REGRESSIONS:
+    if settings.keep == "last":
         return _centred(trained, features, target, train)
     return trained
 

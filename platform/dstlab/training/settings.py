@@ -73,7 +73,7 @@ class Architecture(BaseModel):
 
     @property
     def has_ring_current(self) -> bool:
-        return self.head == "ring_current" and self.cell not in BASELINE_CELLS
+        return self.head == "ring_current"
 
     @property
     def head_inputs(self) -> tuple[str, ...]:
@@ -83,8 +83,7 @@ class Architecture(BaseModel):
     @property
     def all_inputs(self) -> tuple[str, ...]:
         """What the network reads, in order: the drivers, the other inputs, and the head's."""
-        drivers = () if self.cell in BASELINE_CELLS else self.drivers
-        return (*dict.fromkeys(drivers + self.inputs), *self.head_inputs)
+        return (*dict.fromkeys(self.drivers + self.inputs), *self.head_inputs)
 
 
 class Examples(BaseModel):
@@ -202,6 +201,15 @@ class Settings(Regression, GradientFree, Training, Examples, Architecture):
     fused: bool = True
     output: Literal["level", "change"] = "level"
     huber: _Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_idle_settings(cls, given: Any) -> Any:
+        """A baseline has the default of each setting that it ignores."""
+        if not isinstance(given, dict) or given.get("cell") not in BASELINE_CELLS:
+            return given
+        ignored = ignored_by(given["cell"])
+        return {name: value for name, value in given.items() if name not in ignored}
 
     @model_validator(mode="after")
     def _known_settings(self) -> "Settings":

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -56,6 +57,22 @@ def test_every_lead_is_trained_and_predicted(model, table, workspace):
     assert list(dstlab.evaluate(model, table, start=2004).by_lead) == [1, 3]
     with pytest.raises(InputError, match="no lead of 2 h"):
         dstlab.predict(model, table, lead=2)
+
+
+def test_the_results_of_a_sweep_have_every_lead(table, workspace):
+    scores = dstlab.status("main", workspace=workspace).test_by_lead
+    results = dstlab.results("main", workspace=workspace)
+    stored = results.predictions().set_index(["lead", "time"])
+    live = dstlab.predict("sweep:main", table, start=2003, end=2003, workspace=workspace)
+    difference = stored["dst_pred"] - live.set_index(["lead", "time"])["dst_pred"]
+    assert (difference.count(), difference.abs().max() < 0.01) == (2 * 8760, True)
+    assert results.fits.groupby("lead").size().to_dict() == {1: 2, 3: 2}
+    x = torch.tensor(results.inputs(0)[:48].to_numpy())[None]
+    assert not torch.equal(results.module(0, lead=1)(x), results.module(0)(x))
+    for lead in (1, 3):
+        both = dstlab.compare_trials("main", "field", on="test", lead=lead, workspace=workspace)
+        assert both.models[0].rmse == pytest.approx(scores[lead].rmse, rel=1e-3)
+        assert "Only some of these sweeps read past values of the target." in both.warnings
 
 
 @settings(max_examples=25)

@@ -16,6 +16,7 @@ from dstlab.cli.progress import progress_display
 from dstlab.cli.views import sweeps as views
 from dstlab.data.sources.hints import Hinted, Hints
 from dstlab.errors import DstlabError, InputError, suggest
+from dstlab.storage.files import check_output, write_output
 
 app = typer.Typer()
 
@@ -122,8 +123,8 @@ def status(
     if out:
         from dstlab.reporting import frames, table_files  # --help needs no pandas
 
-        table_files.check_table_file(out, ".csv")
-        table_files.write_text(out, table_files.as_csv(frames.trials_frame(result)))
+        check_output(out, ".csv")
+        write_output(out, table_files.as_csv(frames.trials_frame(result)))
     output.show(result, views.sweep, as_json)
 
 
