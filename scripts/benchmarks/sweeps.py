@@ -12,7 +12,7 @@ from pathlib import Path
 
 from commands import QUICK, peak_mb, prepare, run_dstlab, stored_fits
 from scale import cores, scale
-from waits import predict, report, start
+from waits import predict, report, start, tables
 
 import dstlab
 from dstlab.compute.worker import import_training, load_kernels, run_fit
@@ -133,7 +133,7 @@ def minutes(folder: Path, tiny: bool) -> dict[str, float]:
 
 PARTS = {
     part.__name__: part
-    for part in (predict, start, report, overhead, busy, hours, minutes, cores, scale)
+    for part in (predict, start, report, tables, overhead, busy, hours, minutes, cores, scale)
 }
 
 if __name__ == "__main__":

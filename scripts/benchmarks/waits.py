@@ -2,6 +2,8 @@
 
 import logging
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +11,7 @@ from pathlib import Path
 from commands import QUICK, prepare, run_dstlab, seconds_to_import
 
 import dstlab
+from dstlab.data.features.folds import SUBSETS
 
 
 def _in_turns(name: str, run: Callable[[int], float], modules: str, turns: int) -> dict[str, float]:
@@ -71,9 +74,22 @@ def report(folder: Path, tiny: bool) -> dict[str, float]:
         "first": ["report", "spec", "--out", folder / "report.html"],
         "later": ["report", "spec", "--out", folder / "report.html"],
         "promote": ["promote", "spec"],
+        "compare": ["compare-trials", "spec/0", "spec/1"],
     }
     results = {}
     for name, command in list(runs.items())[: 1 if tiny else None]:
         seconds = results[f"{name}_seconds"] = run_dstlab(folder, *command)["seconds"]
         results[f"{name}_over_import"] = seconds / seconds_to_import("mlflow, matplotlib.figure")
     return results
+
+
+def tables(folder: Path, tiny: bool) -> dict[str, float]:
+    """The three tables of 1,000 small fits of 20 epochs, in a new process, with its imports."""
+    folds = [{name: f"2020-{k + i:02}" for i, name in enumerate(SUBSETS)} for k in range(1, 6)]
+    sizes, rates = list(range(1, 2 if tiny else 11)), [k / 1000 for k in range(1, 11)]
+    space = {"hidden_units": sizes, "learning_rate": rates, "window": 12}
+    spec, data = prepare(folder, 1, space, folds=folds, seeds=2)
+    run_dstlab(folder, "sweep", spec, "--data", data)
+    script = f"import dstlab; r = dstlab.results('spec', workspace={str(folder / 'work')!r})"
+    command = [sys.executable, "-c", f"{script}; r.trials, r.fits, r.curves"]
+    return _in_turns("tables", lambda _: _timed(subprocess.check_call, command), "pandas", 5)
