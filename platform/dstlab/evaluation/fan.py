@@ -1,5 +1,6 @@
 """A forecast as a picture: its fan, the chance of a storm, and the wind behind it."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -10,7 +11,7 @@ from dstlab.data.table.periods import HOUR
 from dstlab.data.table.targets import Target, target_named
 from dstlab.evaluation.style import BLUE, COLOURS, INK, label, literal, panels
 from dstlab.evaluation.timeline import draw_intervals
-from dstlab.live.outlook import SHOWN_HOURS, Outlook
+from dstlab.live.outlook import SHOWN_HOURS, Outlook, lying_ahead
 from dstlab.model.distribution import Distribution
 
 _WIND = {
@@ -26,20 +27,19 @@ def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width:
     issued = result.forecasts["time"].iloc[0] - result.forecasts["lead"].iloc[0] * HOUR
     past = table.loc[issued - SHOWN_HOURS * HOUR :].dropna(axis=1, how="all")
     wind = {name: lines for name, lines in _WIND.items() if lines.keys() & set(past)}
-    has_odds = bool(target.levels and hours["std"].notna().any())
+    ahead = hours.index.isin(lying_ahead(result)["time"])
+    has_odds = bool(target.levels and hours["std"][ahead].notna().any())
     heights = [3, *[1.1] * has_odds, *[1] * len(wind)]
     figure, axes = panels(
         len(heights), size=(width, 0.9 + 0.95 * sum(heights)), sharex=True, height_ratios=heights
     )
-    _draw_fan(axes[0], hours, past, target, len(result.forecasts))
+    _draw_fan(axes[0], hours, past, target, ahead)
     if has_odds:
         for level, colour in zip(
             target.odds_levels, (COLOURS[3], COLOURS[1], COLOURS[4]), strict=True
         ):
-            chance = 100 * forecast.probability(target.side, level)[-len(result.forecasts) :]
-            axes[1].plot(
-                result.forecasts["time"], chance, ".-", color=colour, label=target.mark(level)
-            )
+            chance = 100 * forecast.probability(target.side, level)[ahead]
+            axes[1].plot(hours.index[ahead], chance, ".-", color=colour, label=target.mark(level))
         axes[1].set(ylabel="Chance (%)", ylim=(-8, 108), yticks=(0, 50, 100))
         axes[1].legend(frameon=False, loc="center left", fontsize=9, labelspacing=0.2)
     for panel, (name, lines) in zip(axes[1 + has_odds :], wind.items(), strict=True):
@@ -66,15 +66,14 @@ def fan_figure(result: Outlook, hours: pd.DataFrame, table: pd.DataFrame, width:
 
 
 def _draw_fan(
-    axes: Axes, hours: pd.DataFrame, past: pd.DataFrame, target: Target, leads: int
+    axes: Axes, hours: pd.DataFrame, past: pd.DataFrame, target: Target, ahead: np.ndarray
 ) -> None:
     times, predicted = hours.index, hours["predicted"]
     if target.name in past:
         axes.plot(
             past.index, past[target.name], color=INK, linewidth=1.6, label="Observed", zorder=3
         )
-    issued = slice(-leads, None)
-    axes.plot(times, predicted, ".-", color=BLUE, linewidth=1.3, markevery=issued, label="Forecast")
+    axes.plot(times, predicted, ".-", color=BLUE, linewidth=1.3, markevery=ahead, label="Forecast")
     draw_intervals(axes, hours, "{} %")
     axes.set_ylabel(label(target))
     axes.legend(frameon=False, loc="best", fontsize=9, labelspacing=0.2)

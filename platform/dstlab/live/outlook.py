@@ -98,6 +98,13 @@ class Outlook(Result):
         return self.measured_minutes * MINUTE < parse_step(self.step)
 
 
+def lying_ahead(result: Outlook) -> pd.DataFrame:
+    """The rows of `forecasts` whose time was neither over nor observed when they were made."""
+    times, last = result.forecasts["time"], result.last_observed
+    is_ahead = times + parse_step(result.step) > result.made_at
+    return result.forecasts[is_ahead & (times > last.time) if last else is_ahead]
+
+
 def outlook(model: Model, situation: Situation) -> tuple[Outlook, pd.DataFrame]:
     """Also returns the hours to draw: two days at the shortest lead, and then each lead."""
     target, needed = model.task.target, model.columns

@@ -10,12 +10,13 @@ import pandas as pd
 from filelock import FileLock
 
 from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.steps import parse_step
 from dstlab.data.table.targets import Target, target_named
 from dstlab.errors import DstlabError, InputError
 from dstlab.evaluation.fan import fan_figure
 from dstlab.evaluation.tables import Table
 from dstlab.evaluation.text import percent
-from dstlab.live.outlook import Outlook
+from dstlab.live.outlook import Outlook, lying_ahead
 from dstlab.live.weaknesses import duration
 from dstlab.reporting import forecast_log
 from dstlab.reporting.templates import render
@@ -43,6 +44,7 @@ def publish(folder: Path, result: Outlook, hours: pd.DataFrame, table: pd.DataFr
     target, picture = target_named(result.target), io.BytesIO()
     fan_figure(result, hours, table, _PHONE_INCHES).savefig(picture, format="svg")
     observed = table.reindex(columns=[target.name])[target.name]
+    ahead = lying_ahead(result)
     try:
         with FileLock(folder / ".lock"):
             forecast_log.append(folder / LOG_FILE, result)
@@ -55,9 +57,10 @@ def publish(folder: Path, result: Outlook, hours: pd.DataFrame, table: pd.DataFr
                 target=target,
                 simulated=SIMULATED in result.forecasts,
                 age=duration(pd.Timestamp(result.made_at) - result.measured_until),
-                peaks=_peaks(result.forecasts, target),
+                reach=_reach(ahead, result),
+                peaks=_peaks(ahead, target),
                 picture=base64.b64encode(picture.getvalue()).decode(),
-                leads=_lead_table(result.forecasts, target),
+                leads=_lead_table(ahead if len(ahead) else result.forecasts, target),
                 record=forecast_log.track_record(folder / LOG_FILE, result, observed),
                 days=forecast_log.SCORED_DAYS,
             )
@@ -68,8 +71,16 @@ def publish(folder: Path, result: Outlook, hours: pd.DataFrame, table: pd.DataFr
         raise DstlabError(f"Cannot keep forecasts in {folder}: {error.strerror}.") from None
 
 
+def _reach(ahead: pd.DataFrame, result: Outlook) -> str:
+    """How far the rows that lie ahead go, in words, or nothing if there are none."""
+    if ahead.empty:
+        return ""
+    end = ahead["time"].max() + parse_step(result.step)
+    return f"{end:%d %b %H:%M} UTC, which is {duration(end - result.made_at)} ahead"
+
+
 def _peaks(rows: pd.DataFrame, target: Target) -> dict[str, str]:
-    """For each level, the highest chance that any one hour has."""
+    """For each level, the highest chance that any one of these rows has."""
     chances = {
         target.past(level): rows[target.odds_column(level)].max() for level in target.odds_levels
     }

@@ -130,6 +130,23 @@ def test_the_first_call_has_a_weeks_history_and_later_ones_do_not_ask_again(agen
     assert first.last_observed.time + pd.Timedelta(hours=1) <= first.made_at  # that hour is over
 
 
+@pytest.mark.parametrize("hours_old", [0, 4, 20])
+def test_the_page_from_live_feeds_lists_only_what_lies_ahead(agency, page, tmp_path, hours_old):
+    feeds = {MAG: field(24, hours_old), WIND: plasma(24, hours_old), KYOTO: kyoto(-250, 0)}
+    agency.replies = {path: [reply] for path, reply in feeds.items()}
+    result = dstlab.forecast(base_url=agency.url, out=tmp_path / "site")
+    page.goto((tmp_path / "site" / "index.html").as_uri())
+
+    times = result.forecasts["time"]
+    coming = times[times >= pd.Timestamp(result.made_at).floor("h")]
+    assert (coming.empty, result.stale) == (hours_old == 20, hours_old > 0)
+    listed = page.locator("table").first.locator("td:first-child").all_inner_texts()
+    assert listed == [f"{time:%H:%M}" for time in (times if coming.empty else coming)]
+    assert page.locator(".chances").count() == (not coming.empty)
+    assert page.get_by_text("Nothing that this model predicts").count() == coming.empty
+    assert page.get_by_text("Made at").count() == 1
+
+
 def test_a_stopped_dst_feed_widens_the_intervals_and_freezes_nothing(agency, cache):
     agency.replies = {
         MAG: [field(24, 0)],

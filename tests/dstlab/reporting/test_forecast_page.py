@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import dstlab
+from dstlab.evaluation.text import percent
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -52,6 +53,22 @@ def test_the_page_fits_a_phone_and_scores_the_log(model, storm, tmp_path, page):
     assert list(map(float, cells[:4])) == pytest.approx(
         [1, 2, *np.sqrt((errors**2).mean(0))], abs=0.02
     )
+
+
+def test_an_observed_hour_is_no_forecast_and_raises_no_alarm(model, storm, tmp_path, page):
+    table, peak = storm
+    table = table.copy()
+    table.loc[table["time"] > peak - 6 * HOUR, ["bz_gsm", "by_gsm", "b", "v"]] = [5, 0, 5, 350]
+    table.loc[table["time"] == peak + 9 * HOUR, "dst"] = -101
+    result = dstlab.forecast(model, table, at=peak + 10.5 * HOUR, out=tmp_path)
+    observed, *coming = result.forecasts["p_below_100"]
+    assert result.forecasts["time"][0] == result.last_observed.time
+    assert observed > max(coming) + 0.02
+
+    page.goto((tmp_path / "index.html").as_uri())
+    assert page.locator(".chances b").nth(1).inner_text() == percent(max(coming))
+    assert page.locator("td").first.inner_text() == f"{peak + 10 * HOUR:%H:%M}"
+    assert f"until {peak + 22 * HOUR:%d %b %H:%M} UTC, which is 11.5 h ahead" in page.content()
 
 
 def test_a_live_page_says_when_nothing_redraws_it(tmp_path, page):

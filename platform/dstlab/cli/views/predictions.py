@@ -41,6 +41,8 @@ def comparison(result: Comparison) -> View:
 
 
 def outlook(result: Outlook) -> View:
+    from dstlab.live.outlook import lying_ahead
+
     name, target = result.target, target_named(result.target)
     heading = f"{result.model}, from data until {utc(result.measured_until)} UTC"
     yield Text(f"STALE: {heading}" if result.stale else heading, "bold")
@@ -53,8 +55,11 @@ def outlook(result: Outlook) -> View:
         value = target.amount(f"{last.value:g}")
         yield f"The last observed {target.label} is {value}, for {utc(last.time)} UTC."
     odds = {target.mark(level): target.odds_column(level) for level in target.odds_levels}
+    if (shown := lying_ahead(result)).empty:
+        shown = result.forecasts
+        yield "Nothing that this model predicts lies ahead, so this is an estimate of the past."
     rows = []
-    for row in result.forecasts.to_dict("records"):
+    for row in shown.to_dict("records"):
         low, high = row[f"{name}_low_95"], row[f"{name}_high_95"]
         doubts = [f"{low:.1f} to {high:.1f}", *(percent(row[p]) for p in odds.values())]
         if math.isnan(low):
