@@ -1,5 +1,6 @@
 """Look at sweeps."""
 
+import contextlib
 import logging
 
 from dstlab.display import ResultList
@@ -37,18 +38,22 @@ def sweeps(*, workspace: PathLike | None = None, tracking_uri: str | None = None
         return ResultList()
     from dstlab.tracking.client import connect, store_errors  # MLflow takes seconds to import
     from dstlab.tracking.reader import list_sweeps
+    from dstlab.tracking.tidying import close_if_killed
 
     with store_errors():
-        found = list_sweeps(connect(place), place)
+        found = list_sweeps(client := connect(place), place)
+        for sweep in found:
+            close_if_killed(client, sweep)
     return ResultList(sweep.summary.model_copy(update={"trials": ()}) for sweep in found)
 
 
 def status(
     name: str, *, workspace: PathLike | None = None, tracking_uri: str | None = None
 ) -> Sweep:
-    """Get the state of one sweep, with its trials ranked by validation error.
+    """Get the state of one sweep, with its trials ranked by their objective.
 
-    You can call this while the sweep runs in another process.
+    You can call this while the sweep runs in another process. If that process was killed, this
+    also ends the runs that it left open in MLflow.
 
     Args:
         name: The name of the sweep.
@@ -68,7 +73,21 @@ def status(
         >>> sweep.state, sweep.complete_trials
         ('complete', 2)
     """
-    return open_sweep(name, Workspace.locate(workspace, tracking_uri)).summary
+    place = Workspace.locate(workspace, tracking_uri)
+    sweep = open_sweep(name, place)
+    if sweep.summary.state != sweep.journal.summary.state:  # its driver was killed
+        _close_runs(name, place)
+    return sweep.summary
+
+
+def _close_runs(name: str, place: Workspace) -> None:
+    from dstlab.tracking.client import connect, store_errors
+    from dstlab.tracking.reader import SweepReader
+    from dstlab.tracking.tidying import close_if_killed
+
+    # The workspace alone has given the answer, so it may well lack a database.
+    with contextlib.suppress(DstlabError), store_errors():
+        close_if_killed(client := connect(place), SweepReader(client, place, name))
 
 
 def open_sweep(name: str, place: Workspace) -> StoredSweep:

@@ -5,6 +5,7 @@ from dstlab.record.workspace import Workspace
 from dstlab.storage.files import PathLike
 from dstlab.tracking.client import connect, store_errors
 from dstlab.tracking.deletion import Deletion, delete_sweep
+from dstlab.tracking.permissions import needing
 
 
 @store_errors()
@@ -38,6 +39,6 @@ def delete(
         6
     """
     place = Workspace.locate(workspace, tracking_uri)
-    return delete_sweep(
-        connect(place), place, name, open_registry(place).locations(), take_over=take_over
-    )
+    client, kept = connect(place), open_registry(place).locations()
+    with needing("MANAGE", f'the experiment of the sweep "{name}"'):
+        return delete_sweep(client, place, name, kept, take_over=take_over)

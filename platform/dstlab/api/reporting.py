@@ -1,6 +1,7 @@
 """Report on a sweep."""
 
 import dataclasses
+import logging
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,7 +15,10 @@ from dstlab.reporting.page import write_report
 from dstlab.storage.files import PathLike, check_output
 from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
+from dstlab.tracking.permissions import MissingPermissionError
 from dstlab.tracking.reader import SweepReader
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -84,5 +88,8 @@ def report(
         write_report(findings, page, files)
         shutil.copytree(files, folder, dirs_exist_ok=True)
         shutil.copy(page, files / "report.html")
-        sweep.attach(files, "report")
+        try:
+            sweep.attach(files, "report")
+        except MissingPermissionError as error:
+            _log.warning("The report is written, but MLflow has no copy of it. %s", error)
     return Report(page, folder)

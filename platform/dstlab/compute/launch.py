@@ -38,7 +38,9 @@ from dstlab.search.study import Study, check_sampler
 from dstlab.storage.files import write_atomically
 from dstlab.storage.locks import check_locks
 from dstlab.tracking.client import STORE_FAILURES, connect, store_errors, without_retries
+from dstlab.tracking.layout import EXPERIMENT_KIND
 from dstlab.tracking.mirror import Mirror
+from dstlab.tracking.permissions import editing_sweep
 from dstlab.tracking.reader import SweepReader, find_own_sweep
 from dstlab.tracking.recorder import Recorder, experiment_for
 from dstlab.training.results import Epoch
@@ -85,6 +87,8 @@ def run_sweep(launch: Launch) -> Sweep:
         experiment = (
             stored.experiment if stored and stored.run else experiment_for(client, workspace, name)
         )
+        with editing_sweep(name):  # a colleague's sweep is refused before anything is written
+            client.set_experiment_tag(experiment, *EXPERIMENT_KIND)
         journal = _write_record(launch, manifest, stored)
         recorder = Recorder(client, experiment, workspace, manifest, launch.table)
         try:

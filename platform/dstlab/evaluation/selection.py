@@ -69,6 +69,19 @@ class Objective(BaseModel):
         errors = (np.asarray(predicted, float) - truth)[self._storms(truth)]
         return rms(errors) if len(errors) else None
 
+    def describe(self) -> str:
+        """The words that complete "Trials are ranked by"."""
+        changes = []
+        if self.storm_weight != 1:
+            storms = self.describe_storms()
+            changes.append(f"counts storm hours ({storms}) {self.storm_weight:g} times")
+        if self.drift_discount:
+            share = f"{100 * self.drift_discount:g} %"
+            changes.append(f"ignores {share} of the slow error (the mean error of each 27 days)")
+        if not changes:
+            return "their validation RMSE"
+        return f"the objective, an RMSE on the validation hours that {' and '.join(changes)}"
+
     def describe_storms(self) -> str:
         if self.storm_share is None:
             return f"those observed {self.storm_side} {self.storm_level:g}"

@@ -15,10 +15,12 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from dstlab.errors import DstlabError, InputError
 from dstlab.model.model_files import load_ensemble
 from dstlab.record.workspace import Workspace
-from dstlab.registry.packaging import CODE_FILE, DATA_FOLDER, package
+from dstlab.registry.champions import follow_moved_champions
+from dstlab.registry.packaging import DATA_FOLDER, package
 from dstlab.registry.registry import CHAMPION, CHAMPIONS, Registry, ensemble_of, numbers_in
-from dstlab.registry.versions import HISTORY, VERDICT
-from dstlab.tracking.client import STORE_FAILURES, artifacts_at, every
+from dstlab.registry.store import logged_model_in
+from dstlab.registry.versions import FINGERPRINT, HISTORY, VERDICT
+from dstlab.tracking.client import STORE_FAILURES, artifacts_at
 from dstlab.tracking.layout import RECORD, SPARE
 from dstlab.tracking.relocation import point_version_at
 
@@ -34,11 +36,11 @@ def open_registry(workspace: Workspace) -> Registry:
     versions = list(registry.own_versions())
     steps: list[Callable[[], None]] = []
     for version in versions:
-        if not version.tags.get(SPARE):
-            steps.append(functools.partial(_add_spare_copy, registry, version))
+        if _is_among_its_sweeps_files(registry, version):
+            steps.append(functools.partial(_move_out_of_sweep, registry, version))
         if _lacks_contract(version):
             steps.append(functools.partial(_add_contract, registry, version))
-    for model in every(registry.client.search_registered_models):
+    for model in registry.models():
         if history := _unrecorded_champions(model, versions):
             steps.append(functools.partial(_add_champion_history, registry, model.name, history))
     for step in steps:
@@ -47,46 +49,52 @@ def open_registry(workspace: Workspace) -> Registry:
                 step()
         except (DstlabError, *STORE_FAILURES) as error:
             _log.debug("Part of the registry keeps its earlier format: %s", error)
+    follow_moved_champions(registry)
     return registry
 
 
-def _add_spare_copy(registry: Registry, version: ModelVersion) -> None:
-    """Release 1.0 made no spare copies. A later version lacks one only if its upload failed."""
-    client, store = registry.client, registry.store
-    version = client.get_model_version(version.name, version.version)
-    if version.tags.get(SPARE):  # another process has made it meanwhile
-        return
-    label = f"{version.name} version {version.version}"
-    with store.downloaded(store.location(version), label) as folder:
-        if (folder / CODE_FILE).exists():
-            load_ensemble(folder / DATA_FOLDER, label)  # a damaged model is not worth copying
-            spare = store.put_spare(folder)
-        else:
-            spare = _repackage(registry, version, folder / DATA_FOLDER, label)
-    client.set_model_version_tag(version.name, version.version, SPARE, spare)
+def _is_among_its_sweeps_files(registry: Registry, version: ModelVersion) -> bool:
+    """Whether release 1.0 registered it, and it has not been copied from there since."""
+    if version.tags.get(SPARE) or logged_model_in(str(version.source)):
+        return False
+    return not logged_model_in(registry.store.location(version))
 
 
-def _repackage(registry: Registry, version: ModelVersion, files: Path, label: str) -> str:
-    """Move a version of release 1.0 out of its sweep's run, and return where its spare copy is.
+def _move_out_of_sweep(registry: Registry, version: ModelVersion) -> None:
+    """Store a version of release 1.0 as a logged model, which is also its spare copy.
 
     A server lets no version move, so there the new package goes to the old place as well.
     """
-    store, ensemble, code = registry.store, load_ensemble(files, label), {}
-    if any(member.users_code for member in ensemble.card.members):
-        with (
-            contextlib.suppress(InputError),
-            store.downloaded(f"runs:/{version.run_id}/code", label) as source,
-        ):
-            code = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*.py")}
-    with tempfile.TemporaryDirectory() as temporary:
-        package(ensemble, files, code, folder := Path(temporary, "package"))
-        stored = store.put(folder, version.name, None, {})
-        if store.workspace.is_served:
-            artifacts_at(registry.client, store.location(version)).log_artifacts(str(folder))
-        else:
-            point_version_at(store.workspace, version.name, int(version.version), stored.location)
+    client, store, label = (
+        registry.client,
+        registry.store,
+        f"{version.name} version {version.version}",
+    )
+    version = client.get_model_version(version.name, version.version)
+    if version.tags.get(SPARE):  # another process has moved it meanwhile
+        return
+    registry.require_editable([version.name])
+    with (
+        store.downloaded(store.location(version), label) as old,
+        tempfile.TemporaryDirectory() as temporary,
+    ):
+        ensemble, code = load_ensemble(old / DATA_FOLDER, label), {}
+        if any(member.users_code for member in ensemble.card.members):
+            with (
+                contextlib.suppress(InputError),
+                store.downloaded(f"runs:/{version.run_id}/code", label) as source,
+            ):
+                code = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*.py")}
+        package(ensemble, old / DATA_FOLDER, code, folder := Path(temporary, "package"))
+        identity = {FINGERPRINT: version.tags[FINGERPRINT]}
+        with store.adding(folder, version.name, tags=identity) as stored:
+            place = stored.artifact_location
+            if store.workspace.is_served:
+                artifacts_at(client, store.location(version)).log_artifacts(str(folder))
+            else:
+                point_version_at(store.workspace, version.name, int(version.version), place)
+            client.set_model_version_tag(version.name, version.version, SPARE, place)
     store.link(stored, version.name, int(version.version))
-    return stored.spare
 
 
 def _lacks_contract(version: ModelVersion) -> bool:

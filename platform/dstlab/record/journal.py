@@ -98,7 +98,8 @@ class Journal:
         trials = ranked(as_seen(trial, state) for trial in list(self.trials.values()))
         planned = 0 if self.summary.core_minutes else self.summary.planned_trials
         update = {"state": state, "trials": trials, "planned_trials": max(planned, len(trials))}
-        return self.summary.model_copy(update=update)
+        best = trials[0].objective if trials else None
+        return self.summary.model_copy(update=update | {"best_objective": best})
 
     def as_it_stands(self, is_running: Callable[[], bool]) -> Sweep:
         """A driver that was killed could not store that its sweep was interrupted."""

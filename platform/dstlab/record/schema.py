@@ -13,7 +13,7 @@ from dstlab.data.table.steps import step_name
 from dstlab.display import Result, Row, brief_row
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
-from dstlab.evaluation.text import network_name, setting
+from dstlab.evaluation.text import cell, network_name, setting
 from dstlab.migrations.formats import current, upgraded
 from dstlab.spec.spec import Spec
 from dstlab.training.settings import REGRESSIONS, Settings, ignored_by
@@ -225,8 +225,13 @@ class Trial(Result, Frozen):
         return max(self.objective_by_rung, default=None)
 
     @property
+    def latest_objective(self) -> float | None:
+        """The objective at the last rung that it has run."""
+        return self.objective_by_rung.get(self.reached or 0)
+
+    @property
     def latest_val_rmse(self) -> float | None:
-        """At the last rung that it has run."""
+        """The validation RMSE at the last rung that it has run."""
         if self.rungs:
             return self.rungs[-1].val_rmse
         return sum(self.fold_val_rmse) / len(self.fold_val_rmse) if self.fold_val_rmse else None
@@ -257,7 +262,10 @@ class Sweep(Result, Frozen):
         core_minutes: The budget, if there is one.
         parallel: The value of `search.parallel`, or None if the sweep needs no limit.
         complete_trials: The number of trials that have run every fold and seed.
-        best_val_rmse: The lowest `val_rmse` of a complete trial.
+        ranked_by: The score by which the trials are ranked, in words.
+        best_objective: The `objective` of the complete trial that ranks first.
+        best_val_rmse: The lowest `val_rmse` of a complete trial. If the objective is not the plain
+            RMSE, that need not be the trial which ranks first.
         best_trials: For each fold, the numbers of the trials that the model averages there.
         validation: The `Scores` over the validation hours of all folds together.
         val_storm_rmse: The RMSE over those validation hours that the objective counts as storms.
@@ -289,6 +297,8 @@ class Sweep(Result, Frozen):
     core_minutes: float | None = None
     parallel: int | None = None
     complete_trials: int = 0
+    ranked_by: str = ""
+    best_objective: float | None = None
     best_val_rmse: float | None = None
     best_trials: tuple[tuple[int, ...], ...] = ()
     validation: Scores | None = None
@@ -313,6 +323,11 @@ class Sweep(Result, Frozen):
         for trial in self.trials:
             yield brief_row(trial) | {name: trial.params.get(name) for name in self.searched}
 
+    @property
+    def has_own_objective(self) -> bool:
+        """Whether its trials are ranked by something else than the plain validation RMSE."""
+        return any(cell(t.latest_objective) != cell(t.latest_val_rmse) for t in self.trials)
+
     @classmethod
     def of(cls, manifest: Manifest) -> "Sweep":
         """The summary of a sweep that has no results yet."""
@@ -329,6 +344,7 @@ class Sweep(Result, Frozen):
             planned_trials=manifest.spec.trials,
             core_minutes=manifest.spec.search.core_minutes,
             parallel=manifest.parallel,
+            ranked_by=manifest.spec.objective.describe(),
             untouched_folds=tuple(untouched_folds(manifest.folds)),
         )
 
@@ -344,6 +360,17 @@ def ranked(trials: Iterable[Trial]) -> tuple[Trial, ...]:
         return 2, trial.number
 
     return tuple(sorted(trials, key=place))
+
+
+def standing(trial: Trial) -> tuple[bool, int, float]:
+    """A key that sorts trials by their latest scores: the complete ones, and then rung by rung."""
+    reached = 0 if trial.state == "failed" else trial.reached or 0
+    return trial.state != "complete", -reached, trial.latest_objective or 0
+
+
+def leaders(sweep: Sweep) -> list[Trial]:
+    """The trials that have a score, the best first."""
+    return sorted((t for t in sweep.trials if t.reached and t.state != "failed"), key=standing)
 
 
 def trial_name(trial: Trial) -> str:

@@ -2,7 +2,9 @@
 
 import re
 import shlex
+from collections.abc import Iterator
 
+from mlflow.entities.model_registry import RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError
@@ -35,15 +37,26 @@ def load_registered(reference: str, registry: Registry) -> Ensemble:
     name, alias, number = match.groups()
     model = registry.require_model(name)
     if "latest" in (number, alias):
-        number = max((int(version.version) for version in model.latest_versions or ()), default=0)
+        number = _latest(model)
     elif not (number := number or registry.aliased(name, alias or CHAMPION)):
         problem = f'"{name}" has no {alias or CHAMPION}.'
-        if alias in (None, CHAMPION):
-            problem += f" `dstlab rollback {shlex.quote(name)}` restores the last one that is left."
-        raise InputError(problem)
+        raise InputError(" ".join([problem, *_ways_out(registry, model, alias or CHAMPION)]))
     try:
         return registry.store.load(name, int(number))
     except MlflowException as error:
         if is_missing(error):
             raise InputError(f"Cannot load the model {reference}: {error}") from None
         raise
+
+
+def _latest(model: RegisteredModel) -> int:
+    return max((int(version.version) for version in model.latest_versions or ()), default=0)
+
+
+def _ways_out(registry: Registry, model: RegisteredModel, alias: str) -> Iterator[str]:
+    """Advice that will work, for a model that lacks this alias."""
+    if number := _latest(model):
+        yield f'Name a version, as in "{model.name}/{number}", or give it that alias in MLflow.'
+    earlier = registry.champion_history(model.name) if alias == CHAMPION else []
+    if any(registry.find_version(model.name, each) for each in earlier):
+        yield f"`dstlab rollback {shlex.quote(model.name)}` restores an earlier champion."

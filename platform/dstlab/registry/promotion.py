@@ -15,10 +15,12 @@ from dstlab.evaluation.idealised_storms import IdealisedStorm, ladder_warning, s
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.stages.calibration import CalibrationStage
 from dstlab.record.workspace import check_name
+from dstlab.registry.champions import set_champion, turn
+from dstlab.registry.descriptions import UNOPPOSED
 from dstlab.registry.gate import Verdict, judge
 from dstlab.registry.naming import check_available, default_name
 from dstlab.registry.registration import register
-from dstlab.registry.registry import CHAMPION, Registry, ensemble_of
+from dstlab.registry.registry import CHAMPION, Registry, ensemble_of, fold_name
 from dstlab.registry.versions import Version
 from dstlab.tracking.assembly import Assembly
 from dstlab.tracking.reader import SweepReader
@@ -81,28 +83,46 @@ def promote_sweep(
     name = default_name(registry, ensemble) if name is None else check_name(name, "model")
     check_available(registry, name, ensemble)
 
+    registry.require_editable([name, *(fold_name(name, fold) for fold in ensemble.folds)])
+
     with registry.workspace.registry_lock():
         _replace_lost_champion(registry, name)
         version, new = register(registry, name, assembly, sweep)
         stored = registry.store.load(name, version.version)  # the gate judges these files
         if any(isinstance(stage, CalibrationStage) for stage in stored.all_stages):
             _log.warning("%s keeps release 1.0's intervals. For new ones, use --as.", version.label)
-        rival, verdict = None, None
-        # A server has no lock to offer, so the champion is read again after every contest.
-        while (champion := registry.champion(name)) and champion.version != version.version:
-            if rival and rival.version == champion.version:
-                break
-            check_available(registry, name, ensemble)
-            registry.set_challenger(version)
-            rival, verdict = champion, _contest(stored, champion, registry, table, periods)
-            registry.store_verdict(version, rival, verdict, forced=force and not verdict.passed)
-        if promoted := (force or verdict is None or verdict.passed):
-            history = registry.champion_history(name)
-            registry.set_champion(version, history if rival else _before(version, history))
+        rival, verdict, promoted = None, None, None
+        while promoted is None:  # on a server, someone else may crown a version during a contest
+            champion = registry.champion(name)
+            if champion and champion.version != version.version:
+                check_available(registry, name, ensemble)
+                rival, verdict = champion, _contest(stored, champion, registry, table, periods)
+                registry.store_verdict(version, rival, verdict, forced=force and not verdict.passed)
+            elif not champion and not version.verdict:
+                registry.show_verdict(version, UNOPPOSED)
+            wins = force or verdict is None or verdict.passed or champion is not rival
+            promoted = _settle(registry, version, champion, wins=wins)
     storms = storm_ladder(stored)
     if warning := ladder_warning(storms):
         _log.warning(warning)
     return Promotion(registry.get(name, version.version), new, promoted, rival, verdict, storms)
+
+
+def _settle(
+    registry: Registry, version: Version, champion: Version | None, *, wins: bool
+) -> bool | None:
+    """Make a version the champion or the challenger. Returns None if the champion has changed."""
+    name, number = version.model, champion and champion.version
+    with turn(registry, name):
+        if registry.aliased(name, CHAMPION) != number:
+            return None
+        if not wins:
+            registry.set_challenger(version)
+            return False
+        history = registry.champion_history(name)
+        is_new = champion and number != version.version
+        set_champion(registry, version, history if is_new else _before(version, history))
+        return True
 
 
 def roll_back(registry: Registry, name: str) -> Version:
@@ -110,7 +130,8 @@ def roll_back(registry: Registry, name: str) -> Version:
     registry.require_model(name)
     if whole := ensemble_of(name):
         raise InputError(f'A fold model follows its ensemble. Roll back "{whole}".')
-    with registry.workspace.registry_lock():
+    registry.require_editable([name])
+    with registry.workspace.registry_lock(), turn(registry, name):
         history, current = registry.champion_history(name), registry.aliased(name, CHAMPION)
         problems = []
         while history:
@@ -123,7 +144,7 @@ def roll_back(registry: Registry, name: str) -> Version:
                 continue
             for problem in problems:
                 _log.warning("%s It is passed over.", problem)
-            registry.set_champion(previous, history)
+            set_champion(registry, previous, history)
             return registry.get(name, number)
     raise InputError(" ".join([f'"{name}" has no previous champion to go back to.', *problems]))
 
@@ -132,12 +153,12 @@ def _replace_lost_champion(registry: Registry, name: str) -> None:
     """If a user has deleted the champion, restore another, so that the gate is never left open."""
     if registry.champion(name) or not (version := registry.acting_champion(name)):
         return
-    was_refused = version.verdict and not version.verdict.passed and not version.forced
-    note = ", which the gate had refused," if was_refused else ""
-    _log.warning(
-        "%s has no champion, so version %d%s takes that place.", name, version.version, note
-    )
-    registry.set_champion(version, _before(version, registry.champion_history(name)))
+    if _settle(registry, version, None, wins=True):
+        was_refused = version.verdict and not version.verdict.passed and not version.forced
+        note = ", which the gate had refused," if was_refused else ""
+        _log.warning(
+            "%s had no champion, so version %d%s takes that place.", name, version.version, note
+        )
 
 
 def _before(version: Version, history: list[int]) -> list[int]:

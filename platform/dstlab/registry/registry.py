@@ -4,38 +4,40 @@ Users may delete, rename, copy or edit any of it between two commands.
 """
 
 import contextlib
+import functools
 import json
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
+from mlflow.entities import LoggedModel
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError, suggest
+from dstlab.evaluation.text import listed
 from dstlab.model import built_in
 from dstlab.record.workspace import Workspace
-from dstlab.registry.descriptions import with_verdict
+from dstlab.registry.descriptions import model_description, verdict_line, with_verdict
 from dstlab.registry.gate import Verdict
-from dstlab.registry.store import ModelStore, StoredModel
+from dstlab.registry.store import ModelStore, logged_model_in
 from dstlab.registry.versions import (
     FINGERPRINT,
     FORCED,
-    HISTORY,
     VERDICT,
-    Origin,
     Version,
     version_of,
 )
-from dstlab.tracking.client import as_default_store, connect, every, is_missing
-from dstlab.tracking.layout import RECORD, SIMULATED, SPARE
+from dstlab.tracking.client import as_default_store, connect, every, is_missing, is_taken
+from dstlab.tracking.layout import RECORD, SIMULATED
+from dstlab.tracking.permissions import MissingPermissionError, editing_model, needing
 
 _log = logging.getLogger(__name__)
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 
 CHAMPIONS = "dstlab.champions"  # a tag of the model, so that it outlives any version
-_MAX_HISTORY = 500  # a tag's length is limited
+_PROBE = "dstlab.managed", "true"  # a tag that is written only to test a permission
 
 
 class Registry:
@@ -56,23 +58,39 @@ class Registry:
     def require_model(self, name: str) -> RegisteredModel:
         if model := self.find_model(name):
             return model
-        known = [model.name for model in every(self.client.search_registered_models)]
+        known = [model.name for model in self.models()]
         advice = suggest(name, [*known, *built_in.NAMES])
         if not known:
             advice += " Or register one with `dstlab promote SWEEP`."
         raise InputError(f'There is no model named "{name}". {advice}')
 
-    def versions(self) -> list[Version]:
-        """The versions that dstlab has registered, by name and then by number."""
-        models = {model.name: model for model in every(self.client.search_registered_models)}
-        versions = []
-        for version in (version for version in self.own_versions() if version.name in models):
+    def models(self) -> list[RegisteredModel]:
+        return list(every(self.client.search_registered_models))
+
+    def require_editable(self, names: Iterable[str]) -> None:
+        """Find out before anything is changed whether the user may change all of these models."""
+        if not self.workspace.is_served:  # only a server has logins
+            return
+        refused = []
+        for name in filter(self.find_model, names):
             try:
-                versions.append(
-                    version_of(version, models[version.name], self.store.location(version))
-                )
-            except InputError as error:
-                _log.warning("%s It is left out.", error)
+                with needing("EDIT", name):
+                    self.client.set_registered_model_tag(name, *_PROBE)
+            except MissingPermissionError:
+                refused.append(f'"{name}"')
+        if refused:
+            models = f"model{'s' if refused[1:] else ''} {listed(refused)}"
+            raise MissingPermissionError("EDIT", f"the registered {models}")
+
+    def versions(self) -> list[Version]:
+        """The versions of dstlab's models, by name and then by number."""
+        models, versions = {model.name: model for model in self.models()}, []
+        for version in every(self.client.search_model_versions):
+            if version.name in models and FINGERPRINT in self._tags_of(version):
+                try:
+                    versions.append(self._read(version, models[version.name]))
+                except InputError as error:
+                    _log.warning("%s It is left out.", error)
         return sorted(versions, key=lambda version: (version.model, version.version))
 
     def locations(self) -> list[str]:
@@ -81,9 +99,9 @@ class Registry:
 
     def get(self, name: str, number: int) -> Version:
         model = self.require_model(name)
-        if not (version := self._find(name, number)):
+        if not (version := self.find_version(name, number)):
             raise InputError(f"{name} has no version {number}. It may have been deleted.")
-        return version_of(version, model, self.store.location(version))
+        return self._read(version, model)
 
     def get_intact(self, name: str, number: int) -> Version:
         """Return a version, after checking that its files can be loaded."""
@@ -120,34 +138,33 @@ class Registry:
         found = self.client.search_model_versions(f"tags.`{FINGERPRINT}` = '{fingerprint}'")
         for number in sorted(int(version.version) for version in found if version.name == name):
             with contextlib.suppress(InputError):
-                return self.get(name, number)
+                return self.get_intact(name, number)
         return None
 
     def add(
         self,
         name: str,
-        origin: Origin,
-        stored: StoredModel,
+        stored: LoggedModel,
         *,
-        fingerprint: str,
         run_id: str,
         description: str,
         tags: Mapping[str, str],
     ) -> Version:
-        label = {SIMULATED: "true"} if origin.simulated else {}
+        """Register a logged model. `tags` must include its `RECORD` and `FINGERPRINT`."""
+        label = {SIMULATED: tags[SIMULATED]} if SIMULATED in tags else {}
         try:
-            data = "simulated data" if origin.simulated else "the solar wind"
-            self.client.create_registered_model(name, label, f"Made by dstlab, from {data}.")
+            self.client.create_registered_model(
+                name, label, model_description(ensemble_of(name), simulated=bool(label))
+            )
         except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            if not is_taken(error):
                 raise
-        ours = {FINGERPRINT: fingerprint, RECORD: origin.model_dump_json(), SPARE: stored.spare}
-        with as_default_store(self.client):
+        with as_default_store(self.client), editing_model(name):
             version = self.client.create_model_version(
                 name,
                 f"models:/{stored.model_id}",
                 run_id,
-                {**label, **ours, **tags},
+                dict(tags),
                 description=description,
                 model_id=stored.model_id,
             )
@@ -160,50 +177,19 @@ class Registry:
     def store_verdict(
         self, version: Version, champion: Version, verdict: Verdict, *, forced: bool
     ) -> None:
-        self._tag(version, VERDICT, verdict.model_dump_json())
-        self._tag(version, FORCED, json.dumps(forced))
+        self.set_tag(version, VERDICT, verdict.model_dump_json())
+        self.set_tag(version, FORCED, json.dumps(forced))
+        self.show_verdict(version, verdict_line(champion, verdict, forced=forced))
+
+    def show_verdict(self, version: Version, line: str) -> None:
         place = version.model, str(version.version)
         text = self.client.get_model_version(*place).description or ""
-        self.client.update_model_version(
-            *place, with_verdict(text, champion, verdict, forced=forced)
-        )
-
-    def set_champion(self, version: Version, history: Sequence[int]) -> None:
-        """Make a version the champion after its fold models, so that a repeat can finish it."""
-        client, name, history = self.client, version.model, list(history[-_MAX_HISTORY:])
-        self._tag(version, HISTORY, json.dumps(history))
-        models = {model.name: model for model in every(client.search_registered_models)}
-        for model in models.values():
-            orphaned = model.name in version.fold_models and ensemble_of(model.name) not in models
-            if orphaned or ensemble_of(model.name) == name:  # orphaned, if the ensemble was renamed
-                self._set_fold_champion(model, version)
-        client.set_registered_model_alias(name, CHAMPION, str(version.version))
-        client.set_registered_model_tag(name, CHAMPIONS, json.dumps([*history, version.version]))
-        if self.aliased(name, CHALLENGER) == version.version:
-            client.delete_registered_model_alias(name, CHALLENGER)
-
-    def _set_fold_champion(self, model: RegisteredModel, ensemble: Version) -> None:
-        """A fold model's champion is its version in the ensemble, or none if that is gone."""
-        number = ensemble.fold_models.get(model.name)
-        part = self._find(model.name, number) if number else None
-        # A model that is deleted and made again numbers its versions anew.
-        if part and part.creation_timestamp // 1000 <= ensemble.created.timestamp():
-            self.client.set_registered_model_alias(model.name, CHAMPION, str(number))
-            return
-        if number:
-            _log.warning(
-                "%s version %d was deleted. %s is whole without it.",
-                model.name,
-                number,
-                ensemble.label,
-            )
-        if CHAMPION in model.aliases:
-            self.client.delete_registered_model_alias(model.name, CHAMPION)
+        self.client.update_model_version(*place, with_verdict(text, line))
 
     def own_versions(self) -> Iterator[ModelVersion]:
         return every(self.client.search_model_versions, f"tags.`{FINGERPRINT}` LIKE '%'")
 
-    def _find(self, name: str, number: int) -> ModelVersion | None:
+    def find_version(self, name: str, number: int) -> ModelVersion | None:
         try:
             return self.client.get_model_version(name, str(number))
         except MlflowException as error:
@@ -211,8 +197,31 @@ class Registry:
                 return None
             raise
 
-    def _tag(self, version: Version, key: str, value: str) -> None:
+    def set_tag(self, version: Version, key: str, value: str) -> None:
         self.client.set_model_version_tag(version.model, str(version.version), key, value)
+
+    def _read(self, version: ModelVersion, model: RegisteredModel) -> Version:
+        return version_of(version, self._tags_of(version), model, self.store.location(version))
+
+    def _tags_of(self, version: ModelVersion) -> dict[str, str]:
+        """MLflow's "Register model" makes a version of a logged model, with none of our tags."""
+        if {FINGERPRINT, RECORD} & version.tags.keys() or not (
+            logged := logged_model_in(str(version.source))
+        ):
+            return dict(version.tags)
+        return self._origins.get(logged, {}) | dict(version.tags)
+
+    @functools.cached_property
+    def _origins(self) -> dict[str | None, dict[str, str]]:
+        """By the id of each logged model, where it came from. For older ones, a version tells."""
+        found = [(logged_model_in(str(each.source)), each.tags) for each in self.own_versions()]
+        found += [(model.model_id, model.tags) for model in self.store.logged_models()]
+        keys = {FINGERPRINT, RECORD}
+        return {logged: {k: tags[k] for k in keys} for logged, tags in found if keys <= tags.keys()}
+
+
+def fold_name(ensemble: str, fold: int) -> str:
+    return f"{ensemble}-fold-{fold}"
 
 
 def ensemble_of(name: str) -> str | None:

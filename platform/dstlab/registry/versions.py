@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from collections.abc import Mapping
 from typing import ClassVar
 
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
@@ -91,8 +92,10 @@ class Version(Result, Origin):
         return f"{self.model} version {self.version}"
 
 
-def version_of(version: ModelVersion, model: RegisteredModel, location: str) -> Version:
-    tags, label = version.tags, f"{version.name} version {version.version}"
+def version_of(
+    version: ModelVersion, tags: Mapping[str, str], model: RegisteredModel, location: str
+) -> Version:
+    label = f"{version.name} version {version.version}"
     if RECORD not in tags:
         raise InputError(f"{label} was not registered by dstlab, or has lost its tag {RECORD}.")
     try:

@@ -37,7 +37,9 @@ class StoredSweep:
 
     @functools.cached_property
     def summary(self) -> Sweep:
-        return self.journal.as_it_stands(self.is_running)
+        sweep = self.journal.as_it_stands(self.is_running)
+        ranked_by = sweep.ranked_by or self.manifest.spec.objective.describe()  # older ones lack it
+        return sweep.model_copy(update={"ranked_by": ranked_by})
 
     @functools.cached_property
     def ladder(self) -> Ladder:

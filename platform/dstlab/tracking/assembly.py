@@ -24,6 +24,7 @@ from dstlab.record.schema import Manifest
 from dstlab.record.versions import code_hash
 from dstlab.search.models import build_model, choose_fold_models
 from dstlab.search.scoring import scoring_basis
+from dstlab.tracking.permissions import MissingPermissionError
 from dstlab.tracking.reader import SweepReader
 from dstlab.training.results import Epoch
 
@@ -123,7 +124,10 @@ def _built_once(
             return load_ensemble(kept, manifest.name)
     ensemble = build_model(manifest, models, table)
     if not ensemble.is_provisional:
-        with tempfile.TemporaryDirectory() as temporary:
+        with (
+            tempfile.TemporaryDirectory() as temporary,
+            contextlib.suppress(MissingPermissionError),  # the sweep may be a colleague's
+        ):
             save_ensemble(ensemble, folder := Path(temporary, "built"))
             sweep.attach(folder, path)
     return ensemble

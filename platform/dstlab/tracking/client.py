@@ -20,6 +20,7 @@ from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.record.workspace import Workspace
 from dstlab.tracking.environment import environment, mlflow_defaults
+from dstlab.tracking.permissions import NO_LOGIN, status_of
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 
@@ -93,6 +94,10 @@ def is_refusal(error: Exception) -> bool:
     return isinstance(error, FileNotFoundError | PermissionError)
 
 
+def is_taken(error: MlflowException) -> bool:
+    return bool(error.error_code == "RESOURCE_ALREADY_EXISTS")
+
+
 def is_missing(error: MlflowException) -> bool:
     return bool(error.error_code == "RESOURCE_DOES_NOT_EXIST")
 
@@ -104,6 +109,8 @@ def store_errors() -> Iterator[None]:
         with mlflow_defaults():
             yield
     except (MlflowException, RequestException, SQLAlchemyError) as error:
+        if status_of(error) == 401:
+            raise DstlabError(NO_LOGIN) from error
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
     except Exception as error:
         missing = (error.name or "") if isinstance(error, ImportError) else ""

@@ -1,17 +1,24 @@
 """What MLflow's UI shows as the description of a sweep, a trial or an experiment, in Markdown."""
 
+import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from mlflow import MlflowClient
+
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import SHORT_NAMES, cell, numbers, summary
-from dstlab.record.schema import Sweep, Trial
+from dstlab.evaluation.text import cell, listed, summary
+from dstlab.record.schema import Sweep, Trial, leaders
 from dstlab.tracking import links
+from dstlab.tracking.client import search_runs
 from dstlab.tracking.layout import MAX_TAG_LENGTH
+from dstlab.tracking.views import compared
 
 STORM_FILE, TRIALS_FILE = "storm.png", "trials.png"
-COMPARED_TRIALS, _LEADERS, _WIDEST_CELL = 20, 10, 60
+_LEADERS, _NAMED_LEADERS, _WIDEST_CELL = 10, 3, 60
+_OTHER_SWEEPS, _MOST_COLUMNS = 3, 6
+_RUNGS = "Compare only those that have come equally far."
 
 
 def plain(text: str) -> str:
@@ -33,28 +40,40 @@ class Descriptions:
     sweep_run: str
     others: Mapping[str, tuple[str, str]]
 
-    def of_experiment(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
-        leaderboard = f"[Leaderboard]({links.to_run(self.experiment, self.sweep_run)})"
-        return " · ".join([*self._comparison(sweep, trial_runs), leaderboard])
+    @classmethod
+    def find(cls, client: MlflowClient, experiment: str, sweep_run: str) -> "Descriptions":
+        found = (run.info for run in search_runs(client, None, level="sweep"))
+        others = [info for info in found if info.run_id != sweep_run][:_OTHER_SWEEPS]
+        return cls(experiment, sweep_run, {i.run_name: (i.run_id, i.experiment_id) for i in others})
+
+    def of_experiment(self, sweep: Sweep) -> str:
+        """Every page of the experiment shows this. Lists show how it begins, markup and all."""
+        best = leaders(sweep)[:_NAMED_LEADERS]
+        scores = ", ".join(f"trial {t.number} ({cell(t.latest_objective)})" for t in best)
+        score = "objective" if sweep.has_own_objective else "validation RMSE"
+        text = f"The best by {score}: {scores}." if best else "No trial has a score yet."
+        ways = [
+            *self._ways(sweep),
+            f"[Leaderboard]({links.to_run(self.experiment, self.sweep_run)})",
+        ]
+        return f"{text}{' The data are simulated.' if sweep.simulated else ''} {' · '.join(ways)}"
 
     def of_sweep(
         self, sweep: Sweep, trial_runs: Mapping[int, str], pictures: Mapping[str, int]
     ) -> str:
         """`pictures` has the edition of each file that is there."""
         label = " (simulated data)" if sweep.simulated else ""
-        state = f"**{sweep.state.replace('_', ' ').capitalize()}**{label}."
+        now = datetime.datetime.now(datetime.UTC)
         head = [
-            f"{state} {sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
+            f"{sweep.state.replace('_', ' ').capitalize()}{label}, as of {now:%Y-%m-%d %H:%M:%S} "
+            f"UTC. {sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
         ]
         if sweep.test:
-            trials, ahead = ", ".join(map(numbers, sweep.best_trials)), sweep.leads[-1]
-            head[0] += f" Test score of each fold's best model (trials {trials[:200]})"
-            head[0] += f", {ahead} h ahead" if ahead else ""
-            head[0] += f": {plain(summary(sweep.test, target_named(sweep.target)))}."
-        ways = [
-            f"[All trials]({links.to_trials(self.experiment)})",
-            *self._comparison(sweep, trial_runs),
-        ]
+            trials, ahead = listed(sorted(set().union(*sweep.best_trials))), sweep.leads[-1]
+            head[0] += f" Each fold's best model, from trials {trials[:200]}, has the test score"
+            head[0] += f" {plain(summary(sweep.test, target_named(sweep.target)))}"
+            head[0] += f", {ahead} h ahead." if ahead else "."
+        ways = [*self._ways(sweep), *self._side_by_side(sweep, trial_runs)]
         for name, (run, experiment) in self.others.items():
             link = links.to_comparison([self.sweep_run, run], [self.experiment, experiment])
             ways.append(f"[Compare with {plain(name)}]({link})")
@@ -62,7 +81,8 @@ class Descriptions:
             f"![{path}]({links.to_artifact(self.sweep_run, path, edition)})"
             for path, edition in pictures.items()
         )
-        parts = [" · ".join(ways), *head, *map(plain, sweep.warnings)]
+        parts = [*head, " · ".join(ways), *map(plain, sweep.warnings)]
+        parts.append(f"Trials are ranked by {plain(sweep.ranked_by)}. {_RUNGS}")
         return _fitted(
             "\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]), " ".join(figures)
         )
@@ -77,30 +97,32 @@ class Descriptions:
         storm = f"![{STORM_FILE}]({links.to_artifact(run, STORM_FILE)})"
         return _fitted("\n\n".join(filter(None, parts)), storm if drawn else "")
 
-    def _comparison(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
-        runs = [
-            trial_runs[t.number]
-            for t in sweep.trials[:COMPARED_TRIALS]
-            if t.reached and t.number in trial_runs
-        ]
+    def _ways(self, sweep: Sweep) -> list[str]:
+        ways = [f"[All trials, ranked]({links.to_trials(self.experiment)})"]
+        if sweep.searched and leaders(sweep)[1:]:
+            ways.append(f"[Chart of the best]({links.to_chart(self.experiment)})")
+        return ways
+
+    def _side_by_side(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> list[str]:
+        runs = [trial_runs[trial.number] for trial in compared(sweep) if trial.number in trial_runs]
         link = links.to_comparison(runs, [self.experiment])
         return [f"[Compare the {len(runs)} best trials]({link})"] if len(runs) > 1 else []
 
     def _leaderboard(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
-        rows = []
-        for t in (t for t in sweep.trials[:_LEADERS] if t.number in trial_runs):
-            scores = map(cell, (t.reached, t.latest_val_rmse, t.test and t.test.rmse))
-            settings = (plain(_short(t.shown(name))) for name in sweep.searched)
+        rows, has_objective = [], sweep.has_own_objective
+        names = [name.replace("_", " ") for name in sweep.searched]
+        is_wide = len(names) > _MOST_COLUMNS
+        for t in (t for t in leaders(sweep)[:_LEADERS] if t.number in trial_runs):
+            objective = [t.latest_objective] if has_objective else []
+            scores = map(cell, (t.reached, *objective, t.latest_val_rmse, t.test and t.test.rmse))
+            settings = [plain(_short(t.shown(name))) for name in sweep.searched]
+            if is_wide:  # one cell can wrap, and a row that is too wide cuts off the whole page
+                settings = [", ".join(map(" ".join, zip(names, settings, strict=True)))]
             link = f"[{t.number}]({links.to_run(self.experiment, trial_runs[t.number])})"
             rows.append([link, t.state, *scores, *settings])
-        headers = [
-            "trial",
-            "state",
-            "rung" if sweep.core_minutes else "folds",
-            "val RMSE",
-            "test RMSE",
-        ]
-        headers += [plain(SHORT_NAMES.get(name, name)) for name in sweep.searched]
+        headers = ["trial", "state", "rung" if sweep.core_minutes else "folds"]
+        headers += [*(["objective"] if has_objective else []), "val RMSE", "test RMSE"]
+        headers += ["settings"] if is_wide else names
         return table(headers, rows) if rows else ""
 
 
@@ -108,8 +130,12 @@ def _short(text: str) -> str:
     return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 1] + "…"
 
 
+def fitted(text: str, room: int) -> str:
+    """Markdown without its last lines or links, if there is no room for them."""
+    if len(text) <= room:
+        return text
+    return text[: max(text.rfind(end, 0, room) for end in ("\n", " · "))]
+
+
 def _fitted(text: str, figures: str) -> str:
-    """Both, but for the text's last lines or links if a tag cannot hold them."""
-    if len(text) > (room := MAX_TAG_LENGTH - len(figures) - 2):
-        text = text[: max(text.rfind(end, 0, room) for end in ("\n", " · "))]
-    return f"{text}\n\n{figures}".strip()
+    return f"{fitted(text, MAX_TAG_LENGTH - len(figures) - 2)}\n\n{figures}".strip()

@@ -20,14 +20,16 @@ SEED = "dstlab.seed"
 SEEDS = "dstlab.seeds"
 LEAD = "dstlab.lead"
 RUNG = "dstlab.rung"
+ORDER = "dstlab.order"  # of a trial: text by which the UI can sort trials from best to worst
 KEY = "dstlab.key"
 COMMAND = "dstlab.command"
 SIMULATED = "dstlab.simulated"
 RECORD = "dstlab.record"  # of a version: where it came from, as JSON
-SPARE = "dstlab.spare"  # of a version: where a second copy of its files is
+SPARE = "dstlab.spare"  # of an older version: where a second copy of its files is
 NOTE = "mlflow.note.content"
+RUN_NAME = "mlflow.runName"
 PARENT = "mlflow.parentRunId"
-EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+EXPERIMENT_KIND = "mlflow.experimentKind", "custom_model_development"  # a tag and its value
 MAX_TAG_LENGTH = 8000  # MLflow cuts off the rest
 
 RUN_STATUS = {
@@ -35,7 +37,7 @@ RUN_STATUS = {
     "waiting": "RUNNING",
     "complete": "FINISHED",
     "failed": "FAILED",
-    "pruned": "KILLED",
+    "pruned": "FINISHED",
     "interrupted": "KILLED",
     "out_of_time": "KILLED",
 }
@@ -54,6 +56,7 @@ def sweep_params(manifest: Manifest) -> dict[str, Any]:
     return {
         **spec.task.model_dump(),
         "lead": ", ".join(map(str, spec.task.leads)),
+        "inputs": spec.space.inputs,
         "folds": len(manifest.folds),
         "seeds": spec.seeds,
         "combine": spec.combine,
@@ -70,6 +73,7 @@ def fit_params(job: FitJob) -> dict[str, Any]:
 
 def sweep_metrics(sweep: Sweep) -> dict[str, float | None]:
     return {
+        "best_objective": sweep.best_objective,
         "best_val_rmse": sweep.best_val_rmse,
         **score_metrics("test", sweep.test),
         **score_metrics("test_untouched", sweep.test_untouched),

@@ -4,29 +4,9 @@ import json
 from collections.abc import Sequence
 from urllib.parse import quote, urlencode
 
-from dstlab.tracking.layout import LEVEL
+from dstlab.tracking import views
 
 MODE = "machine_learning"
-_VIEW = "trials"
-VIEW_TAG = f"mlflow.sharedViewState.{_VIEW}"
-
-
-def trials_view(sweep_run: str, searched: Sequence[str], metrics: Sequence[str]) -> str:
-    """The value of an experiment's `VIEW_TAG`: its trials, ranked by the first of the metrics."""
-    columns = [
-        *(f"metrics.`{name}`" for name in metrics),
-        *(f"params.`{name}`" for name in searched),
-    ]
-    return json.dumps(
-        {
-            "searchFilter": f"tags.`{LEVEL}` = 'trial'",
-            "orderByKey": columns[0],
-            "orderByAsc": True,
-            "selectedColumns": columns,
-            "columnOrder": columns,
-            "runsExpanded": {sweep_run: True},
-        }
-    )
 
 
 def to_experiments() -> str:
@@ -34,11 +14,20 @@ def to_experiments() -> str:
 
 
 def to_trials(experiment: str) -> str:
-    return _page(f"experiments/{experiment}/runs", viewStateShareKey=_VIEW)
+    return _page(f"experiments/{experiment}/runs", viewStateShareKey=views.TRIALS)
+
+
+def to_chart(experiment: str) -> str:
+    page = f"experiments/{experiment}/runs"
+    return _page(page, viewStateShareKey=views.COMPARISON, compareRunsMode="CHART")
 
 
 def to_run(experiment: str, run: str) -> str:
     return _page(f"experiments/{experiment}/runs/{run}")
+
+
+def to_version(model: str, version: int) -> str:
+    return _page(f"models/{quote(model, safe='')}/versions/{version}")
 
 
 def to_curves(experiment: str, run: str) -> str:

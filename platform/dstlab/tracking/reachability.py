@@ -52,6 +52,9 @@ def _ask_health(server: str) -> None:
         opener.open(f"{server.rstrip('/')}/health", timeout=_SECONDS).close()
     except HTTPError as refusal:
         refusal.close()
-    except URLError as error:
-        if not isinstance(error.reason, ssl.SSLError):
+    except OSError as error:
+        # A server that misses our client certificate hangs up, in the handshake or just after it.
+        cause = error.reason if isinstance(error, URLError) else error
+        hung_up = isinstance(cause, ssl.SSLError | ConnectionResetError | BrokenPipeError)
+        if not (hung_up and server.startswith("https:")):
             raise

@@ -21,6 +21,7 @@ from dstlab.record.workspace import Workspace
 from dstlab.search.stored import StoredSweep
 from dstlab.tracking import layout
 from dstlab.tracking.client import artifacts_at, search_runs, store_errors
+from dstlab.tracking.permissions import editing_sweep
 
 _log = logging.getLogger(__name__)
 
@@ -85,6 +86,12 @@ class SweepReader(StoredSweep):
         ended = (run for run in self._runs_of("fit") if run.info.status in ("FINISHED", "FAILED"))
         return {run.data.tags[layout.KEY]: run for run in ended if layout.KEY in run.data.tags}
 
+    @functools.cached_property
+    def trial_runs(self) -> dict[int, str]:
+        """The ids of its trials' runs, by the trials' numbers."""
+        found = {run.data.tags.get(layout.TRIAL): run.info.run_id for run in self._runs_of("trial")}
+        return {k: found[str(k)] for k in self.journal.trials if str(k) in found}
+
     @property
     def run_id(self) -> str:
         return self._required_run.info.run_id
@@ -120,7 +127,8 @@ class SweepReader(StoredSweep):
     def attach(self, folder: Path, path: str) -> None:
         """Store a folder among the artifacts of the sweep's run."""
         artifacts = artifacts_at(self._client, self._required_run.info.artifact_uri)
-        artifacts.log_artifacts(str(folder), path)
+        with editing_sweep(self.name):
+            artifacts.log_artifacts(str(folder), path)
 
     def restore_fits(self) -> None:
         """Copy into the workspace the fits that only MLflow has."""

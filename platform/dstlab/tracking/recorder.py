@@ -17,20 +17,20 @@ from dstlab.evaluation.style import laid_out
 from dstlab.record import workspace as files
 from dstlab.record.fits import FitJob, FitStore
 from dstlab.record.journal import Journal
-from dstlab.record.schema import OPEN_STATES, Manifest, Sweep, Trial, trial_name
+from dstlab.record.schema import OPEN_STATES, Manifest, Sweep, Trial, leaders, trial_name
 from dstlab.record.workspace import Workspace
 from dstlab.search.ladder import Ladder, Rung
 from dstlab.search.scoring import Scorer, pooled
-from dstlab.tracking import layout, links
-from dstlab.tracking.client import artifacts_at, search_runs
-from dstlab.tracking.descriptions import COMPARED_TRIALS, STORM_FILE, TRIALS_FILE, Descriptions
+from dstlab.tracking import labels, layout
+from dstlab.tracking.client import artifacts_at
+from dstlab.tracking.descriptions import STORM_FILE, TRIALS_FILE, Descriptions
 from dstlab.tracking.pictures import storm_figure, trials_figure
 from dstlab.tracking.provenance import dataset_of
 from dstlab.tracking.runs import KnownRun, SweepRuns, points
+from dstlab.tracking.views import MOST_COMPARED, views_of
 from dstlab.training.results import Epoch
 
 _REDRAW_SECONDS = 30
-_OTHER_SWEEPS = 3
 _DRAWN_TRIALS = 100  # a storm plot takes longer than all the rest of a trial's record
 _DPI = 96
 
@@ -57,11 +57,8 @@ class Recorder:
         self.find_runs()
         name = manifest.name + (" (simulated data)" if manifest.simulated else "")
         run = self._runs.open((), name, {layout.SWEEP: manifest.name})
-        others = [
-            r.info for r in search_runs(client, None, level="sweep") if r.info.run_id != run.id
-        ]
-        earlier = {i.run_name: (i.run_id, i.experiment_id) for i in others[:_OTHER_SWEEPS]}
-        self._describe = Descriptions(experiment, run.id, earlier)
+        self._describe = Descriptions.find(client, experiment, run.id)
+        self._experiment_tags: dict[str, str] = {}
 
     def find_runs(self) -> None:
         self._runs.find()
@@ -78,7 +75,7 @@ class Recorder:
         tags[layout.SEEDS] = str(manifest.spec.seeds)
         self._runs.log(run, params=layout.sweep_params(manifest), tags=tags, state="running")
         self._runs.keep_only(journal.trials)
-        offer_trials_view(self._client, self._experiment, run.id, journal.summary)
+        self._describe_experiment(journal.sweep())
 
     def record_sweep(self, sweep: Sweep, journal_size: int) -> None:
         """Upload the journal up to a size, and describe the sweep."""
@@ -89,15 +86,15 @@ class Recorder:
             artifacts_at(self._client, run.artifact_uri).log_artifact(str(copy))
         if sweep.state != "running" or time.monotonic() > self._drawn_at + _REDRAW_SECONDS:
             self._draw_sweep(sweep)
-        runs = {
-            t.number: self._runs.known.get((str(t.number),)) for t in sweep.trials[:COMPARED_TRIALS]
-        }
-        leaders = {number: each.id for number, each in runs.items() if each}
-        note = self._describe.of_experiment(sweep, leaders)
-        self._client.set_experiment_tag(self._experiment, layout.NOTE, note)
+        self._describe_experiment(sweep)
+        known = self._runs.known
+        best = (trial.number for trial in leaders(sweep)[:MOST_COMPARED])
+        trial_runs = {k: known[str(k),].id for k in best if (str(k),) in known}
         is_new = sweep.complete_trials != self._scored_trials
-        metrics = points(layout.sweep_metrics(sweep) if is_new else {}, sweep.complete_trials)
-        tags = {layout.NOTE: self._describe.of_sweep(sweep, leaders, self._pictures)}
+        scores = labels.sweep_scores(sweep) | layout.sweep_metrics(sweep)
+        metrics = points(scores if is_new else {}, sweep.complete_trials)
+        tags = labels.best_settings(sweep)
+        tags[layout.NOTE] = self._describe.of_sweep(sweep, trial_runs, self._pictures)
         state = None if sweep.state == "running" else sweep.state
         self._runs.log(run, metrics=metrics, tags=tags, state=state)
         self._scored_trials = sweep.complete_trials
@@ -114,13 +111,17 @@ class Recorder:
             self._leaders[trial.number] = trial.objective or 0
             if len(self._leaders) > _DRAWN_TRIALS:
                 del self._leaders[max(self._leaders, key=self._leaders.__getitem__)]
-        tags = {layout.SEEDS: str(trial.seeds)} if trial.seeds else {}
+        tags = labels.trial_tags(trial, run.name)
+        tags |= {layout.SEEDS: str(trial.seeds)} if trial.seeds else {}
+        scores = labels.trial_scores(trial)
         is_same = run.state == trial.state and run.seeds == tags.get(layout.SEEDS)
         if is_same and (run.has_params or trial.state in ("complete", "pruned")):
+            if run.order != tags[layout.ORDER]:
+                self._runs.log(run, metrics=points(scores), tags=tags)
             return
-        metrics = []
+        metrics = points(scores)
         if trial.state not in (*OPEN_STATES, "interrupted"):
-            metrics = points(layout.trial_metrics(trial))
+            metrics = points(scores | layout.trial_metrics(trial))
             for number, objective in trial.objective_by_rung.items():
                 metrics += points({"rung_objective": objective}, number)
         if is_drawn := trial.number in self._leaders:
@@ -136,6 +137,13 @@ class Recorder:
         for key, run in list(self._runs.known.items()):
             if key and run.state in OPEN_STATES:
                 self._runs.log(run, state="interrupted")
+
+    def _describe_experiment(self, sweep: Sweep) -> None:
+        tags = views_of(sweep, self._describe.sweep_run)
+        tags[layout.NOTE] = self._describe.of_experiment(sweep)
+        for key, value in tags.items() - self._experiment_tags.items():
+            self._client.set_experiment_tag(self._experiment, key, value)
+        self._experiment_tags = tags
 
     def _record_fit(
         self, trial: Trial, job: FitJob, rung: Rung, curves: Mapping[str, Sequence[Epoch]]
@@ -193,14 +201,6 @@ class Recorder:
             artifacts_at(self._client, run.artifact_uri).log_artifacts(temporary)
 
 
-def offer_trials_view(client: MlflowClient, experiment: str, sweep_run: str, sweep: Sweep) -> None:
-    severe = ["test_severe_rmse"] if target_named(sweep.target).levels else []
-    metrics = ["objective", "val_rmse", "test_rmse", *severe, "rung"]
-    client.set_experiment_tag(
-        experiment, links.VIEW_TAG, links.trials_view(sweep_run, sweep.searched, metrics)
-    )
-
-
 def experiment_for(client: MlflowClient, workspace: Workspace, sweep: str) -> str:
     """The id of the experiment for a sweep that has no run yet."""
     name = layout.EXPERIMENT_PREFIX + sweep
@@ -212,7 +212,7 @@ def experiment_for(client: MlflowClient, workspace: Workspace, sweep: str) -> st
             )
         return str(experiment.experiment_id)
     location = None if workspace.is_served else (workspace.artifacts / sweep).as_uri()
-    return client.create_experiment(name, location, layout.EXPERIMENT_TAGS)
+    return client.create_experiment(name, location)
 
 
 def _new_points(run: KnownRun, epochs: Iterable[Epoch]) -> list[Metric]:

@@ -31,6 +31,7 @@ class KnownRun:
     epochs: int = 0
     has_params: bool = False
     seeds: str | None = None
+    order: str | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -67,7 +68,7 @@ class SweepRuns:
             )
             # MLflow refuses to change a parameter, and a sweep's seeds may have been raised.
             known.has_params = not key and bool(run.data.params)
-            known.seeds = tags.get(layout.SEEDS)
+            known.seeds, known.order = tags.get(layout.SEEDS), tags.get(layout.ORDER)
             if key in found or (key[1:] and not known.has_ended):
                 dropped.append(known)
             else:
@@ -121,7 +122,7 @@ class SweepRuns:
             [RunTag(key, value) for key, value in tags.items()],
         )
         run.has_params |= bool(params)
-        run.seeds = tags.get(layout.SEEDS, run.seeds)
+        run.seeds, run.order = tags.get(layout.SEEDS, run.seeds), tags.get(layout.ORDER, run.order)
         if state and state not in OPEN_STATES:
             self._client.set_terminated(run.id, layout.RUN_STATUS[state], _in_ms(ended))
         elif state and run.state not in OPEN_STATES:

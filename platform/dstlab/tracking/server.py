@@ -16,8 +16,9 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.record.workspace import Workspace
 from dstlab.tracking import links
 from dstlab.tracking.client import connect, store_errors
+from dstlab.tracking.permissions import MissingPermissionError, editing_sweep
 from dstlab.tracking.reader import SweepReader, list_sweeps
-from dstlab.tracking.recorder import offer_trials_view
+from dstlab.tracking.tidying import close_if_killed, label_if_older
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120
@@ -25,18 +26,20 @@ _START_SECONDS = 120
 
 @store_errors()
 def landing_page(workspace: Workspace, names: Sequence[str]) -> str:
-    """The page of one sweep's trials, by default the newest's, or of several side by side."""
+    """The page of one sweep's trials, by default the newest's, or of several side by side.
+
+    What MLflow shows of killed or older sweeps is corrected first.
+    """
     client = connect(workspace)
-    sweeps = [SweepReader(client, workspace, name) for name in names]
-    sweeps = sweeps or [sweep for sweep in list_sweeps(client, workspace) if sweep.run][:1]
+    recorded = [sweep for sweep in list_sweeps(client, workspace) if sweep.run]
+    sweeps = [SweepReader(client, workspace, name) for name in names] or recorded[:1]
+    for sweep in sweeps if workspace.is_served else recorded:
+        close_if_killed(client, sweep)
+        with contextlib.suppress(MissingPermissionError), editing_sweep(sweep.name):
+            label_if_older(client, sweep)
     if len(sweeps) > 1:
         return links.to_comparison([s.run_id for s in sweeps], [s.experiment for s in sweeps])
-    if not sweeps:
-        return links.to_experiments()
-    (sweep,) = sweeps
-    if links.VIEW_TAG not in client.get_experiment(sweep.experiment).tags:
-        offer_trials_view(client, sweep.experiment, sweep.run_id, sweep.summary)
-    return links.to_trials(sweep.experiment)
+    return links.to_trials(sweeps[0].experiment) if sweeps else links.to_experiments()
 
 
 @contextlib.contextmanager

@@ -30,8 +30,8 @@ class Leaderboard:
             "state": [trial.state for trial in trials],
             "rung" if sweep.core_minutes else "folds": [trial.reached for trial in trials],
         }
-        if has_own_objective(sweep):
-            columns["objective"] = [_latest_objective(trial) for trial in trials]
+        if sweep.has_own_objective:
+            columns["objective"] = [trial.latest_objective for trial in trials]
         columns["validation\nRMSE"] = [trial.latest_val_rmse for trial in trials]
         columns["test\nRMSE"] = [trial.test and trial.test.rmse for trial in trials]
         if target_named(sweep.target).levels:
@@ -51,25 +51,19 @@ class Leaderboard:
 
 def leader(sweep: Sweep) -> str:
     """A sentence about the best trial so far, or nothing if no trial has a score."""
-    scored = [trial for trial in sweep.trials if trial.reached and trial.state != "failed"]
-    if not scored:
+    from dstlab.record.schema import leaders  # --help needs no pandas
+
+    if not (best := next(iter(leaders(sweep)), None)):
         return ""
-    best = min(scored, key=lambda trial: (-(trial.reached or 0), _latest_objective(trial)))
-    error = target_named(sweep.target).amount(cell(best.latest_val_rmse))
+    amount = target_named(sweep.target).amount
+    scores = f"a validation RMSE of {amount(cell(best.latest_val_rmse))}"
+    if sweep.has_own_objective:
+        scores = f"an objective of {amount(cell(best.latest_objective))} and {scores}"
     so_far = "" if best.state == "complete" else f" at rung {best.reached}"
-    text = f"Trial {best.number} ranks first, with a validation RMSE of {error}{so_far}."
+    text = f"Trial {best.number} ranks first, with {scores}{so_far}."
     if settings := [f"{k}={best.shown(k)}" for k in sweep.searched if k in best.effective_params]:
         text += f" Its settings are {', '.join(settings)}."
     return text
-
-
-def has_own_objective(sweep: Sweep) -> bool:
-    """Whether the sweep ranks its trials by something else than the plain validation RMSE."""
-    return any(cell(_latest_objective(t)) != cell(t.latest_val_rmse) for t in sweep.trials)
-
-
-def _latest_objective(trial: Trial) -> float | None:
-    return trial.objective_by_rung.get(trial.reached or 0)
 
 
 def _width(column: tuple[str, list[Any]]) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from dstlab.cli.views.elements import Command, View, scores, severe_header, simulated_label, table
-from dstlab.cli.views.leaderboard import Leaderboard, has_own_objective, leader
+from dstlab.cli.views.leaderboard import Leaderboard, leader
 from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import listed
 
@@ -71,10 +71,7 @@ def _heading(result: Sweep) -> str:
 def _legend(result: Sweep, shown: Sequence[Trial]) -> View:
     unit = target_named(result.target).unit
     yield f"RMSE is the root-mean-square error{f', in {unit}' if unit else ''}. Lower is better."
-    if has_own_objective(result):
-        yield "Trials are ranked by the objective, a weighted RMSE on the validation hours."
-    else:
-        yield "Trials are ranked by their validation RMSE."
+    yield f"Trials are ranked by {result.ranked_by}."
     if any(trial.state != "complete" and trial.reached for trial in shown):
         alike = "rung" if result.core_minutes else "number of folds"
         yield f"Weak trials are pruned early, so compare only those with the same {alike}."
@@ -123,7 +120,14 @@ def sweeps(results: list[Sweep]) -> View:
     ]
     severe = severe_header(each.target for each in results)
     yield table(
-        ["sweep", "state", "complete trials", "validation RMSE", "test RMSE", f"test {severe}"],
+        [
+            "sweep",
+            "state",
+            "complete trials",
+            "lowest validation RMSE",
+            "test RMSE",
+            f"test {severe}",
+        ],
         rows,
     )
 
