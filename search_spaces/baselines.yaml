@@ -9,21 +9,21 @@ data:
 folds: wintoft2021
 search: {sampler: grid, prune: false}
 
-space:
+space:                    # each is the best of eight points, by validation error
   - &gru
     cell: gru
-    hidden_units: 24
+    hidden_units: 16
+    learning_rate: 0.015
+    weight_decay: 0.05
     window: 120
     stride: 240
     max_epochs: 40
     keep: last
     storm_weight: 0.3
     drift_discount: 0.9
-    learning_rate: 0.01
-    weight_decay: 0.1
-  - {<<: *gru, layers: 2}
+  - &slow {<<: *gru, layers: 2, hidden_units: 32, learning_rate: 0.003, weight_decay: 0.4}
   - {<<: *gru, cell: lstm}
-  - {<<: *gru, cell: mlp, layers: 2}
-  - {<<: *gru, cell: tcn, hidden_units: 16}
-  - {cell: ridge, window: 120, storm_weight: 0.3}
-  - {cell: boosting, window: 120, storm_weight: 0.3}
+  - {<<: *slow, cell: mlp}
+  - {<<: *gru, cell: tcn, hidden_units: 32}
+  - {cell: ridge, window: 120, alpha: 1000.0}
+  - {cell: boosting, window: 120, trees: 600, leaves: 8, storm_weight: 0.3}

@@ -1,7 +1,6 @@
 """Report on a sweep."""
 
 import dataclasses
-import logging
 import shutil
 import tempfile
 from pathlib import Path
@@ -10,15 +9,14 @@ from typing import ClassVar
 from dstlab.display import Result
 from dstlab.model.model import DEFAULT_LAG, check_lag
 from dstlab.record.workspace import Workspace
+from dstlab.reporting import stored_report
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.page import write_report
+from dstlab.reporting.stored_report import PAGE_FILE
 from dstlab.storage.files import PathLike, check_output
 from dstlab.tracking.assembly import assemble
 from dstlab.tracking.client import connect, store_errors
-from dstlab.tracking.permissions import MissingPermissionError
 from dstlab.tracking.reader import SweepReader
-
-_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -53,6 +51,8 @@ def report(
 ) -> Report:
     """Write a sweep's tables and figures as one HTML page, and store a copy with its MLflow run.
 
+    If that copy was made from the same results, options and software, it is used again.
+
     Args:
         name: The name of the sweep.
         out: The HTML file to write. The default is `NAME-report.html`.
@@ -81,15 +81,18 @@ def report(
     check_output(page, ".html", ".htm")
     folder = page.with_name(f"{page.stem}-files")
 
+    key = stored_report.report_key(sweep, bin_width, lag)
+
     with tempfile.TemporaryDirectory() as temporary:
-        findings = Findings(sweep, assemble(sweep, lag=lag), bin_width)
-        files = Path(temporary, "report")
-        files.mkdir()
-        write_report(findings, page, files)
-        shutil.copytree(files, folder, dirs_exist_ok=True)
-        shutil.copy(page, files / "report.html")
-        try:
-            sweep.attach(files, "report")
-        except MissingPermissionError as error:
-            _log.warning("The report is written, but MLflow has no copy of it. %s", error)
+        (files := Path(temporary, "report")).mkdir()
+        findings = None
+        if not stored_report.restore(sweep, key, files):
+            findings = Findings(sweep, assemble(sweep, lag=lag), bin_width)
+            write_report(findings, files / PAGE_FILE, files)
+        exhibits = shutil.ignore_patterns(PAGE_FILE)
+        shutil.copytree(files, folder, ignore=exhibits, dirs_exist_ok=True)
+        shutil.copy(files / PAGE_FILE, page)
+        if findings and not findings.missing_code:  # a part would replace a whole report
+            has_edited_code = findings.ensemble.check_code()
+            stored_report.store(sweep, None if has_edited_code else key, files)
     return Report(page, folder)

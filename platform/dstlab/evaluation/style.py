@@ -15,6 +15,7 @@ BLUE, ORANGE = COLOURS[0], COLOURS[3]
 MARKERS = "os^DvPX"
 INK = "#222222"
 _DPI = 130
+_PHONE_INCHES, _STACKED_PANEL_INCHES = 4.2, 2.7
 
 
 def panels(
@@ -50,6 +51,27 @@ def laid_out(figure: Figure, dpi: int) -> Figure:
     if layout := figure.get_layout_engine():
         layout.execute(figure)
         figure.set_layout_engine(None)
+    return figure
+
+
+def stacked(figure: Figure) -> Figure:
+    """Rearrange a figure for a phone: one panel under the other, and the legend above them."""
+    axes = [panel for panel in figure.axes if panel.get_subplotspec()]  # and no colour bars
+    rows = figure.add_gridspec(len(axes), 1)
+    for k, panel in enumerate(axes):
+        panel.set_subplotspec(rows[k])
+        panel.tick_params(labelleft=True, labelbottom=True)
+        panel.set_ylabel(panel.get_ylabel() or axes[0].get_ylabel())
+    height = _STACKED_PANEL_INCHES * len(axes) + 0.4 if axes[1:] else figure.get_figheight()
+    if axes[0].get_aspect() != "auto":  # square panels
+        height = 0.9 * _PHONE_INCHES * len(axes)
+    for legend in list(figure.legends):
+        texts = [text.get_text() for text in legend.get_texts()]
+        handles = list(filter(None, legend.legend_handles))
+        legend.remove()
+        figure.legend(handles, texts, loc="outside upper center", ncols=2, frameon=False)
+    figure.set_size_inches(_PHONE_INCHES, height)
+    figure.set_layout_engine("constrained")
     return figure
 
 

@@ -13,6 +13,7 @@ from dstlab.data.features.folds import Fold, Subset
 from dstlab.data.features.inputs import columns_behind
 from dstlab.data.table.columns import SIMULATED
 from dstlab.data.table.periods import HOUR, within
+from dstlab.errors import InputError
 from dstlab.model.card import Card, Member
 from dstlab.model.distribution import rounded
 from dstlab.model.ensemble import Ensemble
@@ -188,8 +189,11 @@ def _from_stored(
 def _with_neutral_values(ensemble: Ensemble, table: pd.DataFrame, fold: Fold) -> Ensemble:
     """Add the quartiles of each column in a fold's training hours. See `Card.neutral`."""
     training = table[within(pd.DatetimeIndex(table.index), fold.train)]
-    with ensemble.own_code():
-        columns = columns_behind(*ensemble.inputs_of(*ensemble.card.members))
+    try:
+        with ensemble.own_code():
+            columns = columns_behind(*ensemble.inputs_of(*ensemble.card.members))
+    except InputError:  # without a user's inputs it cannot run, and serves only for a report
+        return ensemble
     neutral = {
         name: rounded(training[name].quantile([0.25, 0.75]))
         for name in columns

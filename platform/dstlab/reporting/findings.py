@@ -13,6 +13,7 @@ from dstlab.data.table.periods import Period
 from dstlab.errors import InputError
 from dstlab.evaluation.assessment import Comparison, Predicted, compare
 from dstlab.model.baselines import BASELINES, persistence
+from dstlab.model.ensemble import Ensemble
 from dstlab.model.model import known_lag, reads_target
 from dstlab.model.predictions import forecast_leads
 from dstlab.record.schema import Sweep
@@ -41,6 +42,7 @@ class Findings:
     """All that concerns test hours comes from each fold's best model, on the hours that it tests.
 
     Attributes:
+        missing_code: Sentences that say so, if a user's module cannot be imported here.
         promoted: The part of the ensemble that `promote` would take.
         beside_best: For each leading trial that could be tested against the first, the outcome.
         looks: By trial and rung. Without a budget, only complete trials have one.
@@ -55,6 +57,7 @@ class Findings:
         self.sweep, self.assembly, self.ensemble = sweep, assembly, assembly.ensemble
         self.spec, self.target = assembly.manifest.spec, assembly.ensemble.task.target
         self.promoted = self.ensemble.part(folds_to_use(stored, self.ensemble), sweep.name)
+        self.missing_code = _missing_code(self.ensemble, sweep.name)
         self.looks, self.beside_best = _looks(sweep), _beside_best(stored)
         scored = [t for t in sweep.trials if t.state != "failed" and t.reached]
         self.estimates = on_one_scale({t.number: t.objective_by_rung for t in scored})
@@ -64,7 +67,7 @@ class Findings:
         )
 
         self.by_lead = {k: assembly.hours[assembly.hours["lead"] == k] for k in sweep.leads}
-        self.hours, lag = self.by_lead[sweep.leads[-1]], known_lag(self.ensemble, assembly.lag)
+        self.hours, lag = self.by_lead[sweep.leads[-1]], self._known_lag()
         self.basis = scoring_basis(self.spec.task, assembly.manifest.folds, "test")
         scores = functools.partial(compare, bin_width=bin_width, periods=self.basis.periods)
         own = Predicted(
@@ -82,6 +85,16 @@ class Findings:
                 [dataclasses.replace(own, by_lead={own.lead: untouched})]
             ).models
 
+    def _known_lag(self) -> int | None:
+        assembly, model = self.assembly, self.ensemble
+        if not self.missing_code:
+            return known_lag(model, assembly.lag)
+        lags = (
+            [model.task.target_lag] if self.target.name in (assembly.manifest.columns or ()) else []
+        )
+        lags += [assembly.lag] if model.corrected and assembly.lag is not None else []
+        return min(lags, default=None)
+
     def _baselines(self, lag: int | None) -> list[Predicted]:
         """Those that predict nearly all test hours. Persistence counts if ours reads the target."""
         task, table, results = self.ensemble.task, self.assembly.table, []
@@ -97,6 +110,20 @@ class Findings:
                 predictions = forecast_leads(rival, table, Period.between(None, None))
                 results.append(Predicted.of(rival, predictions, table))
         return [r for r in results if self.hours.index.isin(r.hours.index).mean() >= 0.95]
+
+
+def _missing_code(ensemble: Ensemble, name: str) -> str | None:
+    try:
+        ensemble.check_code()
+    except InputError as error:
+        text = (
+            f"This report lacks all that needs the model to be run. {error} The source is "
+            f"among the artifacts of the sweep's run in MLflow, under code/, and in the folder "
+            f"sweeps/{name}/code of the workspace that ran it."
+        )
+        _log.warning(text)
+        return text
+    return None
 
 
 def _beside_best(sweep: StoredSweep) -> dict[int, str]:

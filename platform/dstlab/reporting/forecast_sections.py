@@ -57,7 +57,7 @@ def leads(findings: Findings) -> Iterator[Part]:
     yield Exhibit("leads", Table("", list(columns), rows), caption)
     if len(rows) > 1:
         yield Exhibit("leads", _lead_figure(columns, findings.target))
-        yield f"All that follows is {own.lead} h ahead, unless it names its lead."
+        yield f"The other sections are for {own.lead} h ahead, unless they name a lead."
 
 
 def classes(findings: Findings) -> Iterator[Part]:
@@ -82,9 +82,10 @@ def classes(findings: Findings) -> Iterator[Part]:
     yield Exhibit(
         "classes",
         Table("", headers, best),
-        f"Probabilities come from the {source}. Their sum is the hours expected. The best "
-        "threshold is the one nearest to a true positive rate of 1 with no false positives. It is "
-        "read off these test hours, so it describes them, and is no setting.",
+        f"The probabilities come from the {source}, and their sum is the number of hours that the "
+        "model expects in a class. An hour is put in a class if its probability exceeds a "
+        "threshold. The best threshold comes nearest to a TPR of 1 and an FPR of 0. It is found "
+        "on these test hours, so do not use it as a setting.",
     )
     headers = ["class", "lead, h", "threshold, %", "TPR", "FPR", "best"]
     longest = [
@@ -92,8 +93,13 @@ def classes(findings: Findings) -> Iterator[Part]:
         for row in every
         if row[1] == max(rocs)
     ]
-    yield Exhibit("roc", Table("ROC", headers, longest), whole=Table("", headers, every))
-    yield Exhibit("roc", _roc_figure(rocs), "Thresholds from 10 to 90 %. Rings mark the best.")
+    yield Exhibit(
+        "roc",
+        Table("The receiver operating characteristic (ROC)", headers, longest),
+        whole=Table("", headers, every),
+    )
+    caption = "The thresholds run from 10 to 90 %, and rings mark the best."
+    yield Exhibit("roc", _roc_figure(rocs), caption)
 
     raw = "gp_raw_std" if with_process else "spread"
     if findings.hours[raw].any():

@@ -9,14 +9,17 @@ from dstlab.evaluation.tables import Table
 
 @dataclass(frozen=True)
 class Heading:
+    """It begins a section, which is folded away unless it `is_open`."""
+
     text: str
+    is_open: bool = False
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A figure or a table. `name` names its file, which for a table may hold a `whole` one."""
+    """A figure or a table. `name` names its file, if it has one, which may hold a `whole` table."""
 
-    name: str
+    name: str | None
     content: Figure | Table
     caption: str = ""
     whole: Table | None = None

@@ -1,71 +1,105 @@
 """What the report says of the search: its trials, and what they taught."""
 
-import logging
 from collections.abc import Iterator
+from typing import Any
 
-from dstlab.errors import InputError
+from dstlab.data.table.targets import Target
 from dstlab.evaluation.permutation import BLOCK_HOURS, input_importance
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.tables import Table
-from dstlab.evaluation.text import SHORT_NAMES, setting
+from dstlab.evaluation.text import SHORT_NAMES, listed, setting
 from dstlab.reporting import lesson_figures, search_figures
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.parts import Exhibit, Heading, Part
 from dstlab.search.ladder import rungs_of
 from dstlab.training.settings import Settings
 
-_log = logging.getLogger(__name__)
-
-_LEADERS = 30
+_LEADERS, _SETTINGS_BESIDE_SCORES, _SETTINGS_IN_A_TABLE = 30, 3, 13
 _MARK = "beside the first"
+
+Columns = dict[str, list[Any]]
 
 
 def leaderboard(findings: Findings) -> Iterator[Part]:
-    unit, levels = findings.target.unit, findings.target.levels
-    severe = [f"{findings.target.side} {levels.severe}"] if levels else []
-    headers = ["trial", "state", "rung" if findings.spec.has_budget else "folds"]
-    headers += ["core-min", "train", "validation", "test", "bias", "r", *severe]
-    headers += [SHORT_NAMES.get(name, name) for name in findings.sweep.searched]
-    rows = []
-    for t in findings.sweep.trials:
-        test = t.test or Scores()
-        scores = [test.rmse, test.bias, test.corr and f"{test.corr:.3f}", test.severe_rmse]
-        settings = [t.shown(name) for name in findings.sweep.searched]
-        effort = [t.fit_seconds / 60, t.train_rmse, t.latest_val_rmse]
-        rows.append([t.number, t.state, t.reached, *effort, *scores[: 3 + len(severe)], *settings])
-    whole = Table("", headers, rows)
-    if findings.beside_best:  # the page has this column beside the state, and the file at its end
-        marks = [findings.beside_best.get(trial.number) for trial in findings.sweep.trials]
-        whole = Table("", headers, rows, {_MARK: marks})
-        headers = [*headers[:2], _MARK, *headers[2:]]
-        rows = [[*row[:2], mark, *row[2:]] for row, mark in zip(rows, marks, strict=True)]
+    sweep, target = findings.sweep, findings.target
+    trials, tests = sweep.trials, [trial.test or Scores() for trial in sweep.trials]
+    place: Columns = {
+        "trial": [t.number for t in trials],
+        "state": [t.state for t in trials],
+        "rung" if findings.spec.has_budget else "folds": [t.reached for t in trials],
+    }
+    scores: Columns = {
+        "core-min": [t.fit_seconds / 60 for t in trials],
+        "train": [t.train_rmse for t in trials],
+        "validation": [t.latest_val_rmse for t in trials],
+        "test": [test.rmse for test in tests],
+        "bias": [test.bias for test in tests],
+        "r": [test.corr and f"{test.corr:.3f}" for test in tests],
+    }
+    if target.levels:
+        scores[f"{target.side} {target.levels.severe}"] = [test.severe_rmse for test in tests]
+    values = {name: [t.shown(name) for t in trials] for name in sweep.searched}
+    objective: Columns = {"objective": [t.latest_objective for t in trials]}
+    marks: Columns = {_MARK: [findings.beside_best.get(t.number) for t in trials]}
+    marks = marks if findings.beside_best else {}
+    short = {SHORT_NAMES.get(name, name): column for name, column in values.items()}
+    whole = _table("", place | scores | short | marks | objective)
+
+    shown = place | (objective if sweep.has_own_objective else {}) | marks
+    shown |= {_in_full(name, target): column for name, column in scores.items()}
+    named = [(name.replace("_", " "), column) for name, column in values.items()]
+    if len(named) <= _SETTINGS_BESIDE_SCORES:
+        shown, named = shown | dict(named), []
+    title = f"The first {_LEADERS} of {len(trials):,} trials" if len(trials) > _LEADERS else ""
     yield Heading("Leaderboard")
-    caption = (
-        "Each trial's own fold models, ranked by validation. Errors are in "
-        f"{unit or 'the unit of the target'}; di, dr and dh are input, recurrent and hidden "
-        "dropout."
-    )
-    if any(trial.state != "complete" for trial in findings.sweep.trials):
-        caption += " A trial's validation error is from as far as it came."
+    yield Exhibit("leaderboard", _table(title, shown, _LEADERS), " ".join(_notes(findings)), whole)
+    for first in range(0, len(named), _SETTINGS_IN_A_TABLE):
+        some = {"trial": place["trial"], **dict(named[first : first + _SETTINGS_IN_A_TABLE])}
+        yield Exhibit(None, _table("Their settings", some, _LEADERS))
+    chosen = Settings(**findings.sweep.trials[0].params).model_dump(exclude_defaults=True)
+    fixed = [f"{k}={setting(v)}" for k, v in chosen.items() if k not in findings.sweep.searched]
+    if fixed:
+        yield f"Every trial has {listed(fixed)}. All other settings are at their defaults."
+
+
+def _table(title: str, columns: Columns, rows: int | None = None) -> Table:
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True))[:rows])
+
+
+def _in_full(name: str, target: Target) -> str:
+    """The page's header for a score. The CSV file has the short one."""
+    if name in ("train", "validation", "test"):
+        return f"{name} RMSE"
+    if name.startswith(target.side):
+        return f"test RMSE {name}"
+    return "CPU minutes" if name == "core-min" else f"test {name}"
+
+
+def _notes(findings: Findings) -> Iterator[str]:
+    sweep, unit = findings.sweep, findings.target.unit
+    yield f"Trials are ranked by {sweep.ranked_by}."
+    yield f"Errors are in {unit or 'the unit of the target'}."
+    if any(trial.state != "complete" for trial in sweep.trials):
+        effort = "rung, which is a level of effort" if findings.spec.has_budget else "fold"
+        yield (
+            "Weak trials are pruned, which means that they are stopped early. They come after the "
+            f"complete ones, with the scores of their last {effort}. Compare only trials that "
+            "came equally far."
+        )
     if findings.beside_best:
-        caption += (
-            ' A trial is "tied" if its validation RMSE cannot be told from that of the first, by '
+        yield (
+            'A trial is "tied" if its validation RMSE cannot be told from that of the first, by '
             "the test of dstlab compare-trials, which counts both seeds and hours."
         )
-    elif findings.spec.seeds == 1 and findings.sweep.complete_trials > 1:
-        caption += " With one seed, there is no telling whether the trials really differ."
-    title = f"The first {_LEADERS} of {len(rows):,} trials" if len(rows) > _LEADERS else ""
-    yield Exhibit("leaderboard", Table(title, headers, rows[:_LEADERS]), caption, whole)
-    chosen = Settings(**findings.sweep.trials[0].params).model_dump(exclude_defaults=True)
-    fixed = [f"{k} {setting(v)}" for k, v in chosen.items() if k not in findings.sweep.searched]
-    yield "In every trial: " + "; ".join([*fixed, "all else at its default."])
+    elif findings.spec.seeds == 1 and sweep.complete_trials > 1:
+        yield "With one seed, there is no telling whether the trials really differ."
 
 
 def progress(findings: Findings) -> Iterator[Part]:
     if not (figure := lesson_figures.progress_figure(findings)):
         return
     yield Heading("The best so far")
-    caption = "Each dot is a trial's validation score, by the sweep's objective."
+    caption = "Each dot is a trial's objective, the validation error by which trials are ranked."
     if findings.spec.has_budget:
         caption += " Rungs differ in their epochs, seeds and hours, so each has its own line."
     yield Exhibit("progress", figure, caption)
@@ -81,9 +115,9 @@ def front(findings: Findings) -> Iterator[Part]:
     if figure := lesson_figures.front_figure(findings):
         yield Heading("Overall error against storm error")
         caption = (
-            f"Validation hours. Storm hours are {findings.spec.objective.describe_storms()}. "
-            "The line joins the trials that no other beats at both. A larger "
-            "objective.storm_weight moves a sweep's choice down along it."
+            "Both errors are from the validation hours, and storm hours are "
+            f"{findings.spec.objective.describe_storms()}. The line joins the trials that no other "
+            "beats in both. A larger objective.storm_weight moves a sweep's choice down along it."
         )
         yield Exhibit("front", figure, caption)
 
@@ -93,45 +127,47 @@ def settings(findings: Findings) -> Iterator[Part]:
         yield Heading("Which settings mattered")
         if shares := findings.setting_importance:
             caption = (
-                "By Optuna's fANOVA: how much of the objective's variance over the space each "
-                "setting explains alone. One with some hopeless values ranks high."
+                "The bars show how much of the objective's variance each setting explains alone, "
+                "by Optuna's fANOVA. A setting also ranks high if some of its values are hopeless."
             )
             yield Exhibit("importance", lesson_figures.importance_figure(shares), caption)
         caption = (
-            "A pruned trial's score is scaled by how those of the trials that went on changed. "
-            "Triangles lie above the top."
+            "Each mark is a trial. A pruned trial's objective is an estimate: it is scaled as the "
+            "objectives of the trials that went on have changed. Triangles are off the scale."
         )
         yield Exhibit("settings", figure, caption)
     for name, words in (("hidden_units", "hidden units"), ("window", "window")):
         # A budget's few finalists differ in every setting, so lines through them would mislead.
         if not findings.spec.has_budget and (figure := search_figures.size_figure(findings, name)):
             yield Heading(f"Error against {words}")
-            caption = "Means over folds. Each point is the best complete trial with those settings."
+            caption = (
+                "Each point is the best complete trial with those settings, averaged over the "
+                "folds. dr and dh are the recurrent and the hidden dropout."
+            )
             yield Exhibit(name.replace("_", "-"), figure, caption)
 
 
 def inputs(findings: Findings) -> Iterator[Part]:
-    if len(findings.ensemble.inputs) < 2:
+    if len(findings.ensemble.inputs) < 2 or findings.missing_code:
         return
-    try:
-        assembly = findings.assembly
-        with assembly.ensemble.own_code():
-            rises = input_importance(assembly.ensemble, assembly.table, assembly.manifest.folds)
-    except InputError as error:  # a colleague may lack the code of the sweep's own modules
-        _log.warning("The report cannot say which inputs mattered. %s", error)
-        return
+    assembly = findings.assembly
+    with assembly.ensemble.own_code():
+        rises = input_importance(assembly.ensemble, assembly.table, assembly.manifest.folds)
     yield Heading("Which inputs mattered")
     caption = (
         f"One input's validation hours are shuffled in blocks of {BLOCK_HOURS} h. Bars are means "
-        "and dots are folds. This shows what the networks lean on: trained without an input, "
-        "they might make up for it from a related one."
+        "and dots are folds. This shows what the networks rely on. If they were trained without "
+        "an input, they might make up for it with a related one."
     )
     yield Exhibit("inputs", lesson_figures.inputs_figure(rises, findings.target), caption)
 
 
 def curves(findings: Findings) -> Iterator[Part]:
     yield Heading("Learning curves")
-    caption = "Each fold's best model. Dots mark the epochs kept. Training error has dropout on."
+    caption = (
+        "The curves are those of the networks in each fold's model. Dots mark the epochs whose "
+        "weights are kept. The training error is measured with dropout on."
+    )
     yield Exhibit("learning-curves", search_figures.curves_figure(findings), caption)
 
 

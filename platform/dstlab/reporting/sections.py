@@ -5,93 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from dstlab.data.table.periods import HOUR
-from dstlab.data.table.targets import Target
 from dstlab.evaluation import seasons, tables
-from dstlab.evaluation.assessment import Comparison, Evaluation
-from dstlab.evaluation.bootstrap import MIN_BLOCKS
+from dstlab.evaluation.assessment import Comparison
 from dstlab.evaluation.idealised_storms import ladder_table, ladder_warning, storm_ladder
-from dstlab.evaluation.tables import Table, with_interval
-from dstlab.evaluation.text import (
-    extent,
-    listed,
-    network_name,
-    numbers,
-    of_periods,
-    setting,
-    severe,
-)
+from dstlab.evaluation.tables import Table
+from dstlab.evaluation.text import listed
 from dstlab.model.equation import as_equation
 from dstlab.reporting import score_figures, search_sections
 from dstlab.reporting.findings import Findings
 from dstlab.reporting.forecast_sections import classes, leads
+from dstlab.reporting.opening_sections import answer, paired_tests, question
 from dstlab.reporting.parts import Exhibit, Heading, Part
-from dstlab.training.settings import ignored_by
 
 _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
 
 def parts(findings: Findings) -> Iterator[Part]:
     of_the_model = _periods, _errors, _storms, _idealised_storms, _calibration, classes, _seasons
-    for section in (_answer, leads, *search_sections.SECTIONS, *of_the_model, _provenance):
+    opening = question, answer, paired_tests, _equation, leads
+    for section in (*opening, *search_sections.SECTIONS, *of_the_model, _provenance):
         yield from section(findings)
 
 
-def _sentence(result: Evaluation, target: Target) -> str:
-    rmse = target.amount(with_interval(result, "rmse") or "")
-    return f"RMSE {rmse} on {extent(result)}{of_periods(result, target)}{severe(result, target)}"
-
-
-def _answer(findings: Findings) -> Iterator[Part]:
-    best, target = findings.sweep.trials[0], findings.target
-    unsaid = {"cell", "hidden_units", "layers"} | ignored_by(best.params["cell"])
-    others = [name for name in findings.sweep.searched if name not in unsaid]
-    chosen = "".join(f", {name} {setting(best.params.get(name))}" for name in others)
-    yield Heading("The answer")
-    yield (
-        f"Best settings: {network_name(best.params)}{chosen} "
-        f"(trial {best.number}, validation RMSE {target.amount(f'{best.val_rmse:.2f}')})."
-    )
-    if tied := [number for number, word in findings.beside_best.items() if word == "tied"]:
-        plural = "s" if tied[1:] else ""
-        yield f"Given the seeds and the hours, trial{plural} {listed(tied)} cannot be told from it."
-    trials = ", ".join(numbers(member.trials) for member in findings.ensemble.members)
-    own = findings.own
-    ahead = f", {own.lead} h ahead" if own.lead else ""
-    said = _sentence(own, target)
-    yield f"Test score of each fold's best model (trials {trials}){ahead}: {said}."
-    if best.is_regression and best.number not in findings.ensemble.members[0].trials:
-        yield "Ridge and boosting are for comparison, so those models take networks before them."
-    if untouched := findings.untouched:
-        folds = ", ".join(map(str, findings.sweep.untouched_folds))
-        said = _sentence(untouched, target)
-        yield f"On the folds whose test hours never validate ({folds}): {said}."
-    if findings.ensemble.corrected:
-        lag, label = findings.assembly.lag, target.label
-        yield (
-            f"On test hours, the correction is given no observed {label}."
-            if lag is None
-            else f"On test hours, observed {label} that is {lag} h late corrects the networks."
-        ) + " Validation scores are those of the networks alone."
-    yield from findings.sweep.warnings
-
-    beside = findings.beside_baselines
-    by_score = tables.score_table(beside)
-    columns = list(zip(*by_score.rows, strict=True))
-    rows = [[model.model, *cells] for model, cells in zip(beside.models, columns[1:], strict=True)]
-    blocks = "whole events" if len(own.by_period) >= MIN_BLOCKS else "blocks of 27 days"
-    caption = f"Intervals come from resampling {blocks}." if own.intervals else ""
-    if len({model.lead for model in beside.models}) > 1:
-        caption += " The leads differ, and a longer one is a harder task."
-    for model in beside.models:
-        if model.seen_hours:
-            caption += (
-                f" {model.model} was fitted or chosen on {model.seen_hours:,.10g} of these hours."
-            )
-    in_full = tables.score_numbers(beside.models)
-    yield Exhibit("scores", Table(by_score.title, ["model", *columns[0]], rows, in_full), caption)
-    if rivals := beside.differences[: len(beside.models) - 1]:
-        yield Exhibit("paired-tests", tables.difference_table(Comparison(beside.models, rivals)))
-
+def _equation(findings: Findings) -> Iterator[Part]:
     equations = {
         member.fold: equation
         for member in findings.ensemble.members
@@ -103,7 +39,8 @@ def _answer(findings: Findings) -> Iterator[Part]:
     }
     if equations:
         cells = [[k, e.input, e.gain, e.decay_hours] for k, e in equations.items()]
-        table = Table("The network as an equation", ["fold", "input x", "a", "τ, h"], cells)
+        yield Heading("The network as an equation")
+        table = Table("", ["fold", "input x", "a", "τ, h"], cells)
         caption = "y(t) = (1 - step/τ)·y(t-1) + a·x(t) + c, for each fold's first network."
         yield Exhibit("equation", table, caption)
 
@@ -118,7 +55,7 @@ def _periods(findings: Findings) -> Iterator[Part]:
 def _errors(findings: Findings) -> Iterator[Part]:
     own = findings.own
     yield Heading("Predicted against observed")
-    caption = "Test hours, each from the fold that tests it, as in all that follows."
+    caption = "Here and below, each test hour is predicted by the model of the fold that tests it."
     yield Exhibit(
         "predicted-observed", score_figures.scatter_figure(findings.hours, findings.target), caption
     )
@@ -127,7 +64,7 @@ def _errors(findings: Findings) -> Iterator[Part]:
         figure = score_figures.bins_figure(findings.beside_baselines.models, findings.target)
         yield Exhibit("error-by-bin", figure)
         yield Exhibit("error-by-bin", tables.bin_table(own))
-        caption = "Row by row: probability of detection, of false detection, false alarm ratio."
+        caption = "An hour counts as a storm hour if its value is beyond the threshold."
         yield Exhibit("thresholds", tables.threshold_table(own), caption)
 
 
@@ -141,7 +78,7 @@ def _storms(findings: Findings) -> Iterator[Part]:
 
 
 def _idealised_storms(findings: Findings) -> Iterator[Part]:
-    if storms := storm_ladder(findings.promoted):
+    if not findings.missing_code and (storms := storm_ladder(findings.promoted)):
         yield Heading("Idealised storms")
         caption = (
             "Each storm is a steady southward field after a long quiet time. The stronger it is, "
@@ -156,22 +93,21 @@ def _calibration(findings: Findings) -> Iterator[Part]:
     own = findings.own
     yield Heading("Calibration")
     caption = (
-        "Each fold model's spread is fitted to its own validation hours. Hours are grouped by what "
-        "was forecast. A reliable forecast lies on the diagonal. Probabilities stated for fewer "
-        "than ten hours are left out."
+        "These curves show whether the model's intervals and probabilities come true as often as "
+        "they should. If so, they lie on the diagonal. The hours are grouped by what was forecast, "
+        "and probabilities that were stated for fewer than ten hours are left out."
     )
     yield Exhibit("calibration", score_figures.calibration_figure(own, findings.target), caption)
     yield Exhibit("calibration", tables.reliability_table(own))
     caption = (
-        "Where in its forecast's distribution each observation fell. An honest one gives level "
-        "bars. High ends mean intervals that are too narrow, and a slope means a bias."
+        "The bars show where in its predicted distribution each observation fell, and should be "
+        "level. High ends mean intervals that are too narrow, and a slope means a bias."
     )
     yield Exhibit("pit", score_figures.pit_figure(own, findings.target), caption)
     if own.coverage_by_lead:
         yield Exhibit("coverage-by-lead", tables.coverage_table(own))
     if own.storm_scores:
-        caption = "Brier skill is against always stating the frequency in these hours."
-        yield Exhibit("storm-scores", tables.storm_score_table(own), caption)
+        yield Exhibit("storm-scores", tables.storm_score_table(own))
 
 
 def _seasons(findings: Findings) -> Iterator[Part]:
@@ -183,11 +119,11 @@ def _seasons(findings: Findings) -> Iterator[Part]:
     yield Exhibit("month-by-hour", score_figures.maps_figure(maps, findings.target))
     if not (target := findings.target).levels:
         return
-    if quiet := seasons.quiet_maps(findings.ensemble):
+    if not findings.missing_code and (quiet := seasons.quiet_maps(findings.ensemble)):
         caption = (
-            f"The ensemble's answer to a steady 45° Parker spiral of {seasons.QUIET_FIELD_NT:g} nT "
-            f"and {seasons.QUIET_DENSITY:g} protons per cm³, with Bz = 0 in the Sun's equatorial "
-            "frame, for each direction of the field."
+            "These maps show what the model predicts for a steady 45° Parker spiral of "
+            f"{seasons.QUIET_FIELD_NT:g} nT and {seasons.QUIET_DENSITY:g} protons per cm³, with "
+            "Bz = 0 in the Sun's equatorial frame, for each direction of the field."
         )
         figure = score_figures.maps_figure(quiet, target, "Simulated quiet wind")
         yield Exhibit("quiet-wind", figure, caption)
@@ -212,4 +148,11 @@ def _provenance(findings: Findings) -> Iterator[Part]:
         "versions": ", ".join(f"{key} {value}" for key, value in manifest.versions.items()),
     }
     yield Heading("Where this came from")
+    rows = []
+    for member in findings.ensemble.members:
+        fold = manifest.folds[member.fold - 1]
+        periods = (", ".join(map(str, each)) for each in (fold.train, fold.validation, fold.test))
+        rows.append([member.fold, *periods, listed(member.trials)])
+    headers = ["fold", "training", "validation", "test", "its model averages trials"]
+    yield Exhibit("folds", Table("", headers, rows))
     yield Exhibit("provenance", Table("", ["", ""], list(facts.items())))

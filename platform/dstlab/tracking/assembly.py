@@ -11,6 +11,7 @@ from typing import cast
 
 import pandas as pd
 
+from dstlab.data.features.inputs import columns_behind
 from dstlab.errors import InputError
 from dstlab.evaluation.scores import Scores
 from dstlab.model.building import hours_scored
@@ -120,8 +121,12 @@ def _built_once(
     choice = code_hash(), stages, [(m.trials, [fit.key for fit in m.fits]) for m in models]
     path = f"ensembles/{hashlib.sha256(repr(choice).encode()).hexdigest()[:16]}"
     if kept := sweep.attached(path):
-        with contextlib.suppress(InputError):  # its upload was cut short
-            return load_ensemble(kept, manifest.name)
+        # Its upload may have been cut short, or its stages may need inputs that are missing here.
+        with contextlib.suppress(InputError):
+            ensemble = load_ensemble(kept, manifest.name)
+            with ensemble.own_code():
+                columns_behind(*ensemble.inputs)
+            return ensemble
     ensemble = build_model(manifest, models, table)
     if not ensemble.is_provisional:
         with (

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import dstlab
+from dstlab.record.workspace import Workspace
+from dstlab.tracking.server import landing_page
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -30,6 +32,17 @@ def test_promoting_an_old_sweep_again_finds_its_version(tmp_path, fixture, sweep
     again = dstlab.promote(sweep, model="old", companion=companion, workspace=workspace)
     assert (again.version.version, again.new, again.promoted) == (1, False, True)
     assert len(dstlab.models(workspace=workspace)) == count
+
+
+@pytest.mark.parametrize("fixture", ["workspace-1", "workspace-2"])
+def test_the_ui_gives_an_old_sweep_its_ranked_table(tmp_path, runs_of, fixture):
+    workspace = unpacked(fixture, tmp_path)
+    before = dstlab.status("main", workspace=workspace)
+    landing_page(Workspace.locate(workspace), [])
+    first = min(runs_of(workspace, "main", "trial"), key=lambda run: run.data.tags["dstlab.order"])
+    best = before.trials[0]
+    assert first.info.run_name.startswith(f"trial {best.number}: {best.objective:.2f} ")
+    assert dstlab.status("main", workspace=workspace) == before
 
 
 def test_opening_a_registry_of_1_0_records_its_contracts_and_champions(tmp_path, mlflow_of):

@@ -101,8 +101,8 @@ def test_a_worse_model_stays_challenger_until_forced_and_rollback_undoes_that(
     assert forced.version.verdict.champion.overall.rmse == pytest.approx(holdout.rmse)
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
     described = mlflow_of(workspace).get_model_version(MODEL, 2).description
-    assert described.count("**Gate.**") == 1
-    assert "by force, against version 1. The challenger is no better." in described
+    assert described.count("Gate:") == 1
+    assert described.startswith("Gate: refused but forced, against version 1. The challenger is no")
     assert "forced" in cli("models", "--workspace", workspace).stdout
 
     assert dstlab.promote("tiny", workspace=workspace).version.earlier_champions == (1, 2)
@@ -212,6 +212,7 @@ def test_a_killed_promotion_leaves_a_whole_champion(workspace):
         assert dstlab.load_model(MODEL, workspace=workspace).card.sweep == "tiny"
     assert not dstlab.promote("weak", force=True, workspace=workspace).new
     assert aliases(workspace) == aliases(workspace, f"{MODEL}-fold-3") == {"champion": 2}
+    assert len(list(workspace.glob("artifacts/_registry/**/MLmodel"))) == 8  # and no orphan
 
 
 @pytest.mark.slow

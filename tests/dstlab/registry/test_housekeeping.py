@@ -3,6 +3,10 @@
 import contextlib
 import random
 import shutil
+from pathlib import Path
+from unittest import mock
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import mlflow.cli
 import mlflow.pyfunc
@@ -77,19 +81,75 @@ def place(original, wind, tmp_path, mlflow_of, monkeypatch):
     assert not list((tmp_path / "here").iterdir())
 
 
-def test_a_champion_outlives_its_sweep_and_even_its_logged_model(place):
+def logged_model_of(place, number):
+    return place.client.get_model_version(MODEL, number).source.removeprefix("models:/")
+
+
+def test_a_champion_outlives_its_sweep(place):
     place.client.delete_experiment(place.experiment("dstlab/good"))
-    place.gc()
-    with as_default_store(place.client):
-        assert mlflow.pyfunc.load_model(f"models:/{MODEL}@champion").predict(place.table[:5]).size
-    place.client.delete_logged_model(
-        place.client.get_model_version(MODEL, 3).source.removeprefix("models:/")
-    )
-    place.client.delete_experiment(place.experiment("dstlab-registry"))
     place.gc()
     assert place("load_model", MODEL).card.sweep == "good"
     with as_default_store(place.client):
         assert mlflow.pyfunc.load_model(f"models:/{MODEL}@champion").predict(place.table[:5]).size
+
+
+def test_a_version_whose_files_were_purged_says_so_and_can_be_promoted_again(place):
+    place.client.delete_logged_model(logged_model_of(place, 3))
+    place.gc()
+    with pytest.raises(InputError, match=f"Cannot load {MODEL} version 3"):
+        place("load_model", MODEL)
+    again = place("promote", "good")
+    assert (again.version.version, again.promoted, again.rival.version) == (4, True, 2)
+
+
+def test_the_spare_copy_of_an_older_version_is_still_read(place, tmp_path):
+    files = Path(url2pathname(urlsplit(place("models")[2].source).path))
+    spare = shutil.copytree(files, tmp_path / "spare")
+    place.client.set_model_version_tag(MODEL, 3, "dstlab.spare", spare.as_uri())
+    shutil.rmtree(files)
+    assert place("load_model", MODEL).card.sweep == "good"
+    assert (files / "MLmodel").exists()
+
+
+def test_the_fold_models_follow_a_champion_that_was_moved_in_mlflow(place):
+    place.client.set_registered_model_alias(MODEL, "champion", 1)
+    place("models")
+    assert place.champions() == {MODEL: 1, f"{MODEL}-fold-1": 1}
+    assert place("rollback", MODEL).version == 3
+
+
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_logged_model_that_is_registered_by_hand_is_listed(place, is_older):
+    logged = logged_model_of(place, 2)
+    if is_older:  # whose logged model does not say where it came from
+        place.client.delete_logged_model_tag(logged, "dstlab.record")
+    place.client.create_registered_model("mine")
+    with as_default_store(place.client):
+        place.client.create_model_version("mine", f"models:/{logged}", model_id=logged)
+    assert [version.sweep for version in place("models") if version.model == "mine"] == ["fair"]
+
+
+def test_the_advice_for_a_copied_version_works(place):
+    place.client.copy_model_version(f"models:/{MODEL}/2", "production")
+    with pytest.raises(
+        InputError, match=r'has no champion\. Name a version, as in "production/1"'
+    ) as e:
+        place("load_model", "production")
+    assert "rollback" not in str(e.value)
+    assert place("load_model", "production/1").card.sweep == "fair"
+
+
+@pytest.mark.parametrize("step", ["finalize_logged_model", "create_model_version"])
+def test_a_failed_promotion_leaves_no_logged_model(place, monkeypatch, step):
+    def stored():
+        models = place.client.search_logged_models([place.experiment("dstlab-registry")])
+        return len(models), len(list(place.folder.glob("artifacts/_registry/**/MLmodel")))
+
+    before = stored()
+    monkeypatch.setattr(mlflow.MlflowClient, step, mock.Mock(side_effect=MlflowException("No.")))
+    with pytest.raises(dstlab.DstlabError, match="The tracking store failed: No"):
+        place("promote", "good", model="other")
+    assert stored() == before == (6, 6)
 
 
 def test_rollback_passes_over_what_was_deleted_and_never_splits_the_aliases(place):
@@ -192,9 +252,9 @@ def edits(place, pick):
         return pick(found)
 
     def experiment(view=ViewType.ACTIVE_ONLY):
-        return pick(
-            sorted(e.experiment_id for e in client.search_experiments(view) if e.name != "Default")
-        )
+        kept = ("Default", "dstlab-registry")  # purging the latter does lose the models' files
+        found = client.search_experiments(view)
+        return pick(sorted(each.experiment_id for each in found if each.name not in kept))
 
     def ours(tags):
         return pick(sorted(key for key in tags if key.startswith("dstlab.")))
@@ -207,11 +267,6 @@ def edits(place, pick):
         chosen = version()
         edit(*chosen, ours(client.get_model_version(*chosen).tags))
 
-    def logged_model():
-        return pick(
-            sorted(client.search_logged_models([experiment()]), key=lambda m: m.creation_timestamp)
-        )
-
     return [
         lambda: client.delete_run(run().info.run_id),
         lambda: client.restore_run(run(ViewType.DELETED_ONLY).info.run_id),
@@ -221,7 +276,9 @@ def edits(place, pick):
         lambda: client.delete_experiment(experiment()),
         lambda: client.restore_experiment(experiment(ViewType.DELETED_ONLY)),
         lambda: client.rename_experiment(experiment(), f"it's {pick(range(99))} %"),
-        lambda: client.delete_logged_model(logged_model().model_id),
+        lambda: client.create_model_version(
+            pick(["copy", MODEL]), client.get_model_version(*version()).source
+        ),
         lambda: client.delete_model_version(*version()),
         lambda: client.delete_registered_model(version()[0]),
         lambda: client.rename_registered_model(version()[0], f"Ann's {pick(range(99))}"),
@@ -253,7 +310,7 @@ def test_random_edits(place, seed):
     ]
     for _ in range(8):
         for edit in (pick(edits(place, pick)) for _ in range(3)):
-            with contextlib.suppress(IndexError, MlflowException):
+            with contextlib.suppress(IndexError, MlflowException), as_default_store(place.client):
                 edit()
         try:
             pick(commands)(pick(list(SPACES)))

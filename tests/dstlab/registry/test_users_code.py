@@ -121,6 +121,20 @@ def test_a_companion_with_another_version_of_the_module_is_refused(trained, monk
     sys.modules.pop("twin", None)
 
 
+@pytest.mark.parametrize("was_built", [True, False])
+def test_a_report_without_the_module_says_where_its_source_is(trained, cli, tmp_path, was_built):
+    left_out = shutil.ignore_patterns() if was_built else shutil.ignore_patterns("ensembles")
+    shutil.copytree(trained[0] / "dstlab-workspace", tmp_path / "dstlab-workspace", ignore=left_out)
+    warned = cli("report", "first", cwd=tmp_path).stderr
+    page = (tmp_path / "first-report.html").read_text()
+    for text in (warned, page):
+        assert "sweeps/first/code" in text
+    assert ("Leaderboard" in page, "Which inputs mattered" in page) == (True, False)
+    rmse = dstlab.status("first", workspace=tmp_path / "dstlab-workspace").test.rmse
+    assert f"an RMSE of {rmse:.2f}" in page
+    assert (tmp_path / "dstlab-workspace" / "sweeps" / "first" / "code" / "twin.py").exists()
+
+
 def test_a_sweep_can_be_deleted_where_its_module_cannot_be_imported(trained, cli, tmp_path):
     shutil.copytree(trained[0] / "dstlab-workspace", tmp_path / "dstlab-workspace")
     assert json.loads(cli("delete", "first", "--yes", "--json", cwd=tmp_path).stdout)["fits"] == 1

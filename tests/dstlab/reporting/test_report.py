@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,9 +28,12 @@ def test_the_report_opens_offline_with_the_answer_and_is_logged(
     page.goto(result.page.as_uri())
 
     assert [url for url in requests if not url.startswith("data:")] == [result.page.as_uri()]
-    assert page.locator("h2").first.inner_text() == "The answer"
+    assert page.locator("details[open] h2").all_inner_texts() == ["What is predicted", "The answer"]
     text = page.inner_text("body")
-    assert f"RMSE {sweep.test.rmse:.2f} (" in text
+    assert f"an RMSE of {sweep.test.rmse:.2f} (" in text
+    assert all(words in text for words in ("predict Dst in nT", "2001 to 2003", "Burton et al."))
+    page.get_by_role("link", name="Calibration").click()
+    assert page.get_by_text("The continuous ranked probability score").first.is_visible()
     assert "simulated data" in text
     assert "Which inputs mattered" in text
     assert "Error against hidden units" not in text  # both trials have six
@@ -50,6 +55,47 @@ def test_the_report_opens_offline_with_the_answer_and_is_logged(
         runs_of(copied, "tiny", "sweep")[0].info.run_id, "report"
     )
     assert {"report/report.html", "report/simulated-storms.pdf"} <= {file.path for file in logged}
+
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.reload()
+    page.eval_on_selector_all("details", "all => all.forEach(each => each.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
+    assert set(widths) == {714}  # 4.2 inches, so that letters of 10 points take 12 pixels
+
+    with mock.patch("dstlab.api.reporting.assemble", side_effect=LookupError):
+        again = dstlab.report("tiny", out=tmp_path / "again.html", workspace=copied)
+        assert again.page.read_bytes() == result.page.read_bytes()
+        assert {p.name for p in again.folder.iterdir()} == {p.name for p in result.folder.iterdir()}
+        with pytest.raises(LookupError):  # other options need another report
+            dstlab.report("tiny", out=again.page, bin_width=20, workspace=copied)
+        next(copied.glob("artifacts/tiny/*/artifacts/report/*.pdf")).write_text("cut short")
+        with pytest.raises(LookupError):
+            dstlab.report("tiny", out=again.page, workspace=copied)
+
+
+def test_the_leaderboard_shows_what_ranks_and_every_setting(shared_ray, wind, tmp_path, page):
+    short = {"space.max_epochs": 2, "search.core_minutes": 0.02, "seeds": 1, "top": 1}
+    short |= {"folds": [{"train": 2001, "validation": 2002, "test": 2003}]}
+    sweep = dstlab.sweep("auto", wind, overrides=short, workspace=tmp_path)
+    assert sweep.best_objective == sweep.trials[0].objective != sweep.best_val_rmse
+    page.set_viewport_size({"width": 1440, "height": 900})
+    page.goto(dstlab.report("auto", out=tmp_path / "r.html", workspace=tmp_path).page.as_uri())
+    page.get_by_role("link", name="Leaderboard").click()
+
+    section = page.locator("details", has=page.get_by_role("heading", name="Leaderboard"))
+    assert "counts storm hours (the 0.1 % farthest from the median) 4 times" in section.inner_text()
+    headers = section.locator("th").all_inner_texts()
+    assert {name.replace("_", " ") for name in sweep.searched} <= set(headers)
+    cells = section.locator("table").first.locator(
+        f"td:nth-child({headers.index('objective') + 1})"
+    )
+    shown = list(map(float, cells.all_inner_texts()[: sweep.complete_trials]))
+    assert shown == sorted(round(t.objective, 2) for t in sweep.trials if t.objective)
+    hidden = section.locator("figure div").evaluate_all(
+        "e => e.map(x => x.scrollWidth - x.clientWidth)"
+    )
+    assert not any(hidden)
 
 
 def test_a_users_names_stay_text_and_their_own_target_gets_no_storms(

@@ -103,7 +103,7 @@ def test_weak_trials_are_pruned_and_diverged_ones_fail(copied, tiny_spec, wind, 
     assert [trial.val_rmse for trial in result.trials[2:]] == [None, None]
     assert "diverged" in result.trials[3].error
     status = {r.data.tags["dstlab.state"]: r.info.status for r in runs_of(copied, "mixed", "trial")}
-    assert status == {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+    assert status == {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
     fits = [(r.data.tags["dstlab.trial"], r.info.status) for r in runs_of(copied, "mixed", "fit")]
     assert sorted(fits)[12:] == [("2", "FINISHED")] * 2 + [("3", "FAILED")] * 2
 

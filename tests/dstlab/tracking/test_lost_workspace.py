@@ -1,11 +1,13 @@
 """A sweep whose workspace is lost lives on in MLflow."""
 
 import shutil
+from functools import partial
 
 import pytest
 
 import dstlab
 from dstlab import InputError
+from dstlab.record.workspace import Workspace
 
 
 @pytest.fixture
@@ -37,6 +39,23 @@ def test_after_a_kill_the_summary_agrees_with_the_trials(copied, shown_as_runnin
     assert (sweep.state, sweep.complete_trials, sweep.planned_trials) == ("interrupted", 1, 2)
     assert [trial.state for trial in sweep.trials].count("complete") == 1
     assert dstlab.promote("tiny", model="early", workspace=copied).version.test == sweep.test
+
+
+@pytest.mark.parametrize("command", [partial(dstlab.status, "tiny"), dstlab.sweeps])
+def test_status_ends_the_runs_that_a_killed_driver_left_open(
+    copied, shown_as_running, elsewhere, runs_of, mlflow_of, command
+):
+    fit = runs_of(copied, "tiny", "fit")[0].info.run_id
+    mlflow_of(copied).update_run(fit, "RUNNING")
+    command(**elsewhere)  # which cannot know that the driver is gone
+    with Workspace.locate(copied).driver_lock("tiny"):
+        command(workspace=copied)
+    assert runs_of(copied, "tiny", "sweep")[0].info.status == "RUNNING"
+
+    command(workspace=copied)
+    (run,) = runs_of(copied, "tiny", "sweep")
+    assert (run.info.status, mlflow_of(copied).get_run(fit).info.status) == ("KILLED", "KILLED")
+    assert run.data.tags["mlflow.note.content"].startswith("Interrupted (simulated data), as of 2")
 
 
 def test_it_resumes_with_take_over_and_trains_nothing_again(

@@ -72,6 +72,25 @@ def test_a_trial_that_is_deleted_as_it_records_is_recorded_anew(
     assert (len(runs_of(copied, "tiny", "trial")), len(runs_of(copied, "tiny", "fit"))) == (2, 12)
 
 
+def test_open_and_pruned_trials_show_their_latest_score_and_sort_by_rung(recorder, copied, runs_of):
+    best, other = dstlab.status("tiny", workspace=copied).trials
+    for state, scores, name in [
+        ("running", (0.123456,), "(0.12) at rung 1,"),
+        ("running", (0.1, 0.2), "(0.15) at rung 2,"),
+        ("pruned", (0.1, 0.2), "(0.15) pruned at rung 2,"),
+    ]:
+        scored = {"state": state, "fold_objective": scores, "fold_val_rmse": scores}
+        recorder.record_trial(
+            best.without_final_scores().with_changes(**scored, rung=len(scores)), {}
+        )
+        runs = sorted(runs_of(copied, "tiny", "trial"), key=lambda run: run.data.tags[layout.ORDER])
+        assert [int(run.data.tags[layout.TRIAL]) for run in runs] == [other.number, best.number]
+        assert runs[1].info.run_name.startswith(f"trial {best.number}: {name} ")
+        shown = runs[1].data.metrics["Latest objective"], runs[1].data.metrics["rung"]
+        assert shown == ((0.15, 2) if scores[1:] else (0.1235, 1))
+    assert runs[1].info.status == "FINISHED"
+
+
 def test_a_stop_while_mlflow_catches_up_closes_the_sweeps_run_first(
     recorder, mirror, copied, runs_of, mlflow_of, monkeypatch
 ):

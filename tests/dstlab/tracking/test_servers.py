@@ -1,11 +1,15 @@
 """Reaching a tracking server. The stand-in answers as MLflow's does."""
 
 import socket
+import ssl
+import threading
 
 import pytest
+import trustme
 
 import dstlab
 from dstlab.record.workspace import Workspace
+from dstlab.tracking.reachability import check_server
 
 
 def test_one_503_is_tried_again(agency):
@@ -33,6 +37,35 @@ def test_a_dead_proxy_is_named_without_its_password(agency, monkeypatch):
         monkeypatch.setenv("no_proxy", "")
         with pytest.raises(dstlab.DstlabError, match=f"through the proxy {proxy}: .*no_proxy"):
             dstlab.sweeps(tracking_uri=agency.url)
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+def test_a_server_that_asks_for_a_client_certificate_is_reachable(version, tmp_path, monkeypatch):
+    """Under TLS 1.3 it hangs up after the handshake, which reaches the client in several ways."""
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    context.verify_mode, context.maximum_version = ssl.CERT_REQUIRED, version
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
+    refused = []
+
+    def serve(server, count):
+        for _ in range(count):
+            with server.accept()[0] as connection:
+                try:
+                    context.wrap_socket(connection, server_side=True)
+                except ssl.SSLError as error:
+                    refused.append(error.reason)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        uri = f"https://127.0.0.1:{server.getsockname()[1]}"
+        (thread := threading.Thread(target=serve, args=(server, 20), daemon=True)).start()
+        for _ in range(20):
+            check_server(uri)
+        thread.join(60)
+    assert refused == ["PEER_DID_NOT_RETURN_A_CERTIFICATE"] * 20
+    with pytest.raises(dstlab.DstlabError, match="reach"):
+        check_server(uri)
 
 
 def test_postgresql_gets_a_driver_that_is_installed():

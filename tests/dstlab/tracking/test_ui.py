@@ -46,24 +46,43 @@ def expect_model_training(page):
     expect(page.get_by_role("link", name="Docs")).to_have_attribute("href", re.compile("/ml/$"))
 
 
-def test_it_opens_on_the_ranked_trials_and_one_click_compares_them(page, address, swept):
-    page.goto(address)
-    ranked = [
-        f"trial {t.number}: {t.params['cell'].upper()}-6"
-        for t in dstlab.status("tiny", workspace=swept).trials
-    ]
-    expect(page.get_by_role("link", name=re.compile(r"^trial \d"))).to_have_text(ranked)
-    for column in ("val_rmse", "test_rmse", "cell"):
-        expect(page.get_by_role("columnheader", name=column).first).to_be_visible()
+def test_the_trials_are_ranked_with_their_scores_however_one_arrives(page, address, swept):
+    trials = dstlab.status("tiny", workspace=swept).trials
+    names = [f"trial {t.number}: {t.objective:.2f} {t.params['cell'].upper()}-6" for t in trials]
 
-    page = follow(page, "Compare the 2 best trials")
+    def expect_the_ranked_table():
+        expect(page.get_by_role("link", name=re.compile(r"^trial \d"))).to_have_text(names)
+        for column in ("Latest objective", "rung", "Test RMSE", "cell"):
+            expect(page.get_by_role("columnheader", name=column).first).to_be_visible()
+        rounded = f"{trials[0].test.rmse:.4g}"
+        expect(page.get_by_role("gridcell", name=rounded, exact=True).first).to_be_visible()
+
+    page.goto(address)
+    expect_the_ranked_table()
+    page.reload()
+    expect_the_ranked_table()
+    for way_back in (page.go_back, page.get_by_role("link", name="Runs").first.click):
+        page.get_by_role("link", name=names[0]).click()
+        expect(page.get_by_text("Learning curves:")).to_be_visible()
+        way_back()
+        expect_the_ranked_table()
+
+
+def test_the_comparisons_open_on_the_settings_and_the_score(page, address):
+    page.goto(address)
+    chart = follow(page, "Chart of the best")
+    expect(chart.locator(".parcoords .dimension")).to_have_count(2)  # the cell, and the score
+    chart.close()
+
+    page = follow(follow(page, "Leaderboard"), "Compare the 2 best trials")
+    expect(page.locator(".axis-title")).to_have_text(["cell", "Latest objective"])
     expect(page.get_by_role("row").filter(has_text=re.compile("^cell"))).to_contain_text("lstm")
     expect_model_training(page)
 
 
 def test_two_clicks_give_a_fits_curves_past_the_trials_storm(page, address):
     page.goto(address)
-    page.get_by_role("link", name="trial 1: LSTM-6").click()
+    page.get_by_role("link", name=re.compile("trial 1: .* LSTM-6")).click()
     page.wait_for_function("document.querySelector('img[src*=\"storm.png\"]')?.naturalWidth > 0")
     expect_model_training(page)
     page = follow(page, "^fold 1, seed 0")
@@ -85,6 +104,12 @@ def test_a_sweep_has_its_leaderboard_and_figures_and_leads_to_its_model(page, ad
         "Outputs (14)",
     ):
         expect(page.get_by_text(text).first).to_be_visible()
+    expect(follow(page, r"^trial \d").get_by_text("Learning curves:")).to_be_visible()
+    part = follow(page, "dst-simulated-fold-2 version 1")
+    expect(part.get_by_text("Fold 2 comes from")).to_be_visible()
+
+    page.goto(address.partition("#")[0] + "#/models/dst-simulated")
+    expect(page.get_by_text("Gate: there was no champion").first).to_be_attached()
 
 
 def test_two_sweeps_are_set_side_by_side(copied, tiny_spec, wind, runs_of):
@@ -92,6 +117,9 @@ def test_two_sweeps_are_set_side_by_side(copied, tiny_spec, wind, runs_of):
     runs = [runs_of(copied, name, "sweep")[0] for name in ("again", "tiny")]
     link = landing_page(Workspace.locate(copied), ["again", "tiny"])
     assert all(run.info.run_id in link for run in runs)
+    best = dstlab.status("again", workspace=copied).trials[0]
+    assert runs[0].data.params["inputs"] == ", ".join(best.settings.inputs)
+    assert runs[0].data.tags["best.cell"] == best.params["cell"]
     assert (
         f"[Compare with tiny (simulated data)]({link})" in runs[0].data.tags["mlflow.note.content"]
     )
