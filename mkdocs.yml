@@ -41,6 +41,7 @@ nav:
       - guides/forecast.md
       - guides/serve.md
       - guides/notebook.md
+      - guides/team.md
       - guides/cluster.md
       - guides/slurm.md
       - upgrading.md

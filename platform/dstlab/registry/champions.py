@@ -25,7 +25,7 @@ from dstlab.tracking.permissions import MissingPermissionError, needing
 _log = logging.getLogger(__name__)
 
 _MAX_HISTORY = 500  # a tag's length is limited
-_LONGEST_TURN_SECONDS, _POLL_SECONDS = 60, 0.5
+_LONGEST_TURN_SECONDS, _POLL_SECONDS = 300, 0.5
 
 
 @contextlib.contextmanager
@@ -61,7 +61,7 @@ def _claim(registry: Registry, marker: str) -> bool:
 def _await_removal(registry: Registry, marker: str) -> None:
     """A marker that stays for far longer than a turn takes was left by a killed process."""
     first, deadline = registry.find_model(marker), time.monotonic() + _LONGEST_TURN_SECONDS
-    _log.info("Another process is changing the champion. This waits for up to a minute.")
+    _log.info("Another process is changing the champion. This waits for up to five minutes.")
     while first and (now := registry.find_model(marker)):
         if now.creation_timestamp != first.creation_timestamp:
             return

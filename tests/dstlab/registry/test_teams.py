@@ -21,11 +21,19 @@ from playwright.sync_api import expect
 import dstlab
 from dstlab.migrations.registry import open_registry
 from dstlab.record.workspace import Workspace
-from dstlab.registry import promotion
+from dstlab.registry import champions, promotion
 
 pytestmark = pytest.mark.slow
 
 PASSWORD = secrets.token_hex(12)
+# MLflow's defaults, but for the cache. Without it, each request spends a while on the password.
+LOGINS = """
+[mlflow]
+default_permission = READ
+database_uri = sqlite:///logins.db
+admin_username = admin
+auth_cache_ttl_seconds = 600
+"""
 SPEC = {
     "folds": [{"train": 2001, "validation": 2002, "test": 2003}],
     "holdout": 2004,
@@ -65,7 +73,9 @@ def team(shared_ray, wind, tmp_path_factory):
         port = probe.getsockname()[1]
     command = [sys.executable, "-m", "mlflow", "server", "--app-name", "basic-auth"]
     command += ["--port", str(port), "--workers", "1", "--backend-store-uri", "sqlite:///runs.db"]
+    (folder / "auth.ini").write_text(LOGINS)
     settings = {
+        "MLFLOW_AUTH_CONFIG_PATH": str(folder / "auth.ini"),
         "MLFLOW_AUTH_ADMIN_PASSWORD": PASSWORD,
         "MLFLOW_FLASK_SERVER_SECRET_KEY": PASSWORD,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
@@ -119,7 +129,9 @@ def test_each_can_promote_and_a_missing_permission_is_named(team, wind):
 
 
 def test_a_colleagues_sweep_can_be_read_and_promoted_but_not_changed(team, wind, tmp_path, caplog):
-    assert len(team("bob", "results", "ann").fits) == 2
+    with team.login("bob") as stores:
+        results = dstlab.results("ann", **stores)
+        assert (len(results.fits), len(results.predictions(0))) == (2, 8760)
     assert team("bob", "promote", "ann", model="borrowed").promoted
     assert team("bob", "report", "ann", out=tmp_path / "r.html").page.exists()
     assert "MLflow gets no copy of the report. You lack the permission EDIT" in caplog.text
@@ -154,6 +166,15 @@ def test_of_two_first_promotions_at_once_the_second_meets_the_first(team, monkey
         assert dstlab.rollback("race", **stores).version == first.version.version
         names = [model.name for model in team.client.search_registered_models()]
     assert [name for name in names if name.startswith("race")] == ["race", "race-fold-1"]
+
+
+def test_the_marker_of_a_killed_promotion_is_cleared_away(team, monkeypatch):
+    monkeypatch.setattr(champions, "_LONGEST_TURN_SECONDS", 1)
+    with team.login("ann") as stores:
+        team.client.create_registered_model("late (its champion is being changed)")
+        with champions.turn(open_registry(Workspace.locate(*stores.values())), "late"):
+            assert team.client.search_registered_models("name LIKE 'late%'")
+        assert not team.client.search_registered_models("name LIKE 'late%'")
 
 
 def test_a_plain_server_shows_ranked_scores_however_one_arrives(team, page):
