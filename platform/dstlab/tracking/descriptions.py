@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from mlflow import MlflowClient
 
 from dstlab.data.table.targets import target_named
-from dstlab.evaluation.text import cell, listed, summary
+from dstlab.evaluation.text import cell, listed, network_name, summary
 from dstlab.record.schema import Sweep, Trial, leaders
 from dstlab.tracking import links
 from dstlab.tracking.client import search_runs
@@ -17,7 +17,7 @@ from dstlab.tracking.views import compared
 
 STORM_FILE, TRIALS_FILE = "storm.png", "trials.png"
 _LEADERS, _NAMED_LEADERS, _WIDEST_CELL = 10, 3, 60
-_OTHER_SWEEPS, _MOST_COLUMNS = 3, 6
+_OTHER_SWEEPS, _MOST_SETTINGS = 3, 6
 _RUNGS = "Compare only those that have come equally far."
 
 
@@ -109,21 +109,25 @@ class Descriptions:
         return [f"[Compare the {len(runs)} best trials]({link})"] if len(runs) > 1 else []
 
     def _leaderboard(self, sweep: Sweep, trial_runs: Mapping[int, str]) -> str:
-        rows, has_objective = [], sweep.has_own_objective
-        names = [name.replace("_", " ") for name in sweep.searched]
-        is_wide = len(names) > _MOST_COLUMNS
-        for t in (t for t in leaders(sweep)[:_LEADERS] if t.number in trial_runs):
-            objective = [t.latest_objective] if has_objective else []
-            scores = map(cell, (t.reached, *objective, t.latest_val_rmse, t.test and t.test.rmse))
-            settings = [plain(_short(t.shown(name))) for name in sweep.searched]
-            if is_wide:  # one cell can wrap, and a row that is too wide cuts off the whole page
-                settings = [", ".join(map(" ".join, zip(names, settings, strict=True)))]
-            link = f"[{t.number}]({links.to_run(self.experiment, trial_runs[t.number])})"
-            rows.append([link, t.state, *scores, *settings])
-        headers = ["trial", "state", "rung" if sweep.core_minutes else "folds"]
-        headers += [*(["objective"] if has_objective else []), "val RMSE", "test RMSE"]
-        headers += ["settings"] if is_wide else names
-        return table(headers, rows) if rows else ""
+        """A row that is too wide cuts off the whole page, so many settings get no columns."""
+        best = [trial for trial in leaders(sweep)[:_LEADERS] if trial.number in trial_runs]
+        pages = (links.to_run(self.experiment, trial_runs[t.number]) for t in best)
+        columns: dict[str, list[object]] = {
+            "trial": [f"[{t.number}]({page})" for t, page in zip(best, pages, strict=True)],
+            "state": [t.state for t in best],
+            "rung" if sweep.core_minutes else "folds": [t.reached for t in best],
+        }
+        if sweep.has_own_objective:
+            columns["objective"] = [t.latest_objective for t in best]
+        columns["val RMSE"] = [t.latest_val_rmse for t in best]
+        columns["test RMSE"] = [t.test and t.test.rmse for t in best]
+        if len(sweep.searched) > _MOST_SETTINGS:
+            columns["network"] = [plain(network_name(t.params)) for t in best]
+        else:
+            for name in sweep.searched:
+                columns[name.replace("_", " ")] = [plain(_short(t.shown(name))) for t in best]
+        rows = [list(map(cell, row)) for row in zip(*columns.values(), strict=True)]
+        return table(list(columns), rows) if rows else ""
 
 
 def _short(text: str) -> str:

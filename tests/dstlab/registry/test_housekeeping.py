@@ -98,8 +98,9 @@ def test_a_version_whose_files_were_purged_says_so_and_can_be_promoted_again(pla
     place.gc()
     with pytest.raises(InputError, match=f"Cannot load {MODEL} version 3"):
         place("load_model", MODEL)
-    again = place("promote", "good")
-    assert (again.version.version, again.promoted, again.rival.version) == (4, True, 2)
+    assert "no fair contest" in place("promote", "good").verdict.reason
+    assert place("promote", "good", force=True).version.version == 4
+    assert place("load_model", MODEL).card.sweep == "good"
 
 
 def test_the_spare_copy_of_an_older_version_is_still_read(place, tmp_path):

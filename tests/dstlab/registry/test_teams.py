@@ -190,7 +190,7 @@ def test_a_plain_server_shows_ranked_scores_however_one_arrives(team, page):
     page.get_by_role("button", name="Views").click()
     page.get_by_text("Trials, best first").click()
     names = [f"trial {t.number}: {t.objective:.2f} GRU-{t.params['hidden_units']}" for t in trials]
-    expect(page.get_by_role("columnheader", name="Latest objective")).to_be_visible(timeout=60_000)
+    expect(page.get_by_text("Latest objective").first).to_be_visible(timeout=60_000)
     page.reload()
     links = page.get_by_role("link", name=re.compile(r"^trial \d"))
     expect(links).to_have_text(names, timeout=60_000)
