@@ -11,6 +11,7 @@ from dstlab.registry.packaging import package
 from dstlab.registry.registry import Registry, fold_name
 from dstlab.registry.versions import FINGERPRINT, Origin, Version
 from dstlab.tracking.assembly import Assembly
+from dstlab.tracking.labels import rounded
 from dstlab.tracking.layout import RECORD, SIMULATED, score_metrics
 from dstlab.tracking.reader import SweepReader
 
@@ -65,5 +66,6 @@ def _add(
             folder, model.name, run_id=run, params=task_tags(model), tags=identity
         ) as stored:
             version = registry.add(model.name, stored, run_id=run, description=text, tags=tags)
-    registry.store.log_scores(stored, model.name, run, score_metrics("test", origin.test))
+    scores = rounded({}, origin.test) | score_metrics("test", origin.test)
+    registry.store.log_scores(stored, model.name, run, scores)
     return version

@@ -64,15 +64,13 @@ class Descriptions:
         """`pictures` has the edition of each file that is there."""
         label = " (simulated data)" if sweep.simulated else ""
         now = datetime.datetime.now(datetime.UTC)
-        head = [
-            f"{sweep.state.replace('_', ' ').capitalize()}{label}, as of {now:%Y-%m-%d %H:%M:%S} "
-            f"UTC. {sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
-        ]
+        state = f"{sweep.state.replace('_', ' ').capitalize()}{label}"
+        progress = f"{sweep.complete_trials:,} of {sweep.planned_trials:,} trials are complete."
         if sweep.test:
             trials, ahead = listed(sorted(set().union(*sweep.best_trials))), sweep.leads[-1]
-            head[0] += f" Each fold's best model, from trials {trials[:200]}, has the test score"
-            head[0] += f" {plain(summary(sweep.test, target_named(sweep.target)))}"
-            head[0] += f", {ahead} h ahead." if ahead else "."
+            progress += f" Each fold's best model, from trials {trials[:200]}, has the test score"
+            progress += f" {plain(summary(sweep.test, target_named(sweep.target)))}"
+            progress += f", {ahead} h ahead." if ahead else "."
         ways = [*self._ways(sweep), *self._side_by_side(sweep, trial_runs)]
         for name, (run, experiment) in self.others.items():
             link = links.to_comparison([self.sweep_run, run], [self.experiment, experiment])
@@ -81,7 +79,9 @@ class Descriptions:
             f"![{path}]({links.to_artifact(self.sweep_run, path, edition)})"
             for path, edition in pictures.items()
         )
-        parts = [*head, " · ".join(ways), *map(plain, sweep.warnings)]
+        # The UI folds all but the first lines away, so the links must be among them.
+        head = f"{state}, as of {now:%Y-%m-%d %H:%M:%S} UTC. {' · '.join(ways)}"
+        parts = [head, progress, *map(plain, sweep.warnings)]
         parts.append(f"Trials are ranked by {plain(sweep.ranked_by)}. {_RUNGS}")
         return _fitted(
             "\n\n".join([*parts, self._leaderboard(sweep, trial_runs)]), " ".join(figures)

@@ -4,6 +4,8 @@ The UI prints every digit of a metric, so these are rounded copies of the exact 
 page opens on the metric that was logged first.
 """
 
+from collections.abc import Mapping
+
 from dstlab.evaluation.scores import Scores
 from dstlab.evaluation.text import cell, network_name, setting
 from dstlab.record.schema import Sweep, Trial, leaders, standing, trial_name
@@ -38,11 +40,11 @@ def order(trial: Trial) -> str:
 
 def trial_scores(trial: Trial) -> dict[str, float | None]:
     latest = {OBJECTIVE: trial.latest_objective, VAL_RMSE: trial.latest_val_rmse}
-    return _rounded(latest, trial.test) | {"rung": trial.reached}
+    return rounded(latest, trial.test) | {"rung": trial.reached}
 
 
-def sweep_scores(sweep: Sweep) -> dict[str, float | None]:
-    return _rounded({"Model val RMSE": (sweep.validation or Scores()).rmse}, sweep.test)
+def sweep_scores(sweep: Sweep) -> dict[str, float]:
+    return rounded({"Model val RMSE": (sweep.validation or Scores()).rmse}, sweep.test)
 
 
 def best_settings(sweep: Sweep) -> dict[str, str]:
@@ -54,7 +56,8 @@ def best_settings(sweep: Sweep) -> dict[str, str]:
     return {f"best.{name}": value for name, value in values.items()}
 
 
-def _rounded(scores: dict[str, float | None], test: Scores | None) -> dict[str, float | None]:
+def rounded(scores: Mapping[str, float | None], test: Scores | None) -> dict[str, float]:
+    """These scores and the main test scores, to four digits."""
     if test:
-        scores = scores | {TEST_RMSE: test.rmse, SEVERE_RMSE: test.severe_rmse}
-    return {name: value and float(f"{value:.4g}") for name, value in scores.items()}
+        scores = {**scores, TEST_RMSE: test.rmse, SEVERE_RMSE: test.severe_rmse}
+    return {name: float(f"{value:.4g}") for name, value in scores.items() if value is not None}
