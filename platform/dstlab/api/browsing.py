@@ -86,7 +86,7 @@ def _close_runs(name: str, place: Workspace) -> None:
     from dstlab.tracking.tidying import close_if_killed
 
     # The workspace alone has given the answer, so it may well lack a database.
-    with contextlib.suppress(DstlabError), store_errors():
+    with contextlib.suppress(DstlabError, OSError), store_errors():
         close_if_killed(client := connect(place), SweepReader(client, place, name))
 
 

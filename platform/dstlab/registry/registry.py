@@ -49,7 +49,8 @@ class Registry:
 
     def find_model(self, name: str) -> RegisteredModel | None:
         try:
-            return self.client.get_registered_model(name)
+            with needing("READ", f'the registered model "{name}"'):
+                return self.client.get_registered_model(name)
         except MlflowException as error:
             if is_missing(error):
                 return None

@@ -20,7 +20,7 @@ from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.record.workspace import Workspace
 from dstlab.tracking.environment import environment, mlflow_defaults
-from dstlab.tracking.permissions import NO_LOGIN, status_of
+from dstlab.tracking.permissions import NO_LOGIN, NOT_ALLOWED, status_of
 from dstlab.tracking.reachability import check_server
 from dstlab.tracking.relocation import follow_move
 
@@ -111,6 +111,8 @@ def store_errors() -> Iterator[None]:
     except (MlflowException, RequestException, SQLAlchemyError) as error:
         if status_of(error) == 401:
             raise DstlabError(NO_LOGIN) from error
+        if status_of(error) == 403:
+            raise DstlabError(f"{NOT_ALLOWED} {describe_failure(error)}") from error
         raise DstlabError(f"The tracking store failed: {describe_failure(error)}") from error
     except Exception as error:
         missing = (error.name or "") if isinstance(error, ImportError) else ""

@@ -13,6 +13,7 @@ NO_LOGIN = (
     "The tracking server needs a valid login. Set the variables MLFLOW_TRACKING_USERNAME and "
     "MLFLOW_TRACKING_PASSWORD."
 )
+NOT_ALLOWED = "The tracking server does not allow you this request. Its administrator can say why."
 
 
 class MissingPermissionError(DstlabError):

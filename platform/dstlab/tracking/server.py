@@ -16,7 +16,6 @@ from dstlab.errors import DstlabError, InputError
 from dstlab.record.workspace import Workspace
 from dstlab.tracking import links
 from dstlab.tracking.client import connect, store_errors
-from dstlab.tracking.permissions import MissingPermissionError, editing_sweep
 from dstlab.tracking.reader import SweepReader, list_sweeps
 from dstlab.tracking.tidying import close_if_killed, label_if_older
 
@@ -35,8 +34,7 @@ def landing_page(workspace: Workspace, names: Sequence[str]) -> str:
     sweeps = [SweepReader(client, workspace, name) for name in names] or recorded[:1]
     for sweep in sweeps if workspace.is_served else recorded:
         close_if_killed(client, sweep)
-        with contextlib.suppress(MissingPermissionError), editing_sweep(sweep.name):
-            label_if_older(client, sweep)
+        label_if_older(client, sweep)
     if len(sweeps) > 1:
         return links.to_comparison([s.run_id for s in sweeps], [s.experiment for s in sweeps])
     return links.to_trials(sweeps[0].experiment) if sweeps else links.to_experiments()

@@ -38,6 +38,7 @@ SPEC = {
     "folds": [{"train": 2001, "validation": 2002, "test": 2003}],
     "holdout": 2004,
     "seeds": 1,
+    "gaussian_process": True,  # a stage that needs the inputs
     "search": {"sampler": "grid", "prune": False},
     "space": {"cell": "twin:Net", "window": 24, "stride": 24, "max_epochs": 2},
 }

@@ -6,6 +6,7 @@ inducing points (Titsias 2009), and is exact when every hour is one of them.
 
 import dataclasses
 import hashlib
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from pydantic import InstanceOf
 from safetensors.numpy import load_file, save
 
 from dstlab.data.features.sequences import Rows
+from dstlab.errors import InputError
 from dstlab.model.card import array_file
 from dstlab.model.distribution import Distribution
 from dstlab.model.stages.stage import FoldForecast, SavedStage, Stage
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from dstlab.model.building import FittingData
 
 _Array = NDArray[np.float64]
+
+_log = logging.getLogger(__name__)
 
 INDUCING_POINTS = 200
 _TUNING_ROWS = 3000
@@ -111,6 +115,11 @@ class GaussianProcessStage(Stage):
 
     @classmethod
     def fit(cls, data: "FittingData") -> dict[int, Self]:
+        try:
+            data.features()
+        except InputError as error:  # a report goes on without a user's inputs
+            _log.warning("The Gaussian process cannot be fitted. %s", error)
+            return {}
         return {fold: cls._fit_fold(data.validation(fold)) for fold in data.ensemble.folds}
 
     @classmethod
