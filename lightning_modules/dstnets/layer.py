@@ -39,7 +39,7 @@ class Layer(nn.Module):
 
     def forward(self, x: Tensor, *, fused: bool) -> Tensor:
         matrix = self.weights * self.free
-        masks = self.dropout.new_ones(len(x), len(self.dropout))
+        masks = self.dropout.new_ones(x.shape[0], len(self.dropout))
         if self.training and self.dropout.any():
             masks = dropout_masks(self.dropout, len(x), self.generator)
         if fused:

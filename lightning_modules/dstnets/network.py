@@ -1,6 +1,7 @@
 """A recurrent network: a cell and a head, on top of any lower layers."""
 
-from typing import get_args
+from collections.abc import Sequence
+from typing import cast, get_args
 
 import torch
 from torch import Tensor, nn
@@ -114,7 +115,7 @@ class Network(SequenceNetwork):
         self._check(x, scored)
         weights = self.weights if self.bias else self.weights * self.free
         fused = self._can_fuse(x)
-        x, masks = self._for_top_layer(x, fused), self._draw_masks(len(x))
+        x, masks = self._for_top_layer(x, fused), self._draw_masks(x.shape[0])
         if torch.is_grad_enabled():
             return self._run(weights, x, masks, scored, fused)
         return self._run_each(weights[None], x, masks, scored, fused)[0]
@@ -128,6 +129,60 @@ class Network(SequenceNetwork):
         masks = self.dropout.new_ones(len(x), len(self.dropout))
         fused = self._can_fuse(x)
         return self._run_each(population, self._for_top_layer(x, fused), masks, scored, fused)
+
+    @property
+    def state_size(self) -> int:
+        """The number of values that `step` carries on: each layer's states, and any parts."""
+        vectors = (1 + len(self.lower_layers)) * get_cell(self.cell).states
+        return vectors * self.hidden_units + self.ring.parts
+
+    def step(self, state: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Advance by one step without dropout, for a loop that runs elsewhere, as in ONNX.
+
+        `state` has the shape (batch, state_size) and starts at 0, and `x` has the shape (batch,
+        inputs). Returns the next state and the outputs.
+        """
+        cell, ring, units = get_cell(self.cell), self.ring, self.hidden_units
+        matrix, of_ring, readout = (self.weights * self.free).split(self._weight_sizes)
+        first_part = self.state_size - ring.parts
+        before, after = state[:, :first_part].split(units, dim=1), list[Tensor]()
+
+        def advance(weights: Tensor, read: Tensor) -> Tensor:
+            own = before[len(after) : len(after) + cell.states]
+            after.extend(cell.step(weights, read, own, x.new_ones(1, units)))
+            return after[-cell.states]
+
+        if self.lower_layers:
+            h = ring_current.cell_inputs(x) if ring.parts else x
+            for layer in cast(Sequence[Layer], self.lower_layers):
+                h = advance(layer.weights * layer.free, h)
+            x = torch.cat([x[:, : self.head.drivers], h, x[:, self.inputs - self._wind :]], dim=1)
+        read = ring_current.cell_inputs(x) if ring.parts else x
+        h = advance(matrix.view(cell.shape(x.shape[1], units)), read)
+        if ring.parts:
+            after.append(ring_current.step(of_ring, ring.step_hours, x, h, state[:, first_part:]))
+            h = torch.cat([after[-1], h], dim=1)
+        rows = readout.view(-1, h.shape[1] + 1)
+        gains = nn.functional.linear(h, rows[:, :-1], rows[:, -1])
+        return torch.cat(after, dim=1), self.head.of_gains(gains, x)
+
+    @torch.no_grad()
+    def ring_parts(self, x: Tensor, output: int = 0) -> tuple[Tensor, Tensor]:
+        """Look into the ring-current head, for one sequence of shape (steps, inputs).
+
+        Returns:
+            What each of its parts adds to an output, of shape (steps, 4), and the fraction that
+            each reservoir loses per hour, of shape (steps, 3).
+        """
+        weights, count = self.weights * self.free, self.ring.parts
+        _, of_ring, readout = weights.split(self._weight_sizes)
+        fused = self._can_fuse(x[None])
+        top = self._for_top_layer(x[None], fused)
+        (states,) = self._states(weights, top, self._draw_masks(1), len(x), fused)
+        parts, h = states[:, :count], states[:, count:]
+        rows = readout.view(self.head.outputs, 1 + self.head.drivers, -1)[output, :, :count]
+        gains = rows[0] + x[:, : self.head.drivers] @ rows[1:]
+        return gains * parts, ring_current.decay_rates(of_ring, h, parts)
 
     def backpropagate(
         self, x: Tensor, y: Tensor, counted: Tensor, discount: float = 0, huber: float | None = None
@@ -163,31 +218,26 @@ class Network(SequenceNetwork):
         return torch.stack([self._run(weights, x, masks, scored, fused) for weights in population])
 
     def _run(self, weights: Tensor, x: Tensor, masks: Tensor, scored: int, fused: bool) -> Tensor:
-        input_mask, recurrent_mask, hidden_mask = masks.split(self._mask_sizes, dim=1)
-        matrix, of_ring, readout = weights.split(self._weight_sizes)
-        if fused:
-            h = self._kernels.states(weights, x, masks, scored)
-        else:
-            h = self._plain_states(matrix, of_ring, x, input_mask, recurrent_mask, scored)
+        input_mask, _, hidden_mask = masks.split(self._mask_sizes, dim=1)
+        *_, readout = weights.split(self._weight_sizes)
+        h = self._states(weights, x, masks, scored, fused)
         dropped = x * input_mask[:, None] if self.has_dropout else x
         fed = h * hidden_mask[:, None] if self.has_dropout else h
         rows = readout.view(-1, h.shape[-1] + 1)
         gains = nn.functional.linear(fed, rows[:, :-1], rows[:, -1])
         return self.head.of_gains(gains, dropped[:, -scored:])
 
-    def _plain_states(
-        self,
-        matrix: Tensor,
-        of_ring: Tensor,
-        x: Tensor,
-        input_mask: Tensor,
-        recurrent_mask: Tensor,
-        scored: int,
+    def _states(
+        self, weights: Tensor, x: Tensor, masks: Tensor, scored: int, fused: bool
     ) -> Tensor:
         """What the head reads at the last steps: any ring current's parts, and the cell's state."""
+        if fused:
+            return self._kernels.states(weights, x, masks, scored)
+        input_mask, recurrent_mask, _ = masks.split(self._mask_sizes, dim=1)
+        matrix, of_ring, _ = weights.split(self._weight_sizes)
         ring, shape = self.ring, get_cell(self.cell).shape(x.shape[2], self.hidden_units)
         read = (ring_current.cell_inputs(x) if ring.parts else x) * input_mask[:, None]
-        parts, history = x.new_zeros(len(x), ring.parts), []
+        parts, history = x.new_zeros(x.shape[0], ring.parts), []
         states = plain_states(self.cell, matrix.view(shape), read, recurrent_mask)
         for x_t, h in zip(x.unbind(dim=1), states, strict=True):
             if ring.parts:

@@ -14,7 +14,7 @@ from dstnets.kernels.products import add_outer, multiply
 
 def _step(weight: Tensor, x: Tensor, state: State, mask: Tensor) -> State:
     (h,) = state
-    gates, candidate = weight.split(2 * h.shape[1])
+    gates, candidate = weight.split([2 * h.shape[1], h.shape[1]])
     z, r = affine(gates, x, h * mask).sigmoid().chunk(2, dim=1)
     c = affine(candidate, x, r * h * mask).tanh()
     return (z * h + (1 - z) * c,)

@@ -17,6 +17,8 @@ The weights are a matrix with a column for each gain, whose rows are w and then 
 by r for each reservoir, where q = 0.02 (1 + r)². With all of them at 0, this is a fixed equation.
 """
 
+from collections.abc import Sequence
+
 from dstnets.cells.cell import Tensor
 from dstnets.kernels.activations import exp, tanh
 from dstnets.kernels.lanes import Floats, Lanes, Rows, compiled, inlined, scratch, splat, sqrt
@@ -48,18 +50,18 @@ def size(units: int) -> int:
 
 def cell_inputs(x: Tensor) -> Tensor:
     """The inputs as the cell reads them."""
-    read = x.clone()
-    read[..., -WIND_INPUTS:] = (1 + x[..., -WIND_INPUTS:].clamp(min=0)).sqrt() - 1
-    return read
+    import torch
+
+    wind = (1 + x[..., -WIND_INPUTS:].clamp(min=0)).sqrt() - 1
+    return torch.cat([x[..., :-WIND_INPUTS], wind], dim=-1)
 
 
 def step(weights: Tensor, step_hours: float, x: Tensor, h: Tensor, parts: Tensor) -> Tensor:
     """The specification, in plain torch. It maps the parts, of shape (batch, 4), to the next."""
     import torch
 
-    matrix, r = weights[:-_RESERVOIRS].view(-1, _GAINS), weights[-_RESERVOIRS:]
-    gains = (matrix[-1] + _BOUND * (h @ matrix[:-1] / _BOUND).tanh()).exp()
-    by_vbs, by_newell, by_decay, by_pressure = gains.split(_RESERVOIRS, dim=1)
+    by_vbs, by_newell, by_decay, by_pressure = _gains(weights, h)
+    r = weights[-_RESERVOIRS:]
     vbs, newell, root = x[:, -WIND_INPUTS:].clamp(min=0).split(1, dim=1)
     root = root.clamp(min=_LEAST_ROOT_PRESSURE) / _USUAL_ROOT_PRESSURE
     vbs, newell = (d / (1 + d / _KNEE).sqrt() * root**0.25 for d in (vbs, newell / 5))
@@ -68,6 +70,20 @@ def step(weights: Tensor, step_hours: float, x: Tensor, h: Tensor, parts: Tensor
     left = (-rates * by_decay).exp() * s / (1 + _DRAIN * step_hours * (1 + r) ** 2 * s)
     stores = left + _INFLOW * rates * (by_vbs * vbs + by_newell * newell)
     return torch.cat([stores, _COMPRESSION * by_pressure * root], dim=1)
+
+
+def decay_rates(weights: Tensor, h: Tensor, parts: Tensor) -> Tensor:
+    """The fraction that each reservoir loses per hour, of shape (batch, 3)."""
+    _, _, by_decay, _ = _gains(weights, h)
+    drain = _DRAIN * (1 + weights[-_RESERVOIRS:]) ** 2 * parts[:, :_RESERVOIRS]
+    return by_decay / weights.new_tensor(DECAY_HOURS) + drain
+
+
+def _gains(weights: Tensor, h: Tensor) -> Sequence[Tensor]:
+    """Those of VBs, of Newell's function, of the decay, and of the pressure."""
+    matrix = weights[:-_RESERVOIRS].view(-1, _GAINS)
+    gains = (matrix[-1] + _BOUND * (h @ matrix[:-1] / _BOUND).tanh()).exp()
+    return gains.split([_RESERVOIRS] * 3 + [1], dim=1)
 
 
 @inlined
