@@ -38,8 +38,12 @@ nav:
       - guides/promote.md
       - guides/predict.md
       - guides/evaluate.md
+      - guides/explain.md
+      - guides/what-if.md
       - guides/forecast.md
+      - guides/refit.md
       - guides/serve.md
+      - guides/export.md
       - guides/notebook.md
       - guides/team.md
       - guides/cluster.md

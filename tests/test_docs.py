@@ -142,6 +142,7 @@ def test_the_commands_run(shared_ray, omni, agency, tmp_path, monkeypatch):
 
     guides = ["own-data", "sweeps", "steer-a-search", "other-targets", "promote", "predict"]
     guides += ["compare-trials", "results", "evaluate", "forecast", "serve", "own-network"]
+    guides += ["explain", "what-if", "refit", "export"]
     explanations = ["operational", "pretrained", "accuracy", "reproductions"]
     texts = [
         page_text("tutorial"),

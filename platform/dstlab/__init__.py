@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from dstlab.api.deleting import delete
     from dstlab.api.demonstration import demo
     from dstlab.api.evaluating import compare, evaluate
+    from dstlab.api.explaining import explain, scenario
+    from dstlab.api.exporting import export
     from dstlab.api.forecasting import forecast
     from dstlab.api.predicting import load_model, predict
     from dstlab.api.promoting import models, promote, rollback
+    from dstlab.api.refitting import refit
     from dstlab.api.reporting import report
     from dstlab.api.results import results
     from dstlab.api.sweeping import presets, sweep
@@ -30,9 +33,12 @@ _MODULES = {
     "api.deleting": ("delete",),
     "api.demonstration": ("demo",),
     "api.evaluating": ("compare", "evaluate"),
+    "api.explaining": ("explain", "scenario"),
+    "api.exporting": ("export",),
     "api.forecasting": ("forecast",),
     "api.predicting": ("load_model", "predict"),
     "api.promoting": ("models", "promote", "rollback"),
+    "api.refitting": ("refit",),
     "api.reporting": ("report",),
     "api.results": ("results",),
     "api.sweeping": ("presets", "sweep"),
@@ -48,6 +54,8 @@ __all__ = [
     "delete",
     "demo",
     "evaluate",
+    "explain",
+    "export",
     "fetch_data",
     "forecast",
     "inspect_data",
@@ -57,9 +65,11 @@ __all__ = [
     "presets",
     "promote",
     "read_data",
+    "refit",
     "report",
     "results",
     "rollback",
+    "scenario",
     "simulate",
     "status",
     "sweep",

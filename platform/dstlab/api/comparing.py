@@ -79,6 +79,8 @@ def compare_trials(
     references = [parse_reference(name) for group in listed for name in group]
     place = Workspace.locate(workspace, tracking_uri)
     opened = functools.cache(lambda name: open_sweep(name, place))
+    for name, _ in references:
+        opened(name).require_subset(on)
 
     if len(references) == 1 and references[0][1] is None:
         sweep = opened(references[0][0])

@@ -36,6 +36,7 @@ def evaluate(
     start: Moment | None = None,
     end: Moment | None = None,
     periods: Moment | PathLike | Sequence[Moment | PathLike] = (),
+    by_year: bool = False,
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
@@ -57,6 +58,7 @@ def evaluate(
         periods: Score only these periods, and also each one by itself. Give periods such as
             "2003-11", or a CSV file of events. If the file has a column `set`, its test events are
             taken.
+        by_year: Also score each year by itself, to see whether the errors drift.
         lead: The lead to score, in hours, for a model that has several. The default is the longest.
         uncertainty: The source of the intervals. "calibrated" is fitted to validation errors,
             "ensemble" is the spread of the networks, "dropout" is the spread of 100 runs with
@@ -88,6 +90,7 @@ def evaluate(
         start=start,
         end=end,
         periods=periods,
+        by_year=by_year,
         lead=lead,
         uncertainty=uncertainty,
         bin_width=bin_width,
@@ -105,6 +108,7 @@ def compare(
     start: Moment | None = None,
     end: Moment | None = None,
     periods: Moment | PathLike | Sequence[Moment | PathLike] = (),
+    by_year: bool = False,
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     bin_width: int | None = None,
@@ -126,6 +130,7 @@ def compare(
         periods: Score only these periods, and also each one by itself. Give periods such as
             "2003-11", or a CSV file of events. If the file has a column `set`, its test events are
             taken.
+        by_year: Also score each year by itself, to see whether the errors drift.
         lead: The lead to score, in hours, for a model that has several. The default is the longest.
         uncertainty: The source of the intervals. "calibrated" is fitted to validation errors,
             "ensemble" is the spread of the networks, "dropout" is the spread of 100 runs with
@@ -158,6 +163,8 @@ def compare(
     names = list(map(str, models)) if isinstance(models, Mapping) else []
     models = list(models.values() if isinstance(models, Mapping) else models)
     period, lag, events = Period.between(start, end), check_lag(target_lag), _periods(periods)
+    if events and by_year:
+        raise InputError("The scores can be split by year or by periods of your own, but not both.")
     if events:
         last = max(each.last for each in events)
         period = Period(max(period.first, min(events).first), min(period.last, last))
@@ -189,6 +196,9 @@ def compare(
             entries.append(Predicted.of(one, by_lead, table, lag))
     if names:
         entries = [replace(entry, name=name) for name, entry in zip(names, entries, strict=True)]
+    if by_year and entries:
+        years = pd.DatetimeIndex(entries[0].hours.dropna(subset="observed").index).year.unique()
+        events = [Period.parse(int(year)) for year in years]
     if events := [each.at(entries[0].step) for each in events]:
         entries = [entry.within(events) for entry in entries]
     comparison = assessment.compare(entries, bin_width, events)

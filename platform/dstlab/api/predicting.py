@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +12,10 @@ from dstlab.api.browsing import open_sweep
 from dstlab.data.features.derived_targets import with_target_if_able
 from dstlab.data.sources.hints import Places, told
 from dstlab.data.sources.loading import Data, load_table
+from dstlab.data.table.columns import HYPOTHETICAL
 from dstlab.data.table.periods import Moment, Period
 from dstlab.errors import DstlabError
+from dstlab.evaluation.what_if import describe, scaled_for
 from dstlab.model.built_in import OPERATIONAL, find_built_in
 from dstlab.model.ensemble import Ensemble
 from dstlab.model.model import DEFAULT_LAG, Model, Uncertainty, at_lead, check_lag
@@ -115,6 +118,7 @@ def predict(
     lead: int | None = None,
     uncertainty: Uncertainty = "calibrated",
     target_lag: int | str | None = DEFAULT_LAG,
+    scale: Mapping[str, float] | None = None,
     plot: PathLike | None = None,
     wind_at: Places | None = None,
     workspace: PathLike | None = None,
@@ -135,6 +139,9 @@ def predict(
             dropout, and "gp" is the model's Gaussian process.
         target_lag: How many hours late the observed values reach a model that has the correction,
             from 0 to 240. With None they never do.
+        scale: Factors by which to multiply measured columns, such as {"bz_gsm": 1.5}. The field
+            strength and the derived inputs follow. No observed values correct the model then, and
+            the result has a column `hypothetical`.
         plot: An image file in which to draw the predictions beside any observed values. For a model
             with several leads, the plot shows the longest.
         wind_at: "l1" or "earth", to say where the wind in `data` is timed. See `read_data`.
@@ -160,15 +167,20 @@ def predict(
     period, lag = Period.between(start, end), check_lag(target_lag)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)
     loaded, table = at_lead(whole, lead), load_table(told(data, wind_at), whole.task.timing)
-    by_lead = forecast_leads(loaded, table, period, uncertainty, lag)
+    wind = scaled_for(loaded, table, scale) if scale else table
+    lag = None if scale and loaded.corrected else lag
+    by_lead = forecast_leads(loaded, wind, period, uncertainty, lag)
+    if scale:
+        by_lead = {k: hours.assign(**{HYPOTHETICAL: 1}) for k, hours in by_lead.items()}
     predictions = by_lead[max(by_lead)]
-    report_caveats(loaded, predictions, table, lag)
+    report_caveats(loaded, predictions, wind, lag)
     if plot is not None:
         from dstlab.evaluation.style import save
         from dstlab.evaluation.timeline import timeline_figure
 
         table = with_target_if_able(table, loaded.task.target)
-        save(timeline_figure(predictions, table, loaded.task.target, loaded.name), Path(plot))
+        title = loaded.name + (f", hypothetical: {describe(scale)}" if scale else "")
+        save(timeline_figure(predictions, table, loaded.task.target, title), Path(plot))
     published = {k: as_published(hours, loaded.task.target) for k, hours in by_lead.items()}
     if len(whole.leads) == 1:
         return published[whole.leads[0]].reset_index(names="time")

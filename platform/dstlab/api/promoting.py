@@ -1,5 +1,6 @@
 """Put models in the registry, and choose among them."""
 
+import dataclasses
 import logging
 from typing import Literal
 
@@ -88,7 +89,11 @@ def promote(
         require_runnable(other, spare := choose_fold_models(other))
         second = assemble(other, spare, correction=assembly.ensemble.corrected)
         assembly = assembly.with_companion(second, handover_hours)
-    assembly = assembly.of_folds(taken)
+    handover = handover_hours if companion else None
+    chosen_by = {"trial": trial, "top": top, "folds": folds, "companion": companion}
+    chosen_by["handover-hours"] = handover
+    options = tuple(f"--{key}={value}" for key, value in chosen_by.items() if value is not None)
+    assembly = dataclasses.replace(assembly.of_folds(taken), options=options)
     table = None if given is None else merge(*given, assembly.ensemble.task.timing)
     return promote_sweep(open_registry(place), sweep, assembly, model, table=table, force=force)
 

@@ -91,6 +91,7 @@ class Results:
         """
         if part not in ("test", "validation"):
             raise InputError(f'part must be "test" or "validation", not {part!r}.')
+        self._sweep.require_subset(part)
         lag, models = check_lag(target_lag), choose_fold_models(self._sweep, trial)
         model = build_model(self._sweep.manifest, models, self._table)
         return out_of_fold_predictions(model, models, self._table, lag, part)

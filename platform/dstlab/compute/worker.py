@@ -71,7 +71,8 @@ def run_fit(dataset: Dataset, job: FitJob, curve: list[Epoch]) -> FinishedFit:
     try:
         network = _train(dataset, job, curve.append)
         _free_arrays(dataset)
-        frames = {subset: _predict(network, dataset, job, subset) for subset in SUBSETS}
+        subsets = dataset.folds[job.fold - 1].subsets
+        frames = {subset: _predict(network, dataset, job, subset) for subset in subsets}
     except DivergedError as diverged:
         network, frames, error = None, {}, str(diverged)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dstlab.data.table.columns import COLUMNS
 from dstlab.data.table.periods import DAY, HOUR, Period
 from dstlab.data.table.targets import Target
 from dstlab.errors import InputError
@@ -17,8 +18,8 @@ from dstlab.model.predictions import forecast
 STORM_HOURS = 6
 _LADDER = ((-10, 500), (-20, 600), (-35, 750), (-50, 900), (-70, 1200), (-100, 1500))  # nT, km/s
 _STORM_DENSITY = 10  # per cm³
-_QUIET = {"b": 5.0, "by_gsm": 3.0, "bz_gsm": 0.0, "n": 5.0, "v": 400.0}
-_ONSET = pd.Timestamp("2001-03-21", tz="UTC")
+QUIET_WIND = {"b": 5.0, "by_gsm": 3.0, "bz_gsm": 0.0, "n": 5.0, "v": 400.0}
+ONSET = pd.Timestamp("2001-03-21", tz="UTC")
 _LEAST_GROWTH = 1.05  # of the peak, from one storm to the next
 
 
@@ -46,13 +47,20 @@ class IdealisedStorm:
     beyond_training: bool
 
 
+def quiet_value(model: Model, column: str) -> float | None:
+    """A user's own column is quiet between its training quartiles, if the model knows them."""
+    if column in COLUMNS:
+        return QUIET_WIND.get(column, COLUMNS[column].usual)
+    return float(np.mean(model.neutral[column])) if column in model.neutral else None
+
+
 def storm_wind(model: Model, bz: float, speed: float, hours: float) -> pd.DataFrame:
     """A quiet wind that warms the model up, then the storm, and then two more quiet days."""
-    first, end = _ONSET - model.warm_up_hours * HOUR, _ONSET + hours * HOUR
+    first, end = ONSET - model.warm_up_hours * HOUR, ONSET + hours * HOUR
     times = pd.date_range(first, end + 2 * DAY, freq=model.task.step)
-    storm = {"b": np.hypot(_QUIET["by_gsm"], bz), "bz_gsm": bz, "n": _STORM_DENSITY, "v": speed}
-    wind = pd.DataFrame(_QUIET, index=times)
-    wind.loc[(times >= _ONSET) & (times < end), list(storm)] = list(storm.values())
+    storm = {"b": np.hypot(QUIET_WIND["by_gsm"], bz), "bz_gsm": bz, "n": _STORM_DENSITY, "v": speed}
+    wind = pd.DataFrame(QUIET_WIND, index=times)
+    wind.loc[(times >= ONSET) & (times < end), list(storm)] = list(storm.values())
     return wind
 
 
@@ -63,15 +71,21 @@ def storm_ladder(model: Model) -> tuple[IdealisedStorm, ...]:
     There are none either if it cannot run, as when a user's own code is missing.
     """
     try:
-        can_run = model.task.target.is_ring_current and set(model.columns) <= _QUIET.keys()
+        can_run = model.task.target.is_ring_current and set(model.columns) <= QUIET_WIND.keys()
         return tuple(_run(model, bz, speed) for bz, speed in _LADDER) if can_run else ()
     except InputError:
         return ()
 
 
+def storm_response(model: Model, bz: float, speed: float, hours: float) -> pd.DataFrame:
+    """The predictions at the model's shortest lead, from before the onset until two days after."""
+    wind = storm_wind(model, bz, speed, hours)
+    shown = Period(ONSET - STORM_HOURS * HOUR, wind.index[-1])
+    return forecast(model.at_lead(model.leads[0]), wind, shown)
+
+
 def _run(model: Model, bz: int, speed: int) -> IdealisedStorm:
-    wind = storm_wind(model, bz, speed, STORM_HOURS)
-    hours = forecast(model.at_lead(model.leads[0]), wind, Period(_ONSET, wind.index[-1]))
+    hours = storm_response(model, bz, speed, STORM_HOURS).loc[ONSET:]
     peak, is_beyond = float(hours["predicted"].min()), bool(hours["beyond_training"].any())
     return IdealisedStorm(bz, speed, peak, is_beyond)
 

@@ -40,6 +40,7 @@ class Ensemble(Result):
     Attributes:
         networks: The networks of all members, by their keys.
         stages: For the main model and for any companion, the list of stages of each fold.
+        notes: The model card that was stored with it, in Markdown, if there is one.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Ensemble(Result):
     networks: dict[str, TrainedNetwork]
     stages: dict[Role, FoldStages]
     only: int | None = None
+    notes: str = ""
 
     _brief: ClassVar[tuple[str, ...]] = ("name", "leads", "simulated", "warm_up_hours")
 
@@ -58,7 +60,7 @@ class Ensemble(Result):
             for role, by_fold in self.stages.items()
         }
         card = self.card.model_copy(update={"members": members})
-        return dataclasses.replace(self, name=name, card=card, stages=stages)
+        return dataclasses.replace(self, name=name, card=card, stages=stages, notes="")
 
     def with_stage(self, by_fold: Mapping[int, Stage]) -> "Ensemble":
         """A copy in which each of these folds has one more stage, at the end of its list."""

@@ -144,6 +144,12 @@ def at_lead(model: _Source, lead: int | None) -> _Source:
     return model.at_lead(lead)
 
 
+def all_columns(model: Model) -> tuple[str, ...]:
+    """The columns that a model or its companion reads."""
+    others = model.companion.model.columns if model.companion else ()
+    return tuple(dict.fromkeys((*model.columns, *others)))
+
+
 def reads_target(model: Model) -> bool:
     """Whether it is among the inputs."""
     return model.task.target.name in model.columns

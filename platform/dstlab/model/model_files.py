@@ -16,6 +16,7 @@ from dstlab.model.stages import STAGES
 from dstlab.model.stages.stage import Stage
 
 CARD_FILE = "model.json"
+NOTES_FILE = "card.md"  # the model card, which is for people
 
 
 def save_ensemble(ensemble: Ensemble, folder: Path) -> None:
@@ -62,7 +63,12 @@ def load_ensemble(folder: Path, name: str) -> Ensemble:
     except (OSError, ValueError, TypeError, AttributeError, SafetensorError) as error:
         raise InputError(f"{damaged}: {error}") from None
     networks = {key: load_network(folder / array_file(key)) for key in _fits(card)}
-    return Ensemble(name, card, networks, stages)
+    notes = (
+        (folder / NOTES_FILE).read_text("utf-8", "replace")
+        if (folder / NOTES_FILE).exists()
+        else ""
+    )
+    return Ensemble(name, card, networks, stages, notes=notes)
 
 
 def _load_stage(entry: dict[str, Any], folder: Path, name: str) -> Stage:

@@ -10,7 +10,7 @@ from dstlab.data.features.arrays import report_gaps
 from dstlab.data.features.derived_targets import with_target, with_target_if_able
 from dstlab.data.features.sequences import Rows
 from dstlab.data.table.access import is_simulated
-from dstlab.data.table.columns import SIMULATED
+from dstlab.data.table.columns import HYPOTHETICAL, SIMULATED
 from dstlab.data.table.periods import HOUR, Period, within
 from dstlab.data.table.steps import counted
 from dstlab.data.table.targets import Target
@@ -161,7 +161,7 @@ def as_published(hours: pd.DataFrame, target: Target) -> pd.DataFrame:
         columns[f"low_{percent}"], columns[f"high_{percent}"] = forecast.interval(percent)
     named = {f"{target.name}_{name}": values for name, values in columns.items()}
     odds = {target.odds_column(k): forecast.probability(target.side, k) for k in target.odds_levels}
-    marks = {k: hours[k].array for k in (*FLAGS, "model", SIMULATED) if k in hours}
+    marks = {k: hours[k].array for k in (*FLAGS, "model", SIMULATED, HYPOTHETICAL) if k in hours}
     return pd.DataFrame(named | odds | marks, hours.index)
 
 

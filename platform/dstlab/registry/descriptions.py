@@ -5,8 +5,9 @@ import re
 from dstlab.data.table.targets import target_named
 from dstlab.evaluation.text import cell, extent, summary
 from dstlab.model.ensemble import Ensemble
+from dstlab.model.model_files import NOTES_FILE
 from dstlab.registry.gate import Verdict
-from dstlab.registry.packaging import usual_columns
+from dstlab.registry.packaging import DATA_FOLDER, usual_columns
 from dstlab.registry.versions import Origin, Version
 from dstlab.tracking import links
 from dstlab.tracking.descriptions import fitted, plain
@@ -34,11 +35,13 @@ def description(model: Ensemble, origin: Origin, sweep: SweepReader) -> str:
     columns = plain(", ".join(["time", *usual_columns(model)]))[:_LONGEST_PART]
     ahead = f", {model.leads[-1]} h ahead" if model.leads[-1] else ""
     label = " on simulated data" if origin.simulated else ""
+    score = f"Test score{label}{ahead}: {plain(summary(origin.test, model.task.target))}."
     link = links.to_run(sweep.experiment, sweep.run_id)
     parts = [
-        f"Test score{label}{ahead}: {plain(summary(origin.test, model.task.target))}.",
+        score if origin.test.hours else "It has no test score, since its folds keep no test hours.",
         f"**Task.** It {plain(str(model.contract))}. It reads {inputs}.",
         f"**Input.** A table with the columns {columns}, under any labels that dstlab reads.",
+        f"**Model card.** It is among the source model's artifacts, as {DATA_FOLDER}/{NOTES_FILE}.",
         f"**Origin.** It comes from the sweep [{plain(origin.sweep)}]({link}).",
         "\n".join(_fold_line(model, fold, origin, sweep) for fold in model.folds),
     ]

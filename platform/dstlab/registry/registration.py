@@ -1,11 +1,14 @@
 """Register a sweep's fold models and their ensemble."""
 
+import shlex
 import tempfile
 from pathlib import Path
 
+from dstlab.evaluation.model_card import model_card
 from dstlab.migrations.fingerprints import earlier_fingerprint
 from dstlab.model.ensemble import Ensemble
-from dstlab.model.model_files import save_ensemble
+from dstlab.model.model_files import NOTES_FILE, save_ensemble
+from dstlab.record.workspace import SPEC_FILE, TABLE_FILE
 from dstlab.registry.descriptions import description, task_tags
 from dstlab.registry.packaging import package
 from dstlab.registry.registry import Registry, fold_name
@@ -51,7 +54,8 @@ def _add(
         fold_models=fold_models,
     )
     identity = {FINGERPRINT: model.fingerprint, RECORD: origin.model_dump_json()}
-    tags = identity | task_tags(model) | {"test_rmse": f"{origin.test.rmse:.3f}"}
+    tags = identity | task_tags(model)
+    tags |= {"test_rmse": f"{origin.test.rmse:.3f}"} if origin.test.hours else {}
     tags |= {SIMULATED: "true"} if model.simulated else {}
     for fold in model.folds:
         keys = (key for member in model.members if member.fold == fold for key in member.fits)
@@ -61,6 +65,7 @@ def _add(
     with tempfile.TemporaryDirectory() as temporary:
         files, folder = Path(temporary, "model"), Path(temporary, "package")
         save_ensemble(model, files)
+        (files / NOTES_FILE).write_text(_card(model, assembly), encoding="utf-8")
         package(model, files, assembly.code, folder)
         with registry.store.adding(
             folder, model.name, run_id=run, params=task_tags(model), tags=identity
@@ -69,3 +74,24 @@ def _add(
     scores = rounded({}, origin.test) | score_metrics("test", origin.test)
     registry.store.log_scores(stored, model.name, run, scores)
     return version
+
+
+def _card(model: Ensemble, assembly: Assembly) -> str:
+    name = assembly.manifest.name
+    commands = [
+        f"dstlab sweep {SPEC_FILE} --data {TABLE_FILE} --name {name}",
+        shlex.join(["dstlab", "promote", name, *assembly.options]),
+    ]
+    versions = ", ".join(map(" ".join, assembly.manifest.versions.items()))
+    scored = "These are the test hours, each predicted by the fold model that has not seen it."
+    if model.corrected:
+        scored += f" Observed values correct the model, {assembly.lag} h late."
+    if model.companion:
+        scored += " The companion takes no part."
+    return model_card(
+        model,
+        hours=assembly.test_hours(model.folds),
+        about_hours=scored,
+        commands=commands,
+        about_commands=f"Both files are artifacts of the sweep's run. It was made with {versions}.",
+    )

@@ -15,6 +15,7 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from dstlab.errors import InputError, suggest
+from dstlab.evaluation.model_card import with_gate
 from dstlab.evaluation.text import listed
 from dstlab.model import built_in
 from dstlab.record.workspace import Workspace
@@ -186,6 +187,7 @@ class Registry:
         place = version.model, str(version.version)
         text = self.client.get_model_version(*place).description or ""
         self.client.update_model_version(*place, with_verdict(text, line))
+        self.store.revise_card(version.source, lambda card: with_gate(card, line))
 
     def own_versions(self) -> Iterator[ModelVersion]:
         return every(self.client.search_model_versions, f"tags.`{FINGERPRINT}` LIKE '%'")

@@ -10,7 +10,7 @@ import logging
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from mlflow.exceptions import MlflowException
 
 from dstlab.errors import DstlabError, InputError, describe_failure
 from dstlab.model.ensemble import Ensemble
-from dstlab.model.model_files import load_ensemble
+from dstlab.model.model_files import NOTES_FILE, load_ensemble
 from dstlab.record.workspace import Workspace
 from dstlab.registry.packaging import DATA_FOLDER
 from dstlab.tracking.client import STORE_FAILURES, artifacts_at, every, is_taken
@@ -81,6 +81,17 @@ class ModelStore:
         metrics = [Metric(key, value, now, 0, stored.model_id) for key, value in scores.items()]
         self.client.log_batch(run.info.run_id, metrics)
         self.client.set_terminated(run.info.run_id)
+
+    def revise_card(self, location: str, revise: Callable[[str], str]) -> None:
+        """Change a model's card, unless it is too old to have one, or a colleague has stored it."""
+        folder = f"{location.rstrip('/')}/{DATA_FOLDER}"
+        with (
+            contextlib.suppress(InputError, MissingPermissionError),
+            needing("EDIT", "the model's experiment"),
+            self.downloaded(f"{folder}/{NOTES_FILE}", "its card") as file,
+        ):
+            file.write_text(revise(file.read_text(encoding="utf-8")), encoding="utf-8")
+            artifacts_at(self.client, folder).log_artifact(str(file))
 
     def link(self, stored: LoggedModel, model: str, version: int) -> None:
         listed = json.dumps([{"name": model, "version": version}])

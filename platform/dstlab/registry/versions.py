@@ -32,7 +32,8 @@ class Origin(BaseModel):
         simulated: Whether it was trained on simulated data.
         target: The column that it predicts.
         leads: How many hours ahead it predicts.
-        test: The `Scores` of its fold models, each on the test hours of its own fold.
+        test: The `Scores` of its fold models, each on the test hours of its own fold. They are all
+            None if the folds keep no test hours, as in a refit.
         contract: The `Contract` that all versions of this name share. It is None only for a version
             from release 1.0 that cannot be loaded.
         fold_models: For an ensemble, the version number of each of its fold models, by name.

@@ -41,6 +41,8 @@ class Look(NamedTuple):
 class Findings:
     """All that concerns test hours comes from each fold's best model, on the hours that it tests.
 
+    A sweep without test hours lacks `by_lead` and the attributes after it.
+
     Attributes:
         missing_code: Sentences that say so, if a user's module cannot be imported here.
         promoted: The part of the ensemble that `promote` would take.
@@ -66,6 +68,11 @@ class Findings:
             [self.estimates[trial.number] for trial in scored],
         )
 
+        if self.spec.has_test_hours:
+            self._score_test_hours(bin_width)
+
+    def _score_test_hours(self, bin_width: int | None) -> None:
+        sweep, assembly = self.sweep, self.assembly
         self.by_lead = {k: assembly.hours[assembly.hours["lead"] == k] for k in sweep.leads}
         self.hours, lag = self.by_lead[sweep.leads[-1]], self._known_lag()
         self.basis = scoring_basis(self.spec.task, assembly.manifest.folds, "test")

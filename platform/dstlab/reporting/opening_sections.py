@@ -36,8 +36,8 @@ def question(findings: Findings) -> Iterator[Part]:
     yield (
         f"The data are from {_years(used)}, and form {counted(len(folds), 'fold')}. In a fold, the "
         "networks learn from the training hours, and are chosen by their error on the validation "
-        "hours. The test hours only give the final score."
-    )
+        "hours."
+    ) + (" The test hours only give the final score." if spec.has_test_hours else "")
 
 
 def _inputs(findings: Findings) -> Iterator[str]:
@@ -53,9 +53,14 @@ def _years(periods: Iterable[Period]) -> str:
 
 
 def answer(findings: Findings) -> Iterator[Part]:
+    yield Heading("The answer", is_open=True)
+    if not findings.spec.has_test_hours:
+        yield "These folds keep no test hours, so judge the model on years that it has not seen."
+        yield " ".join(_best_trial(findings))
+        yield from findings.sweep.warnings
+        return
     own, target = findings.own, findings.target
     ahead = f", {own.lead} h ahead," if own.lead else ""
-    yield Heading("The answer", is_open=True)
     yield f"On the test hours{ahead} the sweep's model has {_scores(own, target)}" + (
         " The brackets hold the 95 % confidence interval." if own.intervals else ""
     )

@@ -21,8 +21,10 @@ _STORMS_DRAWN, _STORMS_LISTED = 6, 12
 
 
 def parts(findings: Findings) -> Iterator[Part]:
-    of_the_model = _periods, _errors, _storms, _idealised_storms, _calibration, classes, _seasons
-    opening = question, answer, paired_tests, _equation, leads
+    of_the_model = [_periods, _errors, _storms, _idealised_storms, _calibration, classes, _seasons]
+    opening = [question, answer, paired_tests, _equation, leads]
+    if not findings.spec.has_test_hours:
+        opening, of_the_model = [question, answer], [_idealised_storms]
     for section in (*opening, *search_sections.SECTIONS, *of_the_model, _provenance):
         yield from section(findings)
 

@@ -1,7 +1,6 @@
 """A spec joined with data: all that can be checked or computed before Ray starts."""
 
 import functools
-import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +17,9 @@ from dstlab.data.features.folds import (
     balanced_folds,
     check_disjoint,
     periods_of,
+    rotating_folds,
     walk_forward_folds,
+    years_of,
 )
 from dstlab.data.features.inputs import columns_behind
 from dstlab.data.sources.remote.cache import fetch_command
@@ -28,7 +29,7 @@ from dstlab.data.table.steps import spans_of, step_name
 from dstlab.errors import InputError
 from dstlab.plugins.source import UsersCode
 from dstlab.search.ladder import Ladder, digest
-from dstlab.spec.spec import AutomaticFolds, Spec, WalkForward
+from dstlab.spec.spec import AutomaticFolds, Rotating, Spec, WalkForward
 from dstlab.training.cost import fit_cost
 from dstlab.training.settings import Settings
 
@@ -52,11 +53,13 @@ class Plan:
         scorable = table[name][features.usable].dropna()
         times = pd.DatetimeIndex(scorable.index)
 
-        free = scorable[~times.year.isin([year for each in spec.holdout for year in _years(each)])]
+        free = scorable[~times.year.isin(years_of(spec.holdout))]
         if isinstance(spec.folds, AutomaticFolds):
             folds = balanced_folds(free, spec.folds.count, task.step)
         elif isinstance(spec.folds, WalkForward):
             folds = walk_forward_folds(free, spec.folds.walk_forward, task.step)
+        elif isinstance(spec.folds, Rotating):
+            folds = rotating_folds(scorable, spec.holdout, spec.folds.rotate, task.step)
         else:
             folds = NAMED_FOLDS[spec.folds]() if isinstance(spec.folds, str) else spec.folds
         check_disjoint(folds, spec.holdout)
@@ -94,10 +97,6 @@ class Plan:
         return [total // len(folds) for total in totals]
 
 
-def _years(period: Period) -> range:
-    return range(period.first.year, period.last.year + 1)
-
-
 def _inside(times: pd.DatetimeIndex, period: Period) -> pd.DatetimeIndex:
     return times[times.searchsorted(period.first) : times.searchsorted(period.last, "right")]
 
@@ -105,11 +104,11 @@ def _inside(times: pd.DatetimeIndex, period: Period) -> pd.DatetimeIndex:
 def _check_covered(
     times: pd.DatetimeIndex, periods: Sequence[Period], step: pd.Timedelta, who: str, remedy: str
 ) -> None:
-    lacking = {p: set(_years(p)) - set(_inside(times, p).year.unique()) for p in periods}
+    lacking = {p: set(years_of([p])) - set(_inside(times, p).year.unique()) for p in periods}
     # An event needs some rows, and any other period some in each of its years.
     events = [p for p in periods if p.is_event and _inside(times, p).empty]
     years = {year for p in periods if not p.is_event for year in lacking[p]}
-    if missing := years.union(*map(_years, events)):
+    if missing := years.union(years_of(events)):
         have = f"run from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if len(times) else "are none"
         fetch = fetch_command(f"{min(missing)}-{max(missing)}", step)
         raise InputError(
@@ -125,7 +124,8 @@ def _listed(items: Sequence[object], most: int = 30) -> str:
 
 def _check_scorable(dataset: Dataset, leads: tuple[int, ...]) -> None:
     for lead, ahead in zip(leads, map(dataset.at_lead, leads), strict=True):
-        for fold, subset in itertools.product(range(1, len(dataset.folds) + 1), SUBSETS):
+        parts = ((k, each) for k, fold in enumerate(dataset.folds, 1) for each in fold.subsets)
+        for fold, subset in parts:
             if not len(ahead.rows(fold, subset)):
                 raise InputError(f"Fold {fold} has no {subset} row at a lead of {lead} h.")
 

@@ -82,7 +82,7 @@ class Scorer:
             hours = pooled((leads[0] for leads in by_fold), "validation")
             flat = flattening(hours["observed"], hours["predicted"], self._spec.task.target)
             update["warnings"] = (flat + _ADVICE,) if flat else ()
-            if len(sweep.leads) > 1:
+            if len(sweep.leads) > 1 and self._spec.has_test_hours:
                 update["test_by_lead"] = {
                     lead: self._score(pooled((leads[k] for leads in by_fold), "test"), "test")
                     for k, lead in enumerate(sweep.leads)
@@ -153,7 +153,7 @@ class Scorer:
 
     def _pooled_scores(self, by_fold: list[list[FoldModel]]) -> dict[str, Any]:
         longest = [leads[-1] for leads in by_fold]
-        tests = [model.predictions("test") for model in longest]
+        tests = [model.predictions("test") for model in longest if self._spec.has_test_hours]
         untouched = [tests[fold - 1] for fold in untouched_folds(self._ladder.folds)]
         hours = pooled(longest, "validation")
         return {
@@ -161,7 +161,7 @@ class Scorer:
             "val_storm_rmse": self._spec.objective.storm_rmse(
                 hours["observed"], hours["predicted"]
             ),
-            "test": self._score(pd.concat(tests), "test"),
+            "test": self._score(pd.concat(tests), "test") if tests else None,
             "test_untouched": self._score(pd.concat(untouched), "test") if untouched else None,
         }
 

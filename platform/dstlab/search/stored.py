@@ -70,6 +70,13 @@ class StoredSweep:
         problem = f"failed: {trial.error}" if trial.error else "has no scores yet"
         raise InputError(f'Trial {trial.number} of "{self.name}" {problem}.')
 
+    def require_subset(self, subset: str) -> None:
+        if subset == "test" and not self.manifest.spec.has_test_hours:
+            raise InputError(
+                f'The sweep "{self.name}" has no test hours. Ask for its validation hours, or '
+                "evaluate its model on years that it has not seen."
+            )
+
     def table(self) -> pd.DataFrame:
         """The table that the sweep was given."""
         return pd.read_parquet(self._required(files.TABLE_FILE))

@@ -65,6 +65,10 @@ class WalkForward(_Section):
     walk_forward: int = Field(ge=1, le=MAX_FOLDS, strict=True)
 
 
+class Rotating(_Section):
+    rotate: int = Field(ge=2, le=MAX_FOLDS, strict=True)
+
+
 class Search(_Section):
     """The spec's section `search`.
 
@@ -147,7 +151,7 @@ class Spec(_Section):
 
     format: int = current("spec")
     data: Data = Data()
-    folds: str | tuple[Fold, ...] | AutomaticFolds | WalkForward = AutomaticFolds()
+    folds: str | tuple[Fold, ...] | AutomaticFolds | WalkForward | Rotating = AutomaticFolds()
     holdout: Periods = ()
     seeds: int = Field(3, ge=1, le=100, strict=True)
     combine: Literal["mean", "best"] = "mean"
@@ -183,6 +187,10 @@ class Spec(_Section):
         return isinstance(self.folds, WalkForward)
 
     @property
+    def has_test_hours(self) -> bool:
+        return not isinstance(self.folds, Rotating)
+
+    @property
     def has_budget(self) -> bool:
         return self.search.core_minutes is not None
 
@@ -205,15 +213,25 @@ class Spec(_Section):
         if isinstance(written, list):
             if not 1 <= len(written) <= MAX_FOLDS:
                 raise InputError(f"folds must list 1 to {MAX_FOLDS} folds, not {len(written)}.")
-            return tuple(parse(Fold, fold, f"folds.{i}") for i, fold in enumerate(written))
+            folds = tuple(parse(Fold, fold, f"folds.{i}") for i, fold in enumerate(written))
+            if not all(fold.test for fold in folds):
+                raise InputError("Each fold needs a test period. To have none, use {rotate: N}.")
+            return folds
         if not isinstance(written, Mapping):
             raise InputError(
-                "folds must be wintoft2021, {count: N}, {walk_forward: N}, a CSV file of events, "
-                f"or a list of blocks with the keys train, validation and test, not {written!r}."
+                "folds must be wintoft2021, {count: N}, {walk_forward: N}, {rotate: N}, a CSV file "
+                "of events, or a list of blocks with the keys train, validation and test, "
+                f"not {written!r}."
             )
-        if {"count", "walk_forward"} <= written.keys():
-            raise InputError("folds takes either count or walk_forward, and not both.")
-        return parse(WalkForward if "walk_forward" in written else AutomaticFolds, written, "folds")
+        kinds: dict[str, Any] = {
+            "count": AutomaticFolds,
+            "walk_forward": WalkForward,
+            "rotate": Rotating,
+        }
+        first, *others = [key for key in kinds if key in written] or ["count"]
+        if others:
+            raise InputError(f"folds takes either {first} or {others[0]}, and not both.")
+        return parse(kinds[first], written, "folds")
 
     @field_validator("folds", "holdout")
     @classmethod

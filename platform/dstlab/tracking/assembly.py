@@ -39,6 +39,7 @@ class Assembly:
         hours: The test hours, from `hours_scored`. A correction has observed values `lag` h late.
         curves, run_ids: Each fit's, by its key.
         code: The files of a user's own modules and inputs.
+        options: Those of `dstlab promote` that give this ensemble.
     """
 
     manifest: Manifest
@@ -49,12 +50,18 @@ class Assembly:
     curves: dict[str, tuple[Epoch, ...]]
     run_ids: dict[str, str]
     code: dict[str, bytes]
+    options: tuple[str, ...] = ()
 
     def test_scores(self, folds: Sequence[int]) -> Scores:
         """At the longest lead."""
-        hours = self.hours[self.hours["fold"].isin(folds)]
-        hours = hours[hours["lead"] == self.ensemble.leads[-1]]
+        if (hours := self.test_hours(folds)).empty:
+            return Scores()
         return scoring_basis(self.ensemble.task, self.manifest.folds, "test").score(hours)
+
+    def test_hours(self, folds: Sequence[int]) -> pd.DataFrame:
+        """Those of some folds, at the longest lead."""
+        hours = self.hours[self.hours["fold"].isin(folds)]
+        return hours[hours["lead"] == self.ensemble.leads[-1]]
 
     def of_folds(self, folds: Sequence[int]) -> "Assembly":
         return dataclasses.replace(self, ensemble=self.ensemble.part(folds, self.ensemble.name))
@@ -109,7 +116,9 @@ def assemble(
     curves = {fit.key: fit.record.curve for fit in fits}
     run_ids = {key: run.info.run_id for key, run in sweep.fit_runs.items() if key in curves}
     ensemble = _built_once(sweep, manifest, models, table)
-    hours = hours_scored(ensemble, models, table, lag)
+    hours = pd.DataFrame(columns=["fold", "lead"])
+    if manifest.spec.has_test_hours:
+        hours = hours_scored(ensemble, models, table, lag)
     return Assembly(manifest, table, ensemble, hours, lag, curves, run_ids, sweep.code())
 
 

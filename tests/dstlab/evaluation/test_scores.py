@@ -138,3 +138,11 @@ def test_severe_hours_go_by_the_targets_own_level_or_there_are_none(
     entry = Predicted("model", target_named(name), {0: hours.assign(std=1.0)}, simulated=False)
     (result,) = compare([entry]).models
     assert (result.severe_hours, result.severe_rmse) == (severe_hours, severe_rmse)
+
+
+def test_each_year_is_scored_as_it_would_be_alone(wind):
+    result = dstlab.evaluate("ak2", wind, start="2002-07", by_year=True)
+    assert list(result.by_period) == ["2002", "2003", "2004"]
+    alone = dstlab.evaluate("ak2", wind, start=2003, end=2003)
+    assert result.by_period["2003"].rmse == pytest.approx(alone.rmse)
+    assert result.rmse == pytest.approx(dstlab.evaluate("ak2", wind, start="2002-07").rmse)

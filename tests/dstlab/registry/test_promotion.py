@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,9 +13,11 @@ import sysconfig
 import numpy as np
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 import dstlab
 from dstlab import InputError
+from dstlab.cli.commands import app
 from dstlab.model.stages import spread
 from dstlab.tracking.client import as_default_store
 
@@ -108,6 +111,7 @@ def test_nothing_is_stored_by_pickle(swept):
         ".json",
         ".jsonl",
         ".safetensors",
+        ".md",
         ".parquet",
         ".yaml",
         ".txt",
@@ -162,6 +166,26 @@ def test_a_version_is_a_logged_model_that_says_what_it_is(swept, mlflow_of):
     assert "columns time, b, by_gsm, bz_gsm, n, v," in html.unescape(version.description)
     assert signature.outputs.input_names() == list(answer)
     assert answer["dst_pred"].notna().all()
+
+
+def test_a_version_has_a_card_whose_commands_reproduce_it(swept, tmp_path, monkeypatch):
+    model = dstlab.load_model("dst-simulated", workspace=swept)
+    test = dstlab.status("tiny", workspace=swept).test
+    for words in (
+        "learnt from simulated data",
+        f"| all | {test.hours:,} | {test.rmse:.2f} (",
+        "trained or chosen on 2001-2003",
+        "## The gate\n\nGate: there was no champion to beat.",
+        "| -100 | 1,500 |",
+        "| v | as measured, in km/s | ",
+    ):
+        assert words in model.notes
+
+    shutil.copytree(swept / "fits", tmp_path / "dstlab-workspace" / "fits")  # to save the training
+    monkeypatch.chdir(shutil.copytree(swept / "sweeps" / "tiny", tmp_path, dirs_exist_ok=True))
+    for line in re.findall(r"(?m)^dstlab (.*)", model.notes):
+        get_command(app).main(line.split(), standalone_mode=False)
+    assert dstlab.load_model("dst-simulated").fingerprint == model.fingerprint
 
 
 def test_a_model_runs_on_the_code_that_it_carries(swept, wind, wind_file, tmp_path):

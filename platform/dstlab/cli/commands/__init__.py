@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 import dstlab
-from dstlab.cli.commands import data, demonstration, predictions, registry, sweeps
+from dstlab.cli.commands import data, demonstration, explanations, predictions, registry, sweeps
 
 app = typer.Typer(
     help="Find, compare and ship recurrent networks that predict the Dst geomagnetic index from "
@@ -14,7 +14,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for group in (demonstration, sweeps, registry, predictions):
+for group in (demonstration, sweeps, registry, predictions, explanations):
     app.add_typer(group.app)
 app.add_typer(data.app, name="data")
 

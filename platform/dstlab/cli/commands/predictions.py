@@ -20,7 +20,7 @@ from dstlab.cli.options import (
 )
 from dstlab.cli.views import predictions as views
 from dstlab.data.sources.hints import Hinted, Hints
-from dstlab.errors import DstlabError
+from dstlab.errors import DstlabError, InputError
 
 app = typer.Typer()
 
@@ -35,6 +35,14 @@ def predict(
         Path | None,
         Option(metavar="FILE", help="Also draw the predictions in this .png, .svg or .pdf file."),
     ] = None,
+    scale: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=FACTOR",
+            help="Ask what would happen if a measured column were scaled, as in bz_gsm=1.5. You "
+            "can repeat this.",
+        ),
+    ] = None,
     as_json: Json = False,
     *,
     hours: Arguments,
@@ -43,8 +51,19 @@ def predict(
 ) -> None:
     """Predict each hour of a period, with intervals and storm probabilities, as CSV."""
     output.refuse_overwriting(out, data or [])
-    predictions = dstlab.predict(model, Hinted(data or None, hints), plot=plot, **hours, **stores)
+    table, factors = Hinted(data or None, hints), dict(map(_factor, scale or ()))
+    predictions = dstlab.predict(model, table, scale=factors, plot=plot, **hours, **stores)
     output.write_table(predictions, out, as_json)
+
+
+def _factor(written: str) -> tuple[str, float]:
+    column, _, factor = written.rpartition("=")
+    try:
+        return column.strip(), float(factor)
+    except ValueError:
+        raise InputError(
+            f'--scale takes COLUMN=FACTOR, such as bz_gsm=1.5, not "{written}".'
+        ) from None
 
 
 @app.command()
@@ -63,6 +82,9 @@ def evaluate(
             "2003-11, or a CSV file of events. You can repeat this.",
         ),
     ] = None,
+    by_year: Annotated[
+        bool, Option("--by-year", metavar="", help="Also score each year by itself.")
+    ] = False,
     bin_width: BinWidth = None,
     as_json: Json = False,
     *,
@@ -75,6 +97,7 @@ def evaluate(
         models or ["dst"],
         Hinted(data or None, hints),
         periods=periods or (),
+        by_year=by_year,
         bin_width=bin_width,
         **hours,
         **stores,

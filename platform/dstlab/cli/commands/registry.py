@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import dstlab
 from dstlab.cli import output
-from dstlab.cli.options import Arguments, Json, SweepName, with_groups
+from dstlab.cli.options import Arguments, Json, ModelName, SweepName, with_groups
 from dstlab.cli.views import registry as views
 from dstlab.data.sources.hints import Hinted, Hints
 
@@ -110,3 +110,27 @@ def rollback(
 def models(as_json: Json = False, *, stores: Arguments) -> None:
     """List the registered versions, with their scores and the sweeps that they came from."""
     output.show(dstlab.models(**stores), views.models, as_json)
+
+
+@app.command()
+@with_groups
+def export(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write the three files to.")],
+    model: ModelName = "dst",
+    data: Annotated[
+        list[Path] | None,
+        Option(
+            "--data",
+            metavar="PATH",
+            help="Add scores to the card, from the hours in these files that the model has not "
+            "seen. You can repeat this.",
+        ),
+    ] = None,
+    as_json: Json = False,
+    *,
+    hints: Hints,
+    stores: Arguments,
+) -> None:
+    """Write a model as one ONNX file, with its model card and an example."""
+    given = Hinted(data, hints) if data else None
+    output.show(dstlab.export(model, out, data=given, **stores), views.export, as_json)

@@ -4,7 +4,7 @@ import contextlib
 import sys
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -18,8 +18,24 @@ from dstlab.data.sources.hints import Hinted, Hints
 from dstlab.errors import DstlabError, InputError, suggest
 from dstlab.storage.files import check_output, write_output
 
+if TYPE_CHECKING:
+    from dstlab.record.schema import Sweep
+
 app = typer.Typer()
 
+RayAddress = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="The HOST:PORT of a Ray cluster to join, auto for the cluster of this node, "
+        "or slurm for the nodes of this job. The default is the variable RAY_ADDRESS, "
+        "or else a private Ray on this machine.",
+    ),
+]
+Cpus = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="The most cores to use. The default is all of them."),
+]
 TakeOver = Annotated[
     bool,
     Option(
@@ -52,19 +68,8 @@ def sweep(
             'YAML. You can repeat this. The manual\'s page "Spec keys" lists the keys.',
         ),
     ] = None,
-    ray_address: Annotated[
-        str | None,
-        Option(
-            metavar="ADDRESS",
-            help="The HOST:PORT of a Ray cluster to join, auto for the cluster of this node, "
-            "or slurm for the nodes of this job. The default is the variable RAY_ADDRESS, "
-            "or else a private Ray on this machine.",
-        ),
-    ] = None,
-    cpus: Annotated[
-        int | None,
-        Option(min=1, metavar="N", help="The most cores to use. The default is all of them."),
-    ] = None,
+    ray_address: RayAddress = None,
+    cpus: Cpus = None,
     take_over: TakeOver = False,
     as_json: Json = False,
     *,
@@ -86,6 +91,53 @@ def sweep(
             on_progress=on_progress,
             **stores,
         )
+    _finish(result, as_json, stores)
+
+
+@app.command()
+@with_groups
+def refit(
+    source: Annotated[
+        str, Argument(metavar="NAME", help="The sweep whose best trials are trained again.")
+    ],
+    data: Data = None,
+    holdout: Annotated[
+        list[str] | None,
+        Option(
+            metavar="PERIOD",
+            help="A period that no fold may use, so that promote can judge the new model there. "
+            "You can repeat this.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None,
+        Option(metavar="NEW", help="The name of the new sweep. The default is NAME-refit."),
+    ] = None,
+    ray_address: RayAddress = None,
+    cpus: Cpus = None,
+    take_over: TakeOver = False,
+    as_json: Json = False,
+    *,
+    hints: Hints,
+    stores: Arguments,
+) -> None:
+    """Train the trials of a sweep's model again, on every year outside the holdout."""
+    with progress_display() as on_progress:
+        result = dstlab.refit(
+            source,
+            Hinted(data or None, hints),
+            holdout=holdout or (),
+            name=name,
+            ray_address=ray_address,
+            cpus=cpus,
+            take_over=take_over,
+            on_progress=on_progress,
+            **stores,
+        )
+    _finish(result, as_json, stores)
+
+
+def _finish(result: "Sweep", as_json: bool, stores: Arguments) -> None:
     steps = views.next_steps(result, output.command_for(stores))
     output.show(result, lambda done: [*views.sweep(done), *steps], as_json)
     if result.state == "interrupted":

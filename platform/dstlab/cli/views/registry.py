@@ -8,6 +8,7 @@ from dstlab.cli.views.elements import Command, View, severe_header, simulated_la
 from dstlab.data.table.targets import target_named
 
 if TYPE_CHECKING:
+    from dstlab.exporting.folder import Export
     from dstlab.registry.promotion import Promotion
     from dstlab.registry.versions import Version
 
@@ -79,3 +80,9 @@ def models(results: list[Version]) -> View:
     ]
     scores = ["test RMSE", f"test {severe_header(each.target for each in results)}", "gate RMSE"]
     yield table(["model", "version", "aliases", *scores, "gate", "sweep", "made"], rows)
+
+
+def export(result: Export) -> View:
+    yield f"{result.folder} now has model.onnx, card.md and example.npz."
+    yield f"In the example, it differs from dstlab by at most {result.largest_difference:.2g}."
+    yield "Read card.md for its inputs, and for what stays outside the graph."

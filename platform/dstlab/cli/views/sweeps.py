@@ -81,6 +81,8 @@ def _legend(result: Sweep, shown: Sequence[Trial]) -> View:
 
 def _test_scores(result: Sweep) -> View:
     if not result.test:
+        if result.complete_trials:
+            yield "\nThese folds keep no test hours. Judge the model on years that it has not seen."
         return
     trials = sorted({number for team in result.best_trials for number in team})
     sources = f"trial{'s' if trials[1:] else ''} {listed(trials)}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from dstlab.data.table.periods import HOUR, Period
+from dstlab.data.table.periods import HOUR, Period, within
 from dstlab.errors import InputError
 
 Subset = Literal["train", "validation", "test"]
@@ -30,7 +30,11 @@ class Fold(BaseModel):
 
     train: Periods = Field(min_length=1)
     validation: Periods = Field(min_length=1)
-    test: Periods = Field(min_length=1)
+    test: Periods  # only folds that rotate have none
+
+    @property
+    def subsets(self) -> tuple[Subset, ...]:
+        return tuple(subset for subset in SUBSETS if self.periods(subset))
 
     def periods(self, subset: Subset) -> tuple[Period, ...]:
         return {"train": self.train, "validation": self.validation, "test": self.test}[subset]
@@ -87,6 +91,42 @@ def balanced_folds(
             f"{count} automatic folds need {count} years with at least half of their hours, and "
             f"the data have {len(sums)}. Add years, lower folds.count, or give explicit periods."
         )
+    return _rotate(_balanced_groups(sums, count), [count - 1] * (count - 1) + [count - 2])
+
+
+def rotating_folds(
+    target: "pd.Series[float]", holdout: Sequence[Period], count: int, step: pd.Timedelta = HOUR
+) -> tuple[Fold, ...]:
+    """Up to `count` folds without test hours, each of which validates on its own group of years.
+
+    What is left of the years that are thin, or partly held out, joins every fold's training hours.
+    """
+    target = target[~within(pd.DatetimeIndex(target.index), holdout)]
+    sums = _usable_years(target, step).drop(years_of(holdout), errors="ignore")
+    if len(sums) < 2:
+        raise InputError(
+            "Folds that rotate need two years outside the holdout with at least half of their "
+            f"hours, and the data have {len(sums)}."
+        )
+    times = pd.DatetimeIndex(target.index)
+    left = pd.Series(times[~times.year.isin(sums.index)])
+    holdouts_before = sum((left > period.last for period in holdout), left.dt.year * 0)
+    spans = left.groupby([left.dt.year, holdouts_before]).agg(["min", "max"])
+    rest = [str(Period(first, last).at(step)) for first, last in spans.itertuples(index=False)]
+    return tuple(
+        Fold.model_validate(
+            {"train": [*sums.index.drop(group).tolist(), *rest], "validation": group, "test": []}
+        )
+        for group in _balanced_groups(sums, min(count, len(sums)))
+    )
+
+
+def years_of(periods: Sequence[Period]) -> list[int]:
+    """Every year that one of the periods touches."""
+    return sorted({year for p in periods for year in range(p.first.year, p.last.year + 1)})
+
+
+def _balanced_groups(sums: pd.DataFrame, count: int) -> list[list[int]]:
     moments = sums.to_numpy()
 
     def imbalance(groups: np.ndarray) -> float:
@@ -108,8 +148,7 @@ def balanced_folds(
     random = np.random.default_rng(0)
     starts = [random.permutation(np.arange(len(sums)) % count) for _ in range(8)]
     best = min(map(descend, starts), key=imbalance)
-    groups = sorted(sums.index[best == group].tolist() for group in range(count))
-    return _rotate(groups, validating=[count - 1] * (count - 1) + [count - 2])
+    return sorted(sums.index[best == group].tolist() for group in range(count))
 
 
 def walk_forward_folds(
@@ -167,5 +206,5 @@ def untouched_folds(folds: Sequence[Fold]) -> list[int]:
     return [
         number
         for number, fold in enumerate(folds, 1)
-        if not any(a.overlaps(b) for a, b in itertools.product(fold.test, validating))
+        if fold.test and not any(a.overlaps(b) for a, b in itertools.product(fold.test, validating))
     ]

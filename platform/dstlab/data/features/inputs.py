@@ -29,6 +29,19 @@ _POINTWISE: dict[str, Callable[[_Values], _Values]] = {
     "sqrt": lambda x: np.sign(x) * np.sqrt(np.abs(x)),
     "log": lambda x: np.sign(x) * np.log1p(np.abs(x)),
 }
+_AVERAGE = "the mean of {x} over the last 3τ, with weights exp(-age / τ), where τ = {length}"
+_FORMULAS = {
+    "square": "{x}²",
+    "sqrt": "sign({x}) · √abs({x})",
+    "log": "sign({x}) · ln(1 + abs({x}))",
+    "missing": "1 if a column behind {x} is missing, and otherwise 0",
+    "in_transit": "{x}, less its value at (1.4e6 km / v - {length}) earlier, which is interpolated "
+    "linearly. The travel time is at most 2 h, and no later value is read",
+    "past": "the values of {x} in the last {length}, the oldest first",
+    "ema": _AVERAGE,
+    "anomaly": "{x}, less " + _AVERAGE,
+    "change": "{x}, less its value {length} earlier",
+}
 _TIME_CONSTANTS = 3  # an average is cut off there, so that it needs a known length of history
 _LONGEST_TRAVEL_HOURS = 2
 
@@ -99,6 +112,21 @@ def columns_behind(*names: str) -> tuple[str, ...]:
         columns += columns_behind(call["inner"]) if call else _plain(name).needs
         columns += ["v"] if call and call["function"] == "in_transit" else []
     return tuple(dict.fromkeys(columns))
+
+
+def formulas(*names: str) -> dict[str, str]:
+    """How each of these inputs is worked out, and so is any input that they are functions of."""
+    found: dict[str, str] = {}
+    for name in names:
+        if call := _CALL.fullmatch(name):
+            length = call["length"] + ("" if call["length"].endswith("min") else " h")
+            words = {"x": call["inner"], "length": length if call["length"] else "0 h"}
+            found |= formulas(call["inner"]) | {name: _FORMULAS[call["function"]].format(**words)}
+        elif name in DERIVED:
+            found[name] = DERIVED[name].formula
+        elif is_import_path(name):
+            found[name] = "a function of the user's, whose source is stored with the sweep"
+    return found
 
 
 def missing_flag(column: str) -> str:

@@ -48,6 +48,8 @@ GROUND_INDICES = ["kp", "dst", "sym_h", "ae", "ap", "f107", "al", "au"]  # measu
 
 # A column that is 1 in every row that the simulator made, so that the label survives in files.
 SIMULATED = "simulated"
+# One that is 1 in predictions for a wind that never blew.
+HYPOTHETICAL = "hypothetical"
 # One that is 1 in a table whose wind is timed at L1, and 0 in one whose wind is at the Earth.
 AT_L1 = "at_l1"
 

@@ -18,6 +18,7 @@ class Derived:
     needs: tuple[str, ...]
     compute: Callable[[pd.DataFrame], ArrayLike]
     history_hours: float = 0
+    formula: str = ""
 
 
 def _harmonic(turns: ArrayLike) -> NDArray[np.float64]:
@@ -65,13 +66,18 @@ def newell(table: pd.DataFrame) -> ArrayLike:
 
 
 DERIVED = {
-    "season": Derived((), season),
-    "time_of_day": Derived((), time_of_day),
-    "half_day": Derived((), half_day),
-    "bs": Derived(("bz_gsm",), bs),
-    "vbs": Derived(("v", "bz_gsm"), vbs),
-    "sqrt_pressure": Derived(("n", "v"), sqrt_pressure),
-    "newell": Derived(("v", "by_gsm", "bz_gsm"), newell),
+    "season": Derived((), season, formula="sin and cos of 2π · (day of the year, from 1) / 365"),
+    "time_of_day": Derived((), time_of_day, formula="sin and cos of 2π · (hours of UT) / 24"),
+    "half_day": Derived((), half_day, formula="sin and cos of 2π · (hours of UT) / 12"),
+    "bs": Derived(("bz_gsm",), bs, formula="max(-bz_gsm, 0), in nT"),
+    "vbs": Derived(("v", "bz_gsm"), vbs, formula="max(-v · bz_gsm, 0) / 1000, in mV/m"),
+    "sqrt_pressure": Derived(("n", "v"), sqrt_pressure, formula="√(1.6726e-6 · n · v²), in √nPa"),
+    "newell": Derived(
+        ("v", "by_gsm", "bz_gsm"),
+        newell,
+        formula="v^(4/3) · (by_gsm² + bz_gsm²)^(1/3) · abs(sin(θ/2))^(8/3) / 1000, where "
+        "θ = atan2(by_gsm, bz_gsm)",
+    ),
 }
 
 

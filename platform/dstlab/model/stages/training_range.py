@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_TOLERANCE = 0.02  # an excess of up to this does not count
-_MOST_DECAYS = 5  # the largest excess falls to the tolerance within so many decay times
+TOLERANCE = 0.02  # an excess of up to this does not count
+MOST_DECAYS = 5  # the largest excess falls to the tolerance within so many decay times
 _DECAY_HOURS = 24.0  # about that of a storm's recovery
-_LEANING_EXCESS = 0.1  # from which only the networks with a ring-current head count
+LEANING_EXCESS = 0.1  # from which only the networks with a ring-current head count
 _WIDENING = 2.0  # an excess of 1 or more adds this many times σ
 
 
@@ -63,14 +63,14 @@ class TrainingRangeStage(Stage):
             stages[fold] = cls(
                 ranges={name: (each.min(), each.max()) for name, each in values.items()},
                 # A network cannot remember anything from before its warm-up.
-                decay_hours=min(_DECAY_HOURS, part.warm_up_hours / _MOST_DECAYS),
+                decay_hours=min(_DECAY_HOURS, part.warm_up_hours / MOST_DECAYS),
             )
         return stages
 
     def apply(self, forecast: FoldForecast) -> FoldForecast:
         features, rows = forecast.features()
         excess = self._excess(features)[rows]
-        leaning = np.minimum(excess / _LEANING_EXCESS, 1)
+        leaning = np.minimum(excess / LEANING_EXCESS, 1)
         runs = {
             lead: dataclasses.replace(each, mean=each.mean + leaning * each.ring_offset)
             for lead, each in forecast.runs.items()
@@ -88,9 +88,9 @@ class TrainingRangeStage(Stage):
             values = features.values[name]
             outside = np.maximum(low - values, values - high).max(axis=1)
             now = np.maximum(now, outside / (high - low or 1))
-        counted = features.usable & (now > _TOLERANCE)
+        counted = features.usable & (now > TOLERANCE)
         decays = np.full(len(now), -np.inf)  # how many it takes to reach the tolerance
-        decays[counted] = np.minimum(np.log(now[counted] / _TOLERANCE), _MOST_DECAYS)
+        decays[counted] = np.minimum(np.log(now[counted] / TOLERANCE), MOST_DECAYS)
         clock = features.ticks * (features.task.step / HOUR / self.decay_hours)
         left = np.maximum.accumulate(decays + clock) - clock
-        return np.where(left > 0, _TOLERANCE * np.exp(left), 0)
+        return np.where(left > 0, TOLERANCE * np.exp(left), 0)
