@@ -62,7 +62,7 @@ def explain(
     Examples:
         >>> why = dstlab.explain("burton", dstlab.simulate(2001, 2001), at="2001-06-01T12:00")
         >>> sorted(why.by_column), len(why.by_hour)
-        (['bz_gsm', 'n', 'v'], 49)
+        (['bz_gsm', 'n', 'v'], 37)
     """
     time, lag = instant(at), check_lag(target_lag)
     whole = load_model(model, workspace=workspace, tracking_uri=tracking_uri)

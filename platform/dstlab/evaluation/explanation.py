@@ -20,7 +20,7 @@ from dstlab.model.model import Model, all_columns, reads_target
 from dstlab.model.predictions import beside_observed, forecast_leads
 
 CORRECTION, EARLIER = "correction", "earlier"
-SINGLE_HOURS = 48
+_SINGLE_HOURS = 36  # each costs two runs of the model
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +38,7 @@ class Explanation(Result):
         prediction: What the model predicts.
         reference: What it predicts for that time if the wind has always been quiet.
         by_column: The part that comes from each measured column.
-        by_hour: The part that comes from each of the last 48 hours, by the start of that hour. The
+        by_hour: The part that comes from each of the last 36 hours, by the start of that hour. The
             key "earlier" stands for all hours before them.
         beyond_training: Whether inputs outside the model's training range affect the prediction.
         simulated: Whether the data, or those that the model learnt from, are simulated.
@@ -87,7 +87,7 @@ def explain(
     """Explain a model of one lead, by running it on mixtures of the real and a quiet wind."""
     task, (lead,) = model.task, model.leads
     time = time.floor(task.step)
-    shown = Period(time - SINGLE_HOURS * HOUR, time + DAY)
+    shown = Period(time - 2 * DAY, time + DAY)
     hours = forecast_leads(model, table, shown, lag=lag)[lead]
     if np.isnan(prediction := hours["predicted"].get(time, np.nan)):
         raise InputError(f"The data lack the inputs for a prediction of {time:%Y-%m-%d %H:%M}.")
@@ -145,7 +145,7 @@ class _Winds:
 
 def _by_hour(winds: _Winds, time: pd.Timestamp, issued: pd.Timestamp) -> dict[str, float]:
     """The hours turn real one by one: once from the oldest on, and once from the newest."""
-    starts = pd.date_range(end=issued.floor("h"), periods=SINGLE_HOURS, freq="h")
+    starts = pd.date_range(end=issued.floor("h"), periods=_SINGLE_HOURS, freq="h")
     names = [EARLIER, *starts.strftime("%Y-%m-%dT%H:%M:%SZ")]
     groups = starts.searchsorted(winds.real.index, side="right")
     order = range(len(names))

@@ -36,11 +36,11 @@ def test_a_linear_model_gets_its_weights_times_its_inputs(storm, lead):
     )
     newest_first = table.loc[: peak - lead * HOUR, QUIET.index][:-61:-1]
     true = ((newest_first - QUIET) * weights).mul(memory, axis=0)
-    by_hour = {f"{t:%Y-%m-%dT%H:%M:%S}Z": part for t, part in true.sum(axis=1)[:48].items()}
+    by_hour = {f"{t:%Y-%m-%dT%H:%M:%S}Z": part for t, part in true.sum(axis=1)[:36].items()}
     assert why.reference == pytest.approx(7 + weights @ QUIET * memory.sum())
     assert why.by_column == pytest.approx(true.sum().to_dict(), abs=1e-3)
     assert why.by_hour == pytest.approx(
-        by_hour | {"earlier": true[48:].sum(axis=None).sum()}, abs=1e-3
+        by_hour | {"earlier": true[36:].sum(axis=None).sum()}, abs=1e-3
     )
 
 
