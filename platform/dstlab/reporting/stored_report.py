@@ -26,7 +26,8 @@ def report_key(sweep: SweepReader, *options: object) -> str:
 def store(sweep: SweepReader, key: str | None, files: Path) -> None:
     """Store a folder with the page and its exhibits. Without a `key`, it is never used again."""
     digests = {path.name: _digest(path.read_bytes()) for path in files.iterdir()}
-    (index := files / _INDEX_FILE).write_text(json.dumps({"key": key, "files": digests}))
+    index = files / _INDEX_FILE
+    index.write_text(json.dumps({"key": key, "files": digests}), encoding="utf-8")
     try:
         sweep.attach(files, _FOLDER)
     except MissingPermissionError as error:
