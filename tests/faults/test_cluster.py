@@ -205,7 +205,7 @@ def test_a_job_outlives_its_laptop_and_a_colleague_promotes_it(
     wait_until(lambda: ask("status", "job")["state"] == "complete", "the job")
     assert ask("promote", "job")["promoted"]
     ask("report", "job", "--out", tmp_path / "report.html")
-    assert "Best settings: GRU-8" in (tmp_path / "report.html").read_text()
+    assert "Its settings are GRU-8." in (tmp_path / "report.html").read_text()
     assert [m["aliases"] for m in ask("models")] == [["champion"]] * 4
     assert colleague.run("ls", folder).stdout == ""
 

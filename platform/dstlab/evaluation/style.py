@@ -54,7 +54,7 @@ def laid_out(figure: Figure, dpi: int) -> Figure:
     return figure
 
 
-def stacked(figure: Figure) -> Figure:
+def stacked(figure: Figure, dpi: int) -> Figure:
     """Rearrange a figure for a phone: one panel under the other, and the legend above them."""
     axes = [panel for panel in figure.axes if panel.get_subplotspec()]  # and no colour bars
     rows = figure.add_gridspec(len(axes), 1)
@@ -72,7 +72,7 @@ def stacked(figure: Figure) -> Figure:
         figure.legend(handles, texts, loc="outside upper center", ncols=2, frameon=False)
     figure.set_size_inches(_PHONE_INCHES, height)
     figure.set_layout_engine("constrained")
-    return figure
+    return laid_out(figure, dpi)
 
 
 def save(figure: Figure, *paths: Path) -> None:

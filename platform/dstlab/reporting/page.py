@@ -50,7 +50,7 @@ def _pictures(figure: Figure, path: Path) -> dict[str, Any]:
     """Save a figure, and return it for the page: as it is, and again for a phone."""
     save(figure, path.with_suffix(".png"), path.with_suffix(".pdf"))
     width, narrow = round(96 * figure.get_figwidth()), io.BytesIO()
-    stacked(figure).savefig(narrow, format="png", dpi=_PHONE_DPI)
+    stacked(figure, _PHONE_DPI).savefig(narrow, format="png", dpi=_PHONE_DPI)
     images = {"image": path.with_suffix(".png").read_bytes(), "narrow": narrow.getvalue()}
     return {key: base64.b64encode(image).decode() for key, image in images.items()} | {
         "width": width

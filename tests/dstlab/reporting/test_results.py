@@ -252,6 +252,6 @@ def test_a_sweep_of_boosting_alone_has_a_report_but_no_model(workspace, wind, tm
     spec = SPEC | {"space": SPEC["space"][-1]}
     assert dstlab.sweep(spec, wind, name="trees", workspace=workspace).test.corr > 0.3
     page = dstlab.report("trees", out=tmp_path / "r.html", workspace=workspace).page
-    assert "Best settings: Boosting (trial 0" in page.read_text()
+    assert "Its settings are Boosting." in page.read_text()
     with pytest.raises(InputError, match="not its trees"):
         dstlab.promote("trees", workspace=workspace)
