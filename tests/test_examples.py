@@ -119,7 +119,7 @@ def test_another_target_has_its_own_names_and_storm_levels(shared_ray, folder, o
     columns = dstlab.predict("ae", files[0]).columns
     assert {"ae_pred", "p_above_650"} <= set(columns)
     assert not [name for name in columns if "dst" in name or "below" in name]
-    text = re.sub(r'src="[^"]*"|<footer>.*', "", dstlab.report("ae").page.read_text())
+    text = re.sub(r'src(set)?="[^"]*"|<footer>.*', "", dstlab.report("ae").page.read_text())
     assert not re.search(r"Dst|-(50|100|200|250) nT", text)
     assert "The largest storms" in text
     assert "at 1400 nT or above" in text
