@@ -98,13 +98,14 @@ def test_a_narrow_terminal_loses_settings_and_never_scores(workspace):
 def test_the_report_says_what_was_learnt(workspace, tmp_path, page):
     result = dstlab.report("climb", out=tmp_path / "r.html", workspace=workspace)
     page.goto(result.page.as_uri())
-    assert page.locator("h2").all_inner_texts()[1:6] == [
+    assert page.locator("nav a").all_inner_texts()[1:6] == [
         "Leaderboard",
         "The best so far",
         "Overall error against storm error",
         "Which settings mattered",
         "Which inputs mattered",
     ]
+    page.get_by_role("link", name="The best so far").click()
     assert "1 fold, 1 seed, 1/6 of the epochs\t18" in page.inner_text("body")
     assert (result.folder / "simulated-importance.png").exists()
 
