@@ -148,7 +148,8 @@ def settings(findings: Findings) -> Iterator[Part]:
 
 
 def inputs(findings: Findings) -> Iterator[Part]:
-    if len(findings.ensemble.inputs) < 2 or findings.missing_code:
+    can_run = all(each.settings.is_storable for each in findings.ensemble.networks.values())
+    if len(findings.ensemble.inputs) < 2 or findings.missing_code or not can_run:
         return
     assembly = findings.assembly
     with assembly.ensemble.own_code():
